@@ -1,0 +1,122 @@
+"""The code: spike times and kernel indexes, with the settings that made them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from .._errors import InputError
+from .kernels import KernelBank
+from .threshold import Threshold
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spikes:
+    """Spikes of a batch of rows (clips or channels), flat, ordered by row and then by time.
+
+    It holds no amplitudes. Use `dataclasses.replace` to make an altered copy.
+
+    Attributes:
+        times: float64 [spikes], in seconds. Kernels look backward, so a spike may come up to its
+            kernel's length after the end of the audio.
+        kernels: int64 [spikes], indexes into `bank`.
+        rows: int64 [spikes].
+        lengths: samples in each row. In a piece of a stream, the samples taken in so far.
+        batched: whether the audio had a row axis.
+        time_steps: for a compact code, each kernel's time grid in samples; otherwise None.
+    """
+
+    times: Tensor
+    kernels: Tensor
+    rows: Tensor
+    bank: KernelBank
+    threshold: Threshold
+    lengths: tuple[int, ...]
+    batched: bool = True
+    time_steps: tuple[float, ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        return f"Spikes({len(self)} spikes, {len(self.lengths)} rows, {self.bank})"
+
+    @property
+    def sample_rate(self) -> int:
+        return self.bank.sample_rate
+
+    @property
+    def counts(self) -> Tensor:
+        """Spikes in each row: int64 [rows]."""
+        counts = self.rows.new_zeros(len(self.lengths))
+        return counts.index_add_(0, self.rows, torch.ones_like(self.rows))
+
+    @property
+    def rates(self) -> Tensor:
+        """Spikes per audio sample in each row: float64 [rows]."""
+        return self.counts / self.times.new_tensor(self.lengths).clamp(min=1)
+
+    def row(self, index: int) -> "Spikes":
+        """One row's spikes, which decode to [samples]."""
+        if not -len(self.lengths) <= index < len(self.lengths):
+            raise InputError(f"there is no row {index} among {len(self.lengths)} rows")
+        index %= len(self.lengths)
+        part = self._take(self.rows == index)
+        return replace(
+            part,
+            rows=torch.zeros_like(part.rows),
+            threshold=self.threshold._select([index]),
+            lengths=(self.lengths[index],),
+            batched=False,
+        )
+
+    def to(self, device: torch.device | str) -> "Spikes":
+        """The same spikes on another device."""
+        times, kernels, rows = (part.to(device) for part in (self.times, self.kernels, self.rows))
+        return replace(self, times=times, kernels=kernels, rows=rows)
+
+    @staticmethod
+    def join(pieces: Sequence["Spikes"]) -> "Spikes":
+        """Join the successive pieces of one stream."""
+        if not pieces:
+            raise InputError("there are no pieces to join")
+        return replace(
+            pieces[-1],
+            times=torch.cat([piece.times for piece in pieces]),
+            kernels=torch.cat([piece.kernels for piece in pieces]),
+            rows=torch.cat([piece.rows for piece in pieces]),
+        )._sorted()
+
+    def _take(self, index: Tensor) -> "Spikes":
+        return replace(
+            self, times=self.times[index], kernels=self.kernels[index], rows=self.rows[index]
+        )
+
+    def _sorted(self) -> "Spikes":
+        order = self.times.argsort(stable=True)
+        return self._take(order[self.rows[order].argsort(stable=True)])
+
+    def _check(self) -> None:
+        """Refuse arrays that do not fit the settings; users may have built or altered them."""
+        shapes = [tuple(part.shape) for part in (self.times, self.kernels, self.rows)]
+        if len(set(shapes)) != 1 or self.times.ndim != 1:
+            raise InputError(f"times, kernels and rows must be 1-D and equally long, got {shapes}")
+        types = (self.times.dtype, self.kernels.dtype, self.rows.dtype)
+        if types != (torch.float64, torch.int64, torch.int64):
+            raise InputError(f"times must be float64, and kernels and rows int64; got {types}")
+        slack = max(self.bank.lengths) / self.sample_rate + 1
+        end = max(self.lengths) / self.sample_rate + slack
+        problems = {
+            f"times must be finite and between {-slack:g} and {end:g} s": ~(
+                (self.times >= -slack) & (self.times <= end)
+            ),
+            f"kernel indexes must be from 0 to {len(self.bank) - 1}": (self.kernels < 0)
+            | (self.kernels >= len(self.bank)),
+            f"row indexes must be from 0 to {len(self.lengths) - 1}": (self.rows < 0)
+            | (self.rows >= len(self.lengths)),
+        }
+        found = torch.stack([bad.any() for bad in problems.values()]).tolist()
+        for message, is_found in zip(problems, found, strict=True):
+            if is_found:
+                raise InputError(f"spike {message}")

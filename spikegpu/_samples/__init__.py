@@ -1,0 +1,1 @@
+"""Bundled CC0 recordings; credits.csv names the source of each."""

@@ -1,0 +1,1 @@
+"""The Hydra app `spikegpu-run`: clips x settings -> rows -> one table and its figure."""

@@ -1,0 +1,5 @@
+"""Figures drawn from results tables."""
+
+from ._rate import snr_vs_rate
+
+__all__ = ["snr_vs_rate"]

@@ -1,0 +1,34 @@
+# Any value under data, method, kernels, threshold or decoder may be a list: one axis of a grid.
+defaults:
+  - _self_
+  - data: bundled
+  - method: spikes
+  - kernels: paper
+  - threshold: paper
+  - decoder: exact
+  - device: auto
+  - experiment: null
+
+# The results folder. Give the same one again to resume or widen a sweep.
+out: outputs/${now:%Y-%m-%d_%H-%M-%S}
+
+# Settings are ranked by their median SNR at this spike rate (spikes per sample).
+objective:
+  rate: 0.2
+
+# Set by experiments that write their own files instead of table rows.
+task: null
+
+hydra:
+  run:
+    dir: ${out}/runs/${spikegpu_run_id:}
+  sweep:
+    dir: ${out}/runs/${spikegpu_run_id:}
+    subdir: ${hydra.job.num}
+  output_subdir: null
+  job:
+    name: spikegpu-run
+    chdir: false
+  callbacks:
+    launch:
+      _target_: spikegpu._sweep.launch.Starter

@@ -1,0 +1,5 @@
+# Every audio file under `root`, labelled with the folder that it is in.
+defaults: [_snippets, _self_]
+
+name: folder
+root: ???

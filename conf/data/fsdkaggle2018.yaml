@@ -1,0 +1,6 @@
+# `root` holds FSDKaggle2018.audio_train, FSDKaggle2018.audio_test and FSDKaggle2018.meta.
+defaults: [_snippets, _self_]
+
+name: fsdkaggle2018
+root: ???
+split: both  # train, test or both

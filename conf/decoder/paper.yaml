@@ -1,0 +1,5 @@
+# Windowed, by the published experiment's rule: min(15000, 5e6 / refractory period in samples).
+defaults: [exact, _self_]
+
+name: paper
+block: 500

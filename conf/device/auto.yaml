@@ -1,0 +1,5 @@
+name: auto           # CUDA where there is one; or cpu, cuda, cuda:1
+scan: auto           # or torch, numba, triton
+threads: null        # null shares the cores among the jobs
+batch_seconds: null  # of audio in a batch; null suits the device
+memory_budget: null  # bytes for the encoder's convolution; null suits the device

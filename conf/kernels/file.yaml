@@ -1,0 +1,3 @@
+# A bank written by spikegpu.save_bank.
+name: file
+path: ???

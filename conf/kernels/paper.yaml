@@ -1,0 +1,3 @@
+# The published experiment's gammatones. The lowest tenth of the centres is left out.
+name: paper
+n_centres: 50

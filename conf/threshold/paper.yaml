@@ -1,0 +1,7 @@
+# For each clip, baseline and jump are both divided by 10 until the baseline is at most 1/100 of
+# the peak response.
+name: paper
+baseline: 1.05e-3
+jump: 0.105
+refractory: [0.0227, 0.016, 0.011, 0.008, 0.0056, 0.004]  # seconds
+max_rate: 4.0  # a run past this many spikes per sample is stopped

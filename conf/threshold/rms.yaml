@@ -1,0 +1,6 @@
+# Baseline and jump are multiples of each clip's RMS.
+defaults: [paper, _self_]
+
+name: rms
+baseline: 0.02
+jump: 2.0

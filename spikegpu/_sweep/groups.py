@@ -1,0 +1,181 @@
+"""The config groups that describe the spike codec: kernels, threshold and decoder."""
+
+import hashlib
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+import spikegpu
+
+from .._codec.checks import one_of, positive, whole
+from .._codec.gammatone import gammatone_bank
+from .._codec.kernels import KernelBank
+from .._codec.threshold import Threshold
+from .._errors import InputError
+from .schema import Schema
+
+
+@dataclass(frozen=True)
+class Kernels(Schema):
+    """A source of kernel banks."""
+
+    name: str = "paper"
+
+    def bank(self, sample_rate: int) -> KernelBank:
+        """The bank for audio at this rate. Recent banks are shared, and so are their tables."""
+        return _bank(self, sample_rate, self.content())
+
+    def content(self) -> str | None:
+        """A digest of what the bank depends on besides this config."""
+        return None
+
+    def _make(self, sample_rate: int) -> KernelBank:
+        raise NotImplementedError
+
+
+@lru_cache(maxsize=4)
+def _bank(kernels: Kernels, sample_rate: int, content: str | None) -> KernelBank:
+    return kernels._make(sample_rate)
+
+
+@dataclass(frozen=True)
+class PaperKernels(Kernels):
+    n_centres: int = 50
+
+    def check(self) -> None:
+        whole("n_centres", self.n_centres)
+
+    def _make(self, sample_rate: int) -> KernelBank:
+        return spikegpu.paper_bank(sample_rate, self.n_centres)
+
+
+@dataclass(frozen=True)
+class GammatoneKernels(Kernels):
+    """The arguments of `gammatone_bank`."""
+
+    n_kernels: int = 50
+    low: float = 30.0
+    high: float = 20_000.0
+    spacing: str = "erb"
+    order: int = 4
+    bandwidth: str = "erb"
+    bandwidth_scale: float = 1.0
+    time_constants: float = 16.0
+    cycles: float | None = None
+
+    def check(self) -> None:
+        whole("n_kernels", self.n_kernels)
+        whole("order", self.order)
+        for key in ("low", "high", "bandwidth_scale", "time_constants"):
+            positive(key, getattr(self, key))
+        if self.cycles is not None:
+            positive("cycles", self.cycles)
+        if self.low >= self.high:
+            raise InputError(f"low ({self.low:g} Hz) must be below high ({self.high:g} Hz)")
+        one_of("spacing", self.spacing, ("erb", "log", "linear"))
+        one_of("bandwidth", self.bandwidth, ("erb", "paper"))
+
+    def _make(self, sample_rate: int) -> KernelBank:
+        arguments = {key: value for key, value in asdict(self).items() if key != "name"}
+        return gammatone_bank(sample_rate=sample_rate, **arguments)
+
+
+@dataclass(frozen=True)
+class FileKernels(Kernels):
+    """A bank that `save_bank` wrote."""
+
+    path: str = ""
+
+    def check(self) -> None:
+        if not Path(self.path).expanduser().is_file():
+            raise InputError(f"path: there is no file {self.path!r}")
+
+    def content(self) -> str:
+        return hashlib.sha256(Path(self.path).expanduser().read_bytes()).hexdigest()[:16]
+
+    def _make(self, sample_rate: int) -> KernelBank:
+        bank = spikegpu.load_bank(Path(self.path).expanduser())
+        if bank.sample_rate != sample_rate:
+            raise InputError(
+                f"the bank in {self.path} is for {bank.sample_rate} Hz and the audio is at "
+                f"{sample_rate} Hz; set data.sample_rate={bank.sample_rate}"
+            )
+        return bank
+
+
+KERNELS: dict[str, type[Kernels]] = {
+    "paper": PaperKernels,
+    "gammatone": GammatoneKernels,
+    "file": FileKernels,
+}
+
+
+@dataclass(frozen=True)
+class ThresholdRule(Schema):
+    """A threshold whose baseline and jump are both multiplied by one factor for each clip.
+
+    `name` picks the factor: "paper" (1, 0.1, 0.01, ... until the baseline is at most 1/100 of
+    the peak response), "rms" (the clip's RMS) or "absolute" (1).
+    """
+
+    name: str = "paper"
+    baseline: float = 1.05e-3
+    jump: float = 0.105
+    refractory: float = 0.009
+    max_rate: float = 4.0
+
+    def check(self) -> None:
+        one_of("name", self.name, ("paper", "rms", "absolute"))
+        for key in ("baseline", "jump", "refractory", "max_rate"):
+            positive(key, getattr(self, key))
+
+    def for_clips(self, rms: Tensor, peaks: Tensor | None) -> Threshold:
+        """Baseline and jump as [rows, 1]. `rms` is [rows]; so is `peaks`, which "paper" needs."""
+        if self.name == "paper":
+            from .._codec.paper import paper_baselines
+
+            assert peaks is not None
+            baselines = paper_baselines(peaks, self.baseline)
+            return Threshold(baselines, baselines * (self.jump / self.baseline), self.refractory)
+        scale = torch.where(rms > 0, rms, 1.0) if self.name == "rms" else torch.ones_like(rms)
+        scale = scale[:, None]
+        return Threshold(self.baseline * scale, self.jump * scale, self.refractory)
+
+
+@dataclass(frozen=True)
+class Decoder(Schema):
+    """The arguments of `decode`. With the name "paper", the window follows the paper's rule."""
+
+    name: str = "exact"
+    window: int | None = None
+    block: int | None = None
+    ridge: float | None = None
+    max_flops: float | None = None
+
+    def check(self) -> None:
+        one_of("name", self.name, ("exact", "windowed", "paper"))
+        if self.window is not None and self.name != "windowed":
+            raise InputError(f"window needs decoder=windowed, but the decoder is {self.name}")
+        for key in ("window", "block"):
+            if getattr(self, key) is not None:
+                whole(key, getattr(self, key))
+        for key in ("ridge", "max_flops"):
+            if getattr(self, key) is not None:
+                positive(key, getattr(self, key), or_zero=key == "ridge")
+
+    def arguments(self, refractory_samples: float) -> dict[str, Any]:
+        """Keywords for `decode`."""
+        window = self.window
+        if self.name == "paper":
+            window = max(1, round(min(15_000, 5e6 / refractory_samples)))
+        keywords = {
+            "window": window,
+            "block": self.block if window else None,
+            "ridge": self.ridge,
+            "max_flops": self.max_flops,
+        }
+        return {key: value for key, value in keywords.items() if value is not None}

@@ -1,0 +1,74 @@
+"""Typed config groups, in which any value may be a list: one axis of a grid."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Any, TypeVar, cast
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from .._errors import InputError, SpikeGPUError
+
+S = TypeVar("S", bound="Schema")
+
+
+@dataclass(frozen=True)
+class Schema:
+    """One point of a config group: every field holds a single value of its declared type."""
+
+    def check(self) -> None:
+        """Raise InputError for a bad value; the message starts with the key's own name."""
+
+
+def expand(group: str, schema: type[S], values: Any) -> list[S]:
+    """Every combination of the lists among `values`, typed and checked; repeats are dropped."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"{group} must be a group of settings, got {values!r}")
+    known = [field.name for field in fields(schema)]
+    axes = {key: value if isinstance(value, list) else [value] for key, value in values.items()}
+    for key, axis in axes.items():
+        if key not in known:
+            raise InputError(f"there is no key {group}.{key}; {group} has {', '.join(known)}")
+        if not axis:
+            raise InputError(f"{group}.{key} is an empty list")
+        if any(isinstance(value, list | dict) for value in axis):
+            raise InputError(f"{group}.{key} must be a value or a flat list, got {values[key]!r}")
+    points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
+    return list(dict.fromkeys(_typed(group, schema, point) for point in points))
+
+
+def single(group: str, schema: type[S], values: Any) -> S:
+    """The one point of a group that cannot be a grid."""
+    points = expand(group, schema, values)
+    if len(points) > 1:
+        raise InputError(f"{group} takes single values, not lists; sweep it with --multirun")
+    return points[0]
+
+
+def plug_in(group: str, package: str, module: Any) -> Any:
+    """Import the module of `package` that a config names."""
+    known = sorted(found.name for found in iter_modules(import_module(package).__path__))
+    if module not in known:
+        raise InputError(
+            f"{group}.name {module!r} is not a known {group}; choose one with {group}="
+        )
+    return import_module(f"{package}.{module}")
+
+
+def _typed(group: str, schema: type[S], point: dict[str, Any]) -> S:
+    node = OmegaConf.structured(schema)
+    OmegaConf.set_readonly(node, False)
+    try:
+        for key, value in point.items():
+            # The values are resolved already, so a "${" in one is plain text.
+            node[key] = value.replace("${", r"\${") if isinstance(value, str) else value
+        typed = cast(S, OmegaConf.to_object(node))
+        typed.check()
+    except OmegaConfBaseException as error:
+        raise InputError(f"{group}.{error.key}: {str(error).splitlines()[0]}") from None
+    except SpikeGPUError as error:
+        raise InputError(f"{group}.{error}") from None
+    return typed

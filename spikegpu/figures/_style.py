@@ -1,0 +1,52 @@
+"""The look that all figures share, and saving them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from .._io.atomic import atomic_write
+
+RATE_LABEL = "Spike rate (events per sample)"
+SNR_LABEL = "SNR (dB)"
+
+
+def palette(n_colours: int) -> list[tuple[float, float, float]]:
+    """Colours that readers with colour blindness can tell apart."""
+    return list(sns.color_palette("colorblind" if n_colours <= 10 else "viridis", n_colours))
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw in the shared style without changing the caller's Matplotlib settings."""
+    settings = {
+        **sns.axes_style("whitegrid"),
+        **sns.plotting_context("notebook", font_scale=0.9),
+        "axes.prop_cycle": matplotlib.cycler(color=palette(10)),
+    }
+    with matplotlib.rc_context(settings):  # type: ignore[arg-type]
+        yield
+
+
+def new_figure(width: float = 7.0, height: float = 4.5) -> Figure:
+    """A figure, sized in inches, that pyplot does not track and that needs no display."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> list[Path]:
+    """Write `path` as both PNG and PDF, whether or not it ends in one of those suffixes."""
+    stem = Path(path)
+    if stem.suffix.lower() in (".png", ".pdf"):
+        stem = stem.with_suffix("")
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    written = []
+    # Without a date in the PDF, the same table gives the same bytes.
+    for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+        written.append(stem.with_name(f"{stem.name}.{kind}"))
+        with style(), atomic_write(written[-1]) as temporary:
+            figure.savefig(temporary, format=kind, dpi=150, metadata=metadata)
+    return written

@@ -1,0 +1,81 @@
+"""Checking audio, and packing clips of unequal length into one tensor."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._errors import InputError
+from .checks import whole
+from .devices import Device, resolve_device
+
+Audio = Tensor | Sequence[Tensor]
+
+
+class Batch(NamedTuple):
+    samples: Tensor  # float64 [rows, longest], zero after each row's end
+    lengths: tuple[int, ...]
+    batched: bool
+
+
+def as_batch(
+    audio: Any,
+    lengths: Sequence[int] | Tensor | None = None,
+    device: Device | None = None,
+    *,
+    allow_empty: bool = False,
+) -> Batch:
+    """Accept [samples], [rows, samples], or a list of 1-D clips."""
+    if isinstance(audio, list | tuple) and audio and all(getattr(a, "ndim", 0) for a in audio):
+        clips = [as_real(clip) for clip in audio]
+        if any(clip.ndim != 1 for clip in clips):
+            shapes = [tuple(clip.shape) for clip in clips]
+            raise InputError(f"clips in a list must each be 1-D, got shapes {shapes}")
+        if lengths is None:
+            lengths = [len(clip) for clip in clips]
+        audio = torch.nn.utils.rnn.pad_sequence(clips, batch_first=True)
+    samples = as_real(audio)
+    shape = tuple(samples.shape)
+    if samples.ndim not in (1, 2):
+        raise InputError(f"audio must be [samples] or [rows, samples], got shape {shape}")
+    samples = torch.atleast_2d(samples)
+    rows, width = samples.shape
+    if rows == 0 or (width == 0 and not allow_empty):
+        raise InputError(f"audio has no samples: its shape is {shape}")
+    samples = samples.to(resolve_device(samples.device if device is None else device))
+    if lengths is None:
+        sizes = (width,) * rows
+    else:
+        given = lengths.flatten().tolist() if isinstance(lengths, Tensor) else lengths
+        sizes = tuple(whole(f"the length of row {row}", n) for row, n in enumerate(given))
+        if len(sizes) != rows or max(sizes) > width:
+            raise InputError(f"lengths {list(sizes)} do not fit audio of shape {shape}")
+        samples = samples.masked_fill(past_the_end(sizes, width, samples.device), 0)
+    if not samples.isfinite().all():
+        row, column = (~samples.isfinite()).nonzero()[0].tolist()
+        raise InputError(f"audio holds NaN or infinite values, first in row {row}, sample {column}")
+    return Batch(samples, sizes, len(shape) == 2)
+
+
+def past_the_end(lengths: Sequence[int], width: int, device: torch.device) -> Tensor:
+    """True in the padding of a [rows, width] batch."""
+    return torch.arange(width, device=device) >= torch.tensor(lengths, device=device)[:, None]
+
+
+def as_real(audio: Any) -> Tensor:
+    """A float64 tensor, on the device where the audio already is."""
+    if not isinstance(audio, Tensor):
+        import numpy as np
+
+        try:
+            # The copy also admits reversed and read-only arrays.
+            audio = torch.from_numpy(np.array(audio, order="C"))
+        except (TypeError, ValueError):
+            kind = type(audio).__name__
+            raise InputError(f"audio must be a tensor or array of numbers, got {kind}") from None
+    if audio.is_complex():
+        raise InputError(f"audio must be real, got {audio.dtype}")
+    if audio.device.type == "mps":
+        resolve_device(audio.device)
+    return audio.detach().to(torch.float64)

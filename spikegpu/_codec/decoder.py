@@ -1,0 +1,137 @@
+"""Spikes to audio: the signal of least energy that meets every spike's threshold."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._errors import CostLimitError, DecodeError, InputError, SpikeGPUError, SpikeGPUWarning
+from .atoms import atoms_of, spike_thresholds
+from .batch import past_the_end
+from .checks import positive, whole
+from .devices import usable_memory
+from .solve import solve_spans
+from .solve.system import Spans, System, column_heights, plan_spans, span_costs
+from .spikes import Spikes
+from .synthesis import synthesise
+
+RIDGE = 1e-12
+MAX_RIDGE = 1e-2
+MAX_FLOPS = 2e13
+
+
+class Decoded(NamedTuple):
+    audio: Tensor  # [rows, samples]; a row that failed is zero.
+    ridges: list[float]  # The ridge that each row ended with.
+    errors: list[SpikeGPUError | None]
+
+
+def decode(
+    spikes: Spikes,
+    *,
+    window: int | None = None,
+    block: int = 1,
+    ridge: float | None = None,
+    jitter: float = 0.0,
+    max_flops: float = MAX_FLOPS,
+) -> Tensor:
+    """Rebuild the audio from spike times and kernel indexes, on the device where they are.
+
+    Args:
+        window: None for the exact solution. Otherwise the paper's windowed decoder, which makes
+            each new spike orthogonal to this many earlier ones (the paper's w).
+        block: how many new spikes the windowed decoder takes at a step.
+        ridge: added to the Gram matrix's diagonal; 1e-12 by default. It is raised where a
+            factorisation fails, with a warning if you chose it.
+        jitter: the expected error of the spike times, as a standard deviation in seconds.
+        max_flops: raise `CostLimitError` if a row needs more arithmetic than this.
+
+    Returns:
+        float64, shaped like the audio; rows of unequal length are padded with zeros.
+    """
+    audio, ridges, errors = decode_rows(
+        spikes, window=window, block=block, ridge=ridge, jitter=jitter, max_flops=max_flops
+    )
+    for row, error in enumerate(errors):
+        if error is not None:
+            raise type(error)(f"row {row}: {error}") if len(errors) > 1 else error
+    if ridge is not None and max(ridges) > ridge:
+        message = f"ridge {ridge:g} was too small for these spikes; used up to {max(ridges):g}"
+        warnings.warn(message, SpikeGPUWarning, stacklevel=2)
+    return audio if spikes.batched else audio[0]
+
+
+def decode_rows(
+    spikes: Spikes,
+    *,
+    window: int | None = None,
+    block: int = 1,
+    ridge: float | None = None,
+    jitter: float = 0.0,
+    max_flops: float = MAX_FLOPS,
+) -> Decoded:
+    """`decode`, but a row that fails does not stop the others."""
+    if not isinstance(spikes, Spikes):
+        raise InputError(f"expected Spikes, got {type(spikes).__name__}")
+    spikes._check()
+    spikes = spikes._sorted()
+    values = spike_thresholds(spikes)
+    return project(spikes, values, window=window, block=block, ridge=ridge, max_flops=max_flops)
+
+
+def project(
+    spikes: Spikes,
+    values: Tensor,
+    *,
+    window: int | None = None,
+    block: int = 1,
+    ridge: float | None = None,
+    max_flops: float = MAX_FLOPS,
+) -> Decoded:
+    """Project a signal on the atoms, given its inner products with them."""
+    window = None if window is None else whole("window", window, 0)
+    block, max_flops = whole("block", block), positive("max_flops", max_flops)
+    ridge = RIDGE if ridge is None else positive("ridge", ridge, or_zero=True)
+    bank, atoms, rows = spikes.bank, atoms_of(spikes), len(spikes.lengths)
+    heights = column_heights(bank, atoms)
+    spans = plan_spans(spikes.counts.tolist(), window, block)
+    errors = _refusals(heights, spans, rows, max_flops)
+    ridges, coefficients = np.full(rows, ridge), torch.zeros_like(values)
+    pending = np.array([error is None for error in errors])
+    while pending.any():
+        todo = spans.take(pending[spans.row])
+        system = System(bank, atoms, values, values.new_tensor(ridges)[atoms.row], heights)
+        solution = solve_spans(system, todo)
+        failed = np.isin(np.arange(rows), todo.row[solution.failed])
+        is_solved = torch.as_tensor(pending & ~failed, device=values.device)[atoms.row]
+        coefficients = torch.where(is_solved, solution.coefficients, coefficients)
+        pending = failed & (ridges < MAX_RIDGE)
+        for row in np.flatnonzero(failed & ~pending):
+            errors[row] = DecodeError(f"the factorisation failed even at ridge {ridges[row]:g}")
+        ridges[pending] = np.maximum(10 * ridges[pending], RIDGE)
+    audio = synthesise(bank, atoms, coefficients, rows, max(spikes.lengths))
+    audio.masked_fill_(past_the_end(spikes.lengths, audio.shape[1], audio.device), 0)
+    return Decoded(audio, ridges.tolist(), errors)
+
+
+def _refusals(
+    heights: Tensor, spans: Spans, rows: int, max_flops: float
+) -> list[SpikeGPUError | None]:
+    """An error for each row that is past the limit on arithmetic or memory."""
+    span_flops, span_bytes = span_costs(heights, spans)
+    flops, memory = np.bincount(spans.row, span_flops, rows), np.zeros(rows)
+    np.maximum.at(memory, spans.row, span_bytes)
+    room = usable_memory(heights.device)
+    errors: list[SpikeGPUError | None] = [None] * rows
+    for row in np.flatnonzero((flops > max_flops) | (memory > room)):
+        if flops[row] > max_flops:
+            need = f"{flops[row]:.1e} flops, past the cost limit max_flops={max_flops:g}"
+        else:
+            need = f"{memory[row] / 2**30:.1f} GiB, past the cost limit of {room / 2**30:.1f} GiB"
+        errors[row] = CostLimitError(
+            f"decoding needs {need}; use fewer spikes, a larger block for the windowed decoder, "
+            "or StreamDecoder for a long recording"
+        )
+    return errors

@@ -1,0 +1,136 @@
+"""Audio to spikes: convolve, then scan for threshold crossings."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from .._errors import InputError
+from .batch import Audio
+from .checks import positive
+from .devices import Device, in_chunks
+from .kernels import KernelBank
+from .responses import Responses
+from .scan.ordering import Events
+from .scan.scanner import Scanner
+from .spikes import Spikes
+from .threshold import Threshold
+
+MAX_RATE = 4.0
+
+
+def encode(
+    audio: Audio,
+    bank: KernelBank,
+    threshold: Threshold,
+    *,
+    lengths: Sequence[int] | Tensor | None = None,
+    device: Device | None = None,
+    scan: str = "auto",
+    memory_budget: int | None = None,
+    max_rate: float = MAX_RATE,
+) -> Spikes:
+    """Emit a spike wherever a kernel's response meets its threshold.
+
+    Args:
+        audio: [samples], [rows, samples], or a list of 1-D clips, at the bank's sample rate.
+        lengths: the samples that count in each row of a padded batch.
+        device: "auto", "cpu", "cuda" or "cuda:N"; by default, where the audio is.
+        scan: "torch", "numba" or "triton"; by default, the fastest on the device.
+        memory_budget: bytes for the responses; by default, sized from the device.
+        max_rate: raise `CostLimitError` past this many spikes per sample of a row's response.
+    """
+    return encode_grid(
+        audio,
+        bank,
+        [threshold],
+        lengths=lengths,
+        device=device,
+        scan=scan,
+        memory_budget=memory_budget,
+        max_rate=max_rate,
+    )[0]
+
+
+def encode_grid(
+    audio: Audio,
+    bank: KernelBank,
+    thresholds: Sequence[Threshold],
+    *,
+    lengths: Sequence[int] | Tensor | None = None,
+    device: Device | None = None,
+    scan: str = "auto",
+    memory_budget: int | None = None,
+    max_rate: float = MAX_RATE,
+) -> list[Spikes]:
+    """`encode` at each of several thresholds, with one convolution."""
+    responses = Responses(
+        audio, bank, lengths=lengths, device=device, memory_budget=memory_budget, keep=False
+    )
+    return scan_responses(responses, thresholds, scan=scan, max_rate=max_rate)
+
+
+def scan_responses(
+    responses: Responses,
+    thresholds: Sequence[Threshold],
+    *,
+    scan: str = "auto",
+    max_rate: float = MAX_RATE,
+    time_steps: tuple[float, ...] | None = None,
+) -> list[Spikes]:
+    """The spikes of every row at every threshold."""
+    bank, lengths, device = responses.bank, responses.lengths, responses.device
+    settings = settings_table(thresholds, len(lengths), bank, device)
+    limits = positive("max_rate", max_rate) * (settings.new_tensor(lengths) + max(bank.lengths))
+    steps = None if time_steps is None else settings.new_tensor(time_steps)
+
+    def scan_rows(rows: slice) -> list[Events]:
+        scanner = Scanner(settings[:, :, rows], scan, steps)
+        for start, tile in responses.tiles(rows):
+            scanner.advance(start, tile, limits[rows])
+        time, kernel, counts = scanner.collect()
+        counts = counts.view(len(thresholds), -1)
+        sizes = counts.sum(1).tolist()
+        return list(map(Events, time.split(sizes), kernel.split(sizes), counts))
+
+    chunks = list(in_chunks(len(lengths), responses.rows_per_tile, scan_rows))
+    return [
+        as_spikes(
+            Events(*map(torch.cat, zip(*parts, strict=True))),
+            bank,
+            threshold,
+            lengths,
+            responses.batched,
+            time_steps,
+        )
+        for threshold, parts in zip(thresholds, zip(*chunks, strict=True), strict=True)
+    ]
+
+
+def settings_table(
+    thresholds: Sequence[Threshold], rows: int, bank: KernelBank, device: torch.device
+) -> Tensor:
+    """Baseline, jump and refractory period (samples) as [3, settings, rows, kernels]."""
+    if not isinstance(thresholds, Sequence) or not thresholds:
+        raise InputError("thresholds must be a list of at least one Threshold")
+    for threshold in thresholds:
+        if not isinstance(threshold, Threshold):
+            raise InputError(f"expected a Threshold, got {type(threshold).__name__}")
+    table = torch.stack([threshold._table(rows, len(bank), device) for threshold in thresholds], 1)
+    table[2] *= bank.sample_rate
+    return table
+
+
+def as_spikes(
+    events: Events,
+    bank: KernelBank,
+    threshold: Threshold,
+    lengths: tuple[int, ...],
+    batched: bool,
+    time_steps: tuple[float, ...] | None = None,
+) -> Spikes:
+    rows = torch.repeat_interleave(events.counts, output_size=len(events.time))
+    # CUDA divides by a Python number through its reciprocal; a stored compact code needs a true
+    # division to get the same bits back.
+    times = events.time / events.time.new_tensor([bank.sample_rate])
+    return Spikes(times, events.kernel, rows, bank, threshold, lengths, batched, time_steps)

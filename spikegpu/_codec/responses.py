@@ -1,0 +1,89 @@
+"""The bank's responses to a batch, in tiles that fit a memory budget."""
+
+from collections.abc import Iterator, Sequence
+
+import torch
+from torch import Tensor
+
+from .._errors import InputError
+from .batch import Audio, as_batch
+from .checks import whole
+from .convolution import LONGEST_HOP, convolve
+from .devices import Device, in_chunks, is_compiled, usable_memory
+from .kernels import KernelBank
+
+# A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
+_BYTES_PER_VALUE = 24
+_CPU_BUDGET = 2**30
+
+
+class Responses:
+    """`audio * kernel` for every row and kernel, computed on demand.
+
+    Args:
+        memory_budget: bytes. The least that is used is one row by 32,768 samples.
+        keep: hold on to the tiles, if they all fit the budget, so that later passes are free.
+    """
+
+    def __init__(
+        self,
+        audio: Audio,
+        bank: KernelBank,
+        *,
+        lengths: Sequence[int] | Tensor | None = None,
+        device: Device | None = None,
+        memory_budget: int | None = None,
+        keep: bool = True,
+    ) -> None:
+        if not isinstance(bank, KernelBank):
+            raise InputError(f"bank must be a KernelBank, got {type(bank).__name__}")
+        self.audio, self.lengths, self.batched = as_batch(audio, lengths, device)
+        self.bank, self.device = bank, self.audio.device
+        on_cpu = is_compiled(self.device)
+        if memory_budget is None:
+            memory_budget = _CPU_BUDGET if on_cpu else usable_memory(self.device) // 2
+        budget = whole("memory_budget", memory_budget)
+        blocks = -(-self._extent(slice(None)) // LONGEST_HOP)
+        block_bytes = len(bank) * LONGEST_HOP * _BYTES_PER_VALUE
+        # A CPU is fastest on a tile that stays in its cache; a GPU, on as many lanes as fit.
+        room = 1 if on_cpu else max(1, budget // block_bytes)
+        self.rows_per_tile = min(room, len(self.lengths))
+        self._span = LONGEST_HOP * min(blocks, room // self.rows_per_tile)
+        total = 8 * len(bank) * len(self.lengths) * self._extent(slice(None))
+        self._kept: dict[tuple[int, int, int], Tensor] | None = (
+            {} if keep and total <= budget else None
+        )
+
+    def tiles(self, rows: slice) -> Iterator[tuple[int, Tensor]]:
+        """Yield (start, [rows, kernels, n]); each tile repeats the last sample of the one before.
+
+        A tile is only good until the next is asked for.
+        """
+        audio, extent = self.audio[rows], self._extent(rows)
+        last = audio.new_zeros(len(audio), len(self.bank))
+        tile = None
+        for start in range(0, extent, self._span):
+            key, count = (rows.start, rows.stop, start), min(self._span, extent - start)
+            if self._kept is not None and key in self._kept:
+                tile = self._kept[key]
+            else:
+                if self._kept is not None or tile is None:
+                    tile = audio.new_empty(*last.shape, count + 1)
+                tile = tile[..., : count + 1]
+                tile[..., 0] = last
+                convolve(audio, self.bank, start, tile[..., 1:], LONGEST_HOP)
+                if self._kept is not None:
+                    self._kept[key] = tile
+            last = tile[..., -1].clone()
+            yield start - 1, tile
+
+    def peaks(self) -> Tensor:
+        """The largest response of each row, over all kernels and times: [rows]."""
+
+        def peak(rows: slice) -> Tensor:
+            return torch.stack([tile.amax((1, 2)) for _, tile in self.tiles(rows)]).amax(0)
+
+        return torch.cat(list(in_chunks(len(self.lengths), self.rows_per_tile, peak)))
+
+    def _extent(self, rows: slice) -> int:
+        return max(self.lengths[rows]) + max(self.bank.lengths)

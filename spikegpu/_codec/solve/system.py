@@ -1,0 +1,84 @@
+"""The linear systems that a decoder asks for, and what they cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ..atoms import Atoms
+from ..kernels import KernelBank
+
+Ints = NDArray[np.int64]
+
+
+class System(NamedTuple):
+    """(P + diag(ridge)) α = values, where P is the Gram matrix of atoms ordered by row and time."""
+
+    bank: KernelBank
+    atoms: Atoms
+    values: Tensor
+    ridge: Tensor
+    heights: Tensor  # Entries of P below the diagonal, in each column's skyline.
+
+
+class Spans(NamedTuple):
+    """Sub-systems over atoms `first:stop`, each within one row. They stay on the host.
+
+    A span adds the projection on atoms `first:stop` less the projection on atoms `first:new`.
+    """
+
+    first: Ints
+    new: Ints
+    stop: Ints
+    row: Ints
+
+    def take(self, index: NDArray[np.bool_] | Ints | slice) -> "Spans":
+        return Spans(*(field[index] for field in self))
+
+
+class Solution(NamedTuple):
+    coefficients: Tensor  # Summed over the spans; those that failed add nothing.
+    pivots: Tensor  # Squared Cholesky pivots of each span's new atoms, in order of elimination.
+    failed: NDArray[np.bool_]  # One flag a span.
+
+
+def column_heights(bank: KernelBank, atoms: Atoms) -> Tensor:
+    """How many later atoms of the same row overlap each atom.
+
+    In time order P is a skyline matrix, and Cholesky fills nothing outside the skyline: it takes
+    Σ height² flops and stores Σ height numbers.
+    """
+    if len(atoms) == 0:
+        return atoms.sample.clone()
+    first = atoms.first_sample(bank)
+    origin = atoms.row * (atoms.sample.max() - first.min() + 1)
+    begun = torch.searchsorted((origin + first).sort().values, origin + atoms.sample, right=True)
+    return begun - torch.arange(1, len(atoms) + 1, device=begun.device)
+
+
+def plan_spans(counts: list[int], window: int | None, block: int) -> Spans:
+    """One span a row for the exact decoder; one a block of new spikes for the windowed one."""
+    parts, offset = [np.zeros((4, 0), np.int64)], 0
+    for row, count in enumerate(counts):
+        if count:
+            # While the window still reaches the first spike, the steps add up to one exact solve.
+            head = count if window is None else min(count, (window // block + 1) * block)
+            new = np.append(0, np.arange(head, count, block))
+            first = np.maximum(new - min(window or 0, count), 0)
+            stop = np.append(new[1:], count)
+            parts.append(np.stack([first + offset, new + offset, stop + offset, 0 * new + row]))
+        offset += count
+    return Spans(*np.concatenate(parts, 1))
+
+
+def span_costs(heights: Tensor, spans: Spans) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each span's flops, and the bytes of its factor and front."""
+    first, stop = torch.as_tensor(np.stack([spans.first, spans.stop]), device=heights.device)
+    sums = torch.nn.functional.pad(torch.stack([heights, heights**2]).cumsum(1), (1, 0))
+    entries, flops = (sums[:, stop] - sums[:, first]).double().cpu().numpy()
+    size = (spans.stop - spans.first).astype(np.float64)
+    entries, flops = np.minimum(entries, size**2 / 2), np.minimum(flops, size**3 / 3)
+    # flops / entries is the front's width where most of the work is.
+    return flops, 8 * (entries + 64 * size + 4 * (flops / np.maximum(entries, 1)) ** 2)

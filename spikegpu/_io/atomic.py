@@ -2,10 +2,13 @@
 
 import os
 import secrets
+import shutil
 import stat
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from .._errors import InputError
 
@@ -39,6 +42,32 @@ def atomic_write(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+@contextmanager
+def atomic_file(path: PathLike, *, overwrite: bool = True) -> Iterator[IO[bytes]]:
+    """Like `atomic_write`, for long jobs: the work goes to an open file that has no name.
+
+    Even a process that is killed outright then leaves nothing behind, unless that happens during
+    the final copy.
+    """
+    check_output(path, overwrite=overwrite)
+    folder = Path(os.path.realpath(path)).parent
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        nameless = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    with nameless:
+        yield nameless
+        nameless.flush()
+        with (
+            open(nameless.fileno(), "rb", buffering=0, closefd=False) as source,
+            atomic_write(path, overwrite=overwrite) as partial,
+            open(partial, "wb") as copy,
+        ):
+            source.seek(0)
+            shutil.copyfileobj(source, copy)
 
 
 def check_output(path: PathLike, *, overwrite: bool) -> None:

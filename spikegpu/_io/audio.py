@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 AUDIO_SUFFIXES = frozenset(
-    [".3gp", ".aac", ".aif", ".aifc", ".aiff", ".amr", ".au", ".caf", ".flac", ".m4a", ".m4b", ".mp3", ".mp4", ".oga", ".ogg", ".opus", ".rf64", ".sph", ".w64", ".wav", ".wave", ".webm", ".wma"]
+    (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aifc", ".aiff", ".au", ".caf", ".sph")
+    + (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".m4b", ".mp4", ".aac", ".webm", ".wma", ".3gp")
+    + (".amr",)
 )
 _WAV_MAGIC = (b"RIFF", b"RIFX", b"RF64")
 # MP3 is not here: libsndfile guesses its length, and stops early when it guesses low.

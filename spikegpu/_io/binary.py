@@ -5,7 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,10 @@ from .._errors import InputError
 
 class Damaged(Exception):
     """The bytes do not follow the format. Readers add the file's name."""
+
+
+class WrongFormat(Exception):
+    """The file is of another kind, or of a later version."""
 
 
 def varint(*values: int) -> bytes:
@@ -73,7 +77,7 @@ class FrameWriter:
     and every varint and body so far, so frames cannot be dropped, repeated or swapped.
     """
 
-    def __init__(self, file: BinaryIO, magic: bytes, version: int) -> None:
+    def __init__(self, file: IO[bytes], magic: bytes, version: int) -> None:
         self._file = file
         signature = magic + bytes([version])
         file.write(signature)
@@ -88,7 +92,9 @@ class FrameWriter:
 class FrameReader:
     """Reads what FrameWriter wrote. `kind` names the format in messages."""
 
-    def __init__(self, file: BinaryIO, magic: bytes, version: int, kind: str, largest: int) -> None:
+    def __init__(
+        self, file: IO[bytes], magic: bytes, version: int, kind: str, largest: int
+    ) -> None:
         self._file, self._largest = file, largest
         self.size = os.fstat(file.fileno()).st_size
         signature = file.read(len(magic) + 1)
@@ -125,10 +131,6 @@ class FrameReader:
             raise Damaged("there are extra bytes after its end")
         self.finished = bool(last)
         return body
-
-
-class WrongFormat(Exception):
-    """The file is of another kind, or of a later version."""
 
 
 @contextmanager

@@ -8,6 +8,7 @@ defaults:
   - decoder: exact
   - device: auto
   - experiment: null
+  - override hydra/help: spikegpu
 
 # The results folder. Give the same one again to resume or widen a sweep.
 out: outputs/${now:%Y-%m-%d_%H-%M-%S}
@@ -21,9 +22,9 @@ task: null
 
 hydra:
   run:
-    dir: ${out}/runs/${spikegpu_run_id:}
+    dir: ${out}/runs/${now:%Y-%m-%d_%H-%M-%S_%f}
   sweep:
-    dir: ${out}/runs/${spikegpu_run_id:}
+    dir: ${out}/runs/${now:%Y-%m-%d_%H-%M-%S_%f}
     subdir: ${hydra.job.num}
   output_subdir: null
   job:

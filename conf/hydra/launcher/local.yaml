@@ -1,0 +1,5 @@
+# This machine, through joblib: one job at a time on each GPU, or else on each core.
+defaults: [joblib, _self_]
+
+n_jobs: ${spikegpu_workers:}
+batch_size: 1

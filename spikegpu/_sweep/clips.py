@@ -1,0 +1,132 @@
+"""From files to mono snippets. A long file is never held whole."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from .._errors import CostLimitError, InputError, SpikeGPUError
+from .._io.audio import AudioFile
+from .data import Data, Entry
+
+# 25 minutes at 44.1 kHz. Longer recordings are for `spikegpu encode`, which streams them.
+MAX_SAMPLES = 2**26
+_FILTER_WIDTH = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """A snippet of one file.
+
+    Attributes:
+        start: where it begins in the file, in seconds.
+        length: in samples at `sample_rate`.
+    """
+
+    name: str
+    label: str
+    start: float
+    length: int
+    sample_rate: int
+    _native: NDArray[np.float64]
+    _native_rate: int
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the content. Taken before resampling, whose rounding may differ between machines."""
+        shape = f"{self._native_rate} {self.sample_rate} {self.length}".encode()
+        return hashlib.sha256(shape + self._native.astype("<f8").tobytes()).hexdigest()[:16]
+
+    @cached_property
+    def audio(self) -> Tensor:
+        """float64 [length], on the CPU."""
+        audio = torch.from_numpy(self._native)
+        if self._native_rate != self.sample_rate:
+            audio = _resample(audio, self._native_rate, self.sample_rate)
+        return torch.nn.functional.pad(audio, (0, self.length - len(audio)))
+
+
+def choose(data: Data) -> list[Entry]:
+    """This job's files: long enough, then past `skip`, within `limit` and in the shard."""
+    entries = data.entries()
+    long_enough = (entry for entry in entries if _lasts(entry, data.min_seconds))
+    stop = None if data.limit is None else data.skip + data.limit
+    chosen = list(islice(long_enough, data.skip, stop))
+    if not chosen:
+        raise InputError(
+            f"none of the {len(entries)} files is left after data.min_seconds="
+            f"{data.min_seconds:g} and data.skip={data.skip}"
+        )
+    return chosen[data.shard :: data.shards]
+
+
+def read_clip(entry: Entry, data: Data) -> Clip:
+    """Cut the configured snippet, or all of a shorter file."""
+    file = AudioFile(entry.path)
+    if data.channel is not None and data.channel >= file.channels:
+        raise InputError(f"{entry.path} has no channel {data.channel}; it has {file.channels}")
+    rate = data.sample_rate or file.sample_rate
+    step = Fraction(file.sample_rate, rate)
+    length = data.samples or (max(1, round(data.seconds * rate)) if data.seconds else 2**62)
+    wanted, start = math.ceil(length * step), 0
+    if data.random_start:
+        spare = sum(block.shape[1] for block in file.blocks()) - wanted
+        start = data.draw(f"start/{entry.name}") % (max(0, spare) + 1)
+    # The resampler looks ahead, and would otherwise see silence past the cut.
+    margin = 0 if step == 1 else math.ceil(2 * _FILTER_WIDTH * max(step, 1))
+    parts, held = [], 0
+    for block in _stretch(file, start, start + wanted + margin):
+        parts.append(block.mean(0) if data.channel is None else block[data.channel].copy())
+        if max(held := held + block.shape[1], held / step) > MAX_SAMPLES:
+            raise CostLimitError(f"{entry.path} is too long for one clip; set data.seconds")
+    length = min(length, math.ceil(held / step))
+    seconds = start / file.sample_rate
+    return Clip(
+        entry.name, entry.label, seconds, length, rate, np.concatenate(parts), file.sample_rate
+    )
+
+
+def _stretch(file: AudioFile, start: int, stop: int) -> Iterator[NDArray[np.float64]]:
+    position = 0
+    for block in file.blocks():
+        if position + block.shape[1] > start:
+            yield block[:, max(0, start - position) : stop - position]
+        if (position := position + block.shape[1]) >= stop:
+            return
+
+
+def _lasts(entry: Entry, seconds: float) -> bool:
+    if not seconds:
+        return True
+    try:
+        file = AudioFile(entry.path)
+        needed = round(seconds * file.sample_rate)
+        return sum(block.shape[1] for block in _stretch(file, 0, needed)) >= needed
+    except (SpikeGPUError, OSError):
+        # Kept, so that it shows in the table as unreadable.
+        return True
+
+
+def _resample(audio: Tensor, old: int, new: int) -> Tensor:
+    from torchaudio.functional import resample
+
+    # torchaudio's filter has numerator x denominator taps: 15 GB from 44,101 Hz to 44,100.
+    # Every usual pair of rates is within this bound, and so stays exact.
+    ratio = Fraction(min(old, new), max(old, new)).limit_denominator(2560)
+    ratio = ratio if old < new else 1 / ratio
+    return resample(
+        audio,
+        ratio.numerator,
+        ratio.denominator,
+        lowpass_filter_width=_FILTER_WIDTH,
+        rolloff=0.95,
+        resampling_method="sinc_interp_kaiser",
+    )

@@ -1,0 +1,119 @@
+"""One Hydra job. It may run in another process, or on another machine."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+from tqdm import tqdm
+
+from .._codec.devices import describe_device
+from .._errors import InputError, SpikeGPUError, SpikeGPUWarning
+from .best import find_best
+from .clips import Clip, choose, read_clip
+from .data import Data
+from .launch import Launch, as_yaml
+from .plan import LIMITS, SETTING_GROUPS, Plan, describe, make_plan
+from .results import current_records, tabulate
+from .runner import Runner
+from .store import Journal, write_text
+from .tasks import Context
+from .workers import take_share
+
+
+def run_job(config: DictConfig) -> float:
+    """Do the job, and return its objective for a sweeper to maximise."""
+    hydra = HydraConfig.get()
+    multirun = hydra.mode == RunMode.MULTIRUN
+    folder = Path(hydra.runtime.output_dir)
+    launch = Launch.read(Path(hydra.sweep.dir) if multirun else folder)
+    name = f"job {hydra.job.num}: " if multirun else ""
+    try:
+        plan = make_plan(config)
+        write_text(folder / "config.yaml", as_yaml(plan.config))
+        with take_share(plan.device, Path(launch.folder), launch.side_by_side) as device:
+            print(f"{name}running on {describe_device(device)}", file=sys.stderr, flush=True)
+            if plan.task is not None:
+                if plan.data[1:] or plan.kernels[1:]:
+                    raise InputError(f"{plan.task.name} takes no lists under data or kernels")
+                clips = partial(_readable_clips, plan.data[0])
+                plan.task.run(Context(Path(launch.out), device, plan.kernels[0], clips))
+                return 0.0
+            prefix = f"{launch.prefix}{hydra.job.num if multirun else 0}-"
+            for data in plan.data:
+                _sweep(plan, data, launch, device, prefix, dict(hydra.runtime.choices))
+    except Exception as error:
+        # Hydra passes on only the first job's failure; the closing summary lists these.
+        with suppress(OSError):
+            write_text(folder / "error.txt", str(error) or type(error).__name__)
+        raise
+    if not multirun:
+        return 0.0
+    best = find_best(tabulate(current_records(Path(launch.out), prefix)), plan.objective.rate)
+    return best.score if best else 0.0
+
+
+def _sweep(
+    plan: Plan,
+    data: Data,
+    launch: Launch,
+    device: torch.device,
+    prefix: str,
+    choices: dict[str, Any],
+) -> None:
+    entries = choose(data)
+    settings = {setting: describe(setting) for setting in plan.settings}
+    context = _context(plan, data, choices)
+    listed = [f"data.{k}" for k, value in plan.config["data"].items() if isinstance(value, list)]
+    keys = ["device.name" if key == "device" else key for key in (*launch.swept, *listed)]
+    swept = sorted(set(keys) & set(context))
+    header = {
+        "context": context,
+        "swept": swept,
+        "settings": {described["id"]: described for described in settings.values()},
+    }
+    journal = Journal(Path(launch.out), prefix, header)
+    # Whoever sweeps the device wants each one's own timings.
+    salt = {key: context[key] for key in swept if key.startswith("device.") or key in LIMITS}
+    with tqdm(
+        total=len(entries) * len(settings),
+        desc=f"{len(entries)} clips x {len(settings)} settings",
+        unit="row",
+        smoothing=0.02,
+        mininterval=0.2 if sys.stderr.isatty() else 10,
+        disable=launch.side_by_side > 1,
+    ) as bar:
+        Runner(settings, journal, device, plan.device, salt, bar.update).run(data, entries)
+
+
+def _context(plan: Plan, data: Data, choices: dict[str, Any]) -> dict[str, Any]:
+    """The values outside the setting, any of which becomes a column once it is swept."""
+    groups = {"data": data, "device": plan.device, "objective": plan.objective}
+    context = {
+        f"{name}.{key}": value
+        for name, group in groups.items()
+        for key, value in asdict(group).items()
+    }
+    for limit in LIMITS:
+        name, key = limit.split(".")
+        context[limit] = plan.config[name].get(key)
+    others = (name for name in choices if name not in (*groups, *SETTING_GROUPS))
+    return context | {name: choices[name] for name in others if not name.startswith("hydra/")}
+
+
+def _readable_clips(data: Data) -> Iterator[Clip]:
+    for entry in choose(data):
+        try:
+            clip = read_clip(entry, data)
+        except (SpikeGPUError, OSError) as error:
+            warnings.warn(f"left out a clip: {error}", SpikeGPUWarning, stacklevel=2)
+        else:
+            yield clip

@@ -23,7 +23,7 @@ class Spectrum:
     """The energy spectrum of a recording, summed over channels and gathered block by block."""
 
     def __init__(self, sample_rate: int, channels: int) -> None:
-        self.sample_rate, self.samples = sample_rate, 0
+        self.sample_rate, self.samples, self.silent = sample_rate, 0, True
         # Bins of 2 to 4 Hz tell a DC offset from the lowest notes.
         self._hop = max(2 ** (sample_rate // 8).bit_length(), 64)
         # Half-overlapping sine windows weigh every sample equally.
@@ -33,6 +33,7 @@ class Spectrum:
 
     def add(self, block: Block) -> None:
         self.samples += block.shape[1]
+        self.silent = self.silent and not block.any()
         self._held = np.concatenate([self._held, block], 1)
         while self._held.shape[1] >= 2 * self._hop:
             self._energy += self._frame(self._held)

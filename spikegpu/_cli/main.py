@@ -1,0 +1,72 @@
+"""The `spikegpu` command."""
+
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+
+from .parser import make_parser
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal asked the command to stop."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    arguments = make_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        # File names need not be valid in the terminal's encoding.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _stopping_cleanly():
+            from .jobs import run
+
+            code = run(import_module(f"{__package__}.{arguments.command}").Command, arguments)
+            sys.stdout.flush()
+            return code
+    except KeyboardInterrupt as stop:
+        print("spikegpu: interrupted; no unfinished file was kept", file=sys.stderr)
+        if arguments.json:
+            print(json.dumps({"input": arguments.input, "status": "interrupted"}))
+        return 128 + getattr(stop, "number", signal.SIGINT)
+    except BrokenPipeError:
+        # Whoever read the report has gone, as `head` does. Python would flush it again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Let a scheduler's or a closed terminal's signal unwind the stack, as Ctrl-C does."""
+    received = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        raise Stopped(number)
+
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            # nohup asks for a signal to be ignored.
+            if number and signal.getsignal(number) not in (signal.SIG_IGN, None):
+                previous[number] = signal.signal(number, stop)
+    try:
+        yield
+    except Exception:
+        # Extension modules turn an interruption during their import into other errors.
+        if received:
+            raise Stopped(received[0]) from None
+        raise
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,156 @@
+"""The command line's grammar. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+from .. import __version__
+
+PRESETS = ("lean", "paper")
+_EXIT_CODES = """exit codes:
+  0    done
+  1    an input or output failed
+  2    the command line is wrong
+  3    --rate or --snr was out of reach; the closest code was kept
+  130  interrupted"""
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="spikegpu",
+        description="Sound to spikes and back. For parameter sweeps, see spikegpu-run.",
+        epilog=_EXIT_CODES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"spikegpu {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    encode = _command(commands, "encode", "turn audio into a spike file", "an audio file")
+    _output(encode, "spike file (default: IN with the extension .spikes)")
+    _code_options(encode)
+    _device(encode)
+
+    decode = _command(commands, "decode", "turn a spike file into audio", "a spike file")
+    _output(decode, ".wav, .flac or .aiff file (default: IN with the extension .decoded.wav)")
+    decode.add_argument(
+        "--bits",
+        type=int,
+        choices=(16, 24, 32),
+        help="16 or 24 for integers, 32 for floats (default: 32 for WAV, otherwise 24)",
+    )
+    _device(decode)
+
+    _command(commands, "info", "check and describe a spike file", "a spike file")
+
+    summary = "draw waveform, raster, and spectrograms before and after"
+    plot = _command(commands, "plot", summary, "a spike file, an audio file")
+    _output(plot, ".png, .pdf or .svg file (default: IN with the extension .png)")
+    add = plot.add_argument
+    add("--audio", metavar="PATH", help="the recording, or folder, that the spikes were made from")
+    add("--start", type=_number(float, 0), default=0.0, metavar="S", help="in seconds (default: 0)")
+    add(
+        "--seconds",
+        type=_number(float, 0, 60, above=True),
+        default=10.0,
+        metavar="S",
+        help="how much to draw, up to 60 (default: 10)",
+    )
+    add("--channel", type=_number(int, 0), default=0, metavar="N", help="from 0 (default: 0)")
+    _device(plot)
+
+    summary = "gather spike files into one file for spiking-network tools"
+    export = _command(commands, "export", summary, "a spike file")
+    _output(export, ".h5 file for shd, .npz file for the others", per_file=False)
+    export.add_argument(
+        "--format",
+        choices=("shd", "events", "binned"),
+        default="shd",
+        help="Heidelberg HDF5 (default), Tonic event arrays, or counts as [time, batch, kernels]",
+    )
+    export.add_argument(
+        "--bin-seconds",
+        type=_number(float, 0, above=True),
+        metavar="S",
+        help="bin width for --format binned (default: 0.001)",
+    )
+    return parser
+
+
+def _command(commands: Any, name: str, summary: str, takes: str) -> argparse.ArgumentParser:
+    description = f"{summary[0].upper()}{summary[1:]}."
+    parser = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+    parser.add_argument("input", metavar="IN", type=_path, help=f"{takes} or a folder of them")
+    parser.add_argument("--json", action="store_true", help="report as JSON on standard output")
+    parser.add_argument("-q", "--quiet", action="store_true", help="only warnings and errors")
+    parser.set_defaults(overwrite=False, skip_existing=False, usage_error=parser.error)
+    return parser
+
+
+def _output(parser: argparse.ArgumentParser, what: str, *, per_file: bool = True) -> None:
+    what += "; a folder if IN is one" * per_file
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", type=_path, required=not per_file, help=what
+    )
+    existing = parser.add_mutually_exclusive_group()
+    existing.add_argument(
+        "-f", "--overwrite", "--force", action="store_true", help="replace outputs that exist"
+    )
+    if per_file:
+        existing.add_argument(
+            "--skip-existing", action="store_true", help="pass over outputs that exist"
+        )
+
+
+def _code_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--preset", choices=PRESETS, default="lean", help="kernels and threshold (default: lean)"
+    )
+    target = parser.add_mutually_exclusive_group()
+    target.add_argument(
+        "--rate",
+        type=_number(float, 0, above=True),
+        metavar="R",
+        help="aim for R spikes per audio sample, such as 0.1",
+    )
+    target.add_argument(
+        "--snr", type=_number(float), metavar="DB", help="aim for this SNR with few spikes"
+    )
+    parser.add_argument(
+        "--compact", action="store_true", help="round and entropy-code the times: a smaller file"
+    )
+    parser.add_argument(
+        "--bank", metavar="FILE", type=_path, help="a saved bank in place of the preset's kernels"
+    )
+
+
+def _device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--device", default="auto", help="auto (default), cpu, cuda, cuda:1, ...")
+
+
+def _path(text: str) -> str:
+    if text in ("", "-"):
+        raise argparse.ArgumentTypeError(f"expected the name of a file or folder, got {text!r}")
+    return text
+
+
+def _number(
+    kind: type, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> Callable[[str], float]:
+    wanted = "a whole number" if kind is int else "a finite number"
+    if low > -math.inf:
+        wanted += f" above {low:g}" if above else f" of at least {low:g}"
+    if high < math.inf:
+        wanted += f" and at most {high:g}"
+
+    def convert(text: str) -> float:
+        try:
+            value = kind(text)
+            if math.isfinite(value) and low <= value <= high and not (above and value == low):
+                return value
+        except (ValueError, OverflowError):
+            pass
+        raise argparse.ArgumentTypeError(f"expected {wanted}, got {text!r}")
+
+    return convert

@@ -1,0 +1,121 @@
+"""Spikes as the items of a data set. An item is one row: a clip, or one channel of a clip."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._codec.kernels import KernelBank
+from .._codec.spikes import Spikes
+from .._errors import InputError
+from .atomic import PathLike
+from .paths import find_files
+from .spike_file import SPIKE_SUFFIX, SpikeFile, load_spikes
+
+Source = PathLike | Spikes | Iterable[PathLike | Spikes]
+Labels = Iterable[str] | Iterable[int] | None
+
+UNLABELLED = "unlabelled"
+_MAX_CLASSES = 2**16
+
+
+class Item(NamedTuple):
+    clip: int
+    row: int
+    name: str
+    label: int
+
+
+class Items:
+    """The rows of some spike files or Spikes, with their labels. Files are read when asked for."""
+
+    def __init__(self, source: Source, labels: Labels = None) -> None:
+        self._clips, names, folders = _listed(source)
+        rows, banks = [], {}
+        for clip, name in zip(self._clips, names, strict=True):
+            settings = clip if isinstance(clip, Spikes) else SpikeFile(clip).empty_spikes()
+            rows.append(len(settings.lengths))
+            banks.setdefault(_meaning(settings.bank), (name, settings.bank))
+        self.centres = _shared_centres(banks)
+        given = folders if labels is None else _one_each(labels, len(rows), sum(rows))
+        if len(given) == len(rows):
+            given = [label for label, count in zip(given, rows, strict=True) for _ in range(count)]
+        self.classes, numbers = _numbered(given)
+        places = [(clip, row) for clip, count in enumerate(rows) for row in range(count)]
+        self.items = [
+            Item(clip, row, names[clip], number)
+            for (clip, row), number in zip(places, numbers, strict=True)
+        ]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitem__(self, index: int) -> Spikes:
+        item = self.items[index]
+        return self._load(item.clip).row(item.row)
+
+    def __iter__(self) -> Iterator[Spikes]:
+        for clip in range(len(self._clips)):
+            spikes = self._load(clip)
+            yield from (spikes.row(row) for row in range(len(spikes.lengths)))
+
+    def _load(self, index: int) -> Spikes:
+        clip = self._clips[index]
+        if not isinstance(clip, Spikes):
+            return load_spikes(clip)
+        clip._check()
+        return clip.to("cpu")
+
+
+def _listed(source: Source) -> tuple[list[Any], list[str], list[str]]:
+    """Each clip, its name, and the label that its folder gives it."""
+    if isinstance(source, str | os.PathLike) and os.path.isdir(source):
+        paths = find_files(source, {SPIKE_SUFFIX})
+        if not paths:
+            raise InputError(f"there are no {SPIKE_SUFFIX} files in {source}")
+        inside = [path.relative_to(source) for path in paths]
+        folders = [path.parts[0] if len(path.parts) > 1 else UNLABELLED for path in inside]
+        return paths, [path.as_posix() for path in inside], folders
+    single = isinstance(source, str) or not isinstance(source, Iterable)
+    clips: list[Any] = [source] if single else list(source)  # type: ignore[arg-type]
+    if not clips or not all(isinstance(clip, str | os.PathLike | Spikes) for clip in clips):
+        raise InputError("source must be a folder, or one or more spike files or Spikes")
+    names = [str(i) if isinstance(c, Spikes) else Path(c).name for i, c in enumerate(clips)]
+    return clips, names, [UNLABELLED] * len(clips)
+
+
+def _meaning(bank: KernelBank) -> tuple[float, ...]:
+    """Banks at two sample rates can share a data set if their kernels have the same centres."""
+    return tuple(round(centre, 3) for centre in bank.centres)
+
+
+def _shared_centres(banks: dict[tuple[float, ...], tuple[str, KernelBank]]) -> tuple[float, ...]:
+    widest = max(banks, key=len)
+    for centres, (name, bank) in banks.items():
+        # A low sample rate may have cost a bank its highest kernels.
+        if centres != widest[: len(centres)]:
+            raise InputError(
+                f"{name} has {bank} but {banks[widest][0]} has {banks[widest][1]}, so one kernel "
+                "index would mean two frequencies; encode all the files with one --bank"
+            )
+    return banks[widest][1].centres
+
+
+def _one_each(labels: Any, clips: int, rows: int) -> list[Any]:
+    if isinstance(labels, str | dict) or not isinstance(labels, Iterable):
+        raise InputError(f"labels must be a sequence, got {type(labels).__name__}")
+    labels = list(labels.tolist() if hasattr(labels, "tolist") else labels)
+    if len(labels) not in (clips, rows):
+        raise InputError(f"got {len(labels)} labels for {clips} clips with {rows} rows in all")
+    return labels
+
+
+def _numbered(labels: Sequence[Any]) -> tuple[list[str], list[int]]:
+    """The class names, and each label's index among them. Whole numbers are their own index."""
+    if all(isinstance(label, str) for label in labels):
+        numbers = {name: index for index, name in enumerate(sorted(set(labels)))}
+        return list(numbers), [numbers[label] for label in labels]
+    if all(isinstance(label, Integral) and 0 <= int(label) < _MAX_CLASSES for label in labels):
+        return [str(n) for n in range(max(labels) + 1)], [int(label) for label in labels]
+    raise InputError(f"labels must be all text, or all whole numbers from 0 to {_MAX_CLASSES - 1}")

@@ -37,25 +37,25 @@ def _scan_sources(
     first: int,
     hop: int,
 ) -> None:
-    peaks = np.empty(width // _BLOCK + 1)
+    peaks = np.full(width // _BLOCK + 1, np.inf)
     for source in range(first, sources, hop):
         response = flat[source * stride : source * stride + width]
-        _block_peaks(response, peaks)
+        if state[4][source::sources].min() >= start + width - 1:
+            continue
+        _block_peaks(response.view(np.int64), peaks.view(np.int64))
         # All settings take their turn while this response is in the cache.
         for lane in range(source, len(state[0]), sources):
             _scan_lane(response, peaks, start, state, lane)
 
 
-@njit(nogil=True, cache=True, fastmath=True)
-def _block_peaks(response: Floats, peaks: Floats) -> None:
+@njit(nogil=True, cache=True)
+def _block_peaks(response: NDArray[np.int64], peaks: NDArray[np.int64]) -> None:
+    """Positive floats are ordered like their bits, and an integer maximum vectorises."""
     for block in range(len(peaks) - 1):
-        base = np.uint64(block * _BLOCK)
-        peak = response[base]
-        for offset in range(1, _BLOCK):
-            value = response[base + np.uint64(offset)]
-            peak = value if value > peak else peak
+        base, peak = np.uint64(block * _BLOCK), 0
+        for offset in range(_BLOCK):
+            peak = max(peak, response[base + np.uint64(offset)])
         peaks[block] = peak
-    peaks[-1] = 1e308
 
 
 @njit(nogil=True, cache=True, error_model="numpy")

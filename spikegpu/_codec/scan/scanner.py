@@ -8,7 +8,7 @@ from . import load_scan, scan_name
 from .lanes import new_lanes
 from .ordering import Events, in_order, unread
 
-_CAPACITY = 1024
+_CAPACITY = 2048
 
 
 class Scanner:

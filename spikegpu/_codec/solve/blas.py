@@ -1,6 +1,8 @@
 """SciPy's BLAS and LAPACK, callable from Numba code that is cached on disk.
 
 Arrays are row-major and "lower" means lower in that view; Fortran sees their transposes.
+
+Numba checks only a function's own file for changes, so edit `front.py` whenever you edit this one.
 """
 
 from collections.abc import Iterator
@@ -27,9 +29,9 @@ def _routine(module: str, name: str, arguments: int) -> Any:
 
 
 _dpotrf = _routine("lapack", "dpotrf", 5)
-_dtrsm = _routine("blas", "dtrsm", 11)
+_dgemm = _routine("blas", "dgemm", 13)
 _dsyrk = _routine("blas", "dsyrk", 10)
-_U, _T, _N, _L = (np.frombuffer(letter, np.uint8) for letter in (b"U", b"T", b"N", b"L"))
+_U, _T, _N = (np.frombuffer(letter, np.uint8) for letter in (b"U", b"T", b"N"))
 _ONE, _MINUS_ONE = np.ones(1), -np.ones(1)
 
 
@@ -41,14 +43,48 @@ def cholesky(matrix: Floats) -> bool:
     return bool(info[0] == 0)
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, fastmath={"contract"})
 def divide(panel: Floats, factor: Floats) -> None:
-    """panel = panel @ inverse(factor).T, for a lower triangular factor."""
-    rows, size = np.full(1, len(panel), np.int32), np.full(1, len(factor), np.int32)
-    # fmt: off
-    _dtrsm(_L.ctypes, _U.ctypes, _T.ctypes, _N.ctypes, size.ctypes, rows.ctypes, _ONE.ctypes,
-           factor.ctypes, size.ctypes, panel.ctypes, size.ctypes)
-    # fmt: on
+    """panel = panel @ inverse(factor).T, for a lower triangular factor.
+
+    OpenBLAS's dtrsm runs at a sixth of its dgemm rate on these shapes, so this recursion (unrolled
+    into a loop) hands all but strips of four columns to dgemm.
+    """
+    size = len(factor)
+    rows, stride = np.full(1, len(panel), np.int32), np.full(1, size, np.int32)
+    columns, depth = np.empty(1, np.int32), np.empty(1, np.int32)
+    for k in range(0, size, 4):
+        if k:
+            done = k & -k
+            columns[0], depth[0] = min(done, size - k), done
+            # fmt: off
+            _dgemm(_T.ctypes, _N.ctypes, columns.ctypes, rows.ctypes, depth.ctypes,
+                   _MINUS_ONE.ctypes, factor[k, k - done :].ctypes, stride.ctypes,
+                   panel[0, k - done :].ctypes, stride.ctypes, _ONE.ctypes, panel[0, k:].ctypes,
+                   stride.ctypes)
+            # fmt: on
+        if k + 4 <= size:
+            _divide_four(panel, factor[k : k + 4, k : k + 4], np.uint64(k))
+            continue
+        for i in range(len(panel)):
+            for column in range(k, size):
+                for earlier in range(k, column):
+                    panel[i, column] -= panel[i, earlier] * factor[column, earlier]
+                panel[i, column] /= factor[column, column]
+
+
+@njit(nogil=True, cache=True, fastmath={"contract"}, error_model="numpy")
+def _divide_four(panel: Floats, factor: Floats, k0: np.uint64) -> None:
+    k1, k2, k3 = k0 + np.uint64(1), k0 + np.uint64(2), k0 + np.uint64(3)
+    d0, d1, d2, d3 = 1 / factor[0, 0], 1 / factor[1, 1], 1 / factor[2, 2], 1 / factor[3, 3]
+    f10, f20, f21 = factor[1, 0], factor[2, 0], factor[2, 1]
+    f30, f31, f32 = factor[3, 0], factor[3, 1], factor[3, 2]
+    for i in range(len(panel)):
+        x0 = panel[i, k0] * d0
+        x1 = (panel[i, k1] - f10 * x0) * d1
+        x2 = (panel[i, k2] - f20 * x0 - f21 * x1) * d2
+        x3 = (panel[i, k3] - f30 * x0 - f31 * x1 - f32 * x2) * d3
+        panel[i, k0], panel[i, k1], panel[i, k2], panel[i, k3] = x0, x1, x2, x3
 
 
 @njit(nogil=True, cache=True)

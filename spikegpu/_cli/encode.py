@@ -77,7 +77,8 @@ class Command(BaseCommand):
             if outside.share >= _MUCH_OUT_OF_BAND:
                 warnings.warn(
                     f"{outside.share:.0%} of the energy lies outside the bank's band "
-                    f"({outside.description}); no spike rate will recover it",
+                    f"({outside.description}); ordinary spike rates lose it, and no rate is "
+                    "sure to recover it",
                     SpikeGPUWarning,
                     stacklevel=1,
                 )

@@ -135,10 +135,10 @@ def _check_output(source: Path, output: Path, overwrite: bool, written: set[Path
 def _recorded(report: Report) -> Iterator[None]:
     """Put the block's warnings, error and status into `report`, and show them."""
     report.update(status="ok", warnings=[])
-    name = report["input"]
+    name: str = report["input"]
 
     def named(text: str) -> str:
-        return text if name in text or report.get("output", name) in text else f"{name}: {text}"
+        return text if name in text or str(report.get("output", name)) in text else f"{name}: {text}"
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, TargetWarning):

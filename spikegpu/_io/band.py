@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from .._codec.kernels import KernelBank
 
 # A frequency is outside the band when every kernel's response is this far below its own peak.
-DEAF_DB = -30.0
+# At -25 dB, a tone above the highest gammatone was lost even at half a spike a sample.
+DEAF_DB = -20.0
 
 
 class OutOfBand(NamedTuple):

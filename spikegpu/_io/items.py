@@ -32,7 +32,8 @@ class Items:
 
     def __init__(self, source: Source, labels: Labels = None) -> None:
         self._clips, names, folders = _listed(source)
-        rows, banks = [], {}
+        rows = []
+        banks: dict[tuple[float, ...], tuple[str, KernelBank]] = {}
         for clip, name in zip(self._clips, names, strict=True):
             settings = clip if isinstance(clip, Spikes) else SpikeFile(clip).empty_spikes()
             rows.append(len(settings.lengths))

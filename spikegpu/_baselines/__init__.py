@@ -1,0 +1,1 @@
+"""Other sparse codes, to compare with. Each of their events carries a position and an amplitude."""

@@ -1,0 +1,137 @@
+"""Convolutional basis pursuit denoising (CBPDN), by SPORCO's ADMM solver.
+
+It minimises ½‖Σ d ∗ x − audio‖² + λ Σ ‖x‖₁. Here `penalty` is λ as a share of the smallest λ that
+gives no events at all, so that one sweep suits clips of any level.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy import fft, signal
+
+from .._codec.checks import positive, whole
+from .._codec.kernels import KernelBank
+from .._errors import CostLimitError, InputError
+from .dictionary import Dictionary
+from .events import Approximation, Signal, one_signal
+
+# SPORCO holds some twenty arrays of (samples x kernels) values: about 8 GB at this limit.
+MAX_COEFFICIENTS = 10**8
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Settings of ADMM; the defaults are the paper's.
+
+    Attributes:
+        tolerance: SPORCO's RelStopTol.
+        rho: the step parameter, as a multiple of λ; None lets SPORCO adapt it.
+    """
+
+    iterations: int = 1000
+    tolerance: float = 5e-3
+    rho: float | None = None
+
+    def __post_init__(self) -> None:
+        whole("iterations", self.iterations)
+        positive("tolerance", self.tolerance)
+        if self.rho is not None:
+            positive("rho", self.rho)
+
+
+def cbpdn_as_published(
+    audio: Signal, bank: KernelBank, penalty: float, solver: Solver, upsample: int
+) -> Approximation:
+    """CBPDN as the paper ran it.
+
+    The filters run forward in time, the reverse of a spike's atom. Non-zeros are counted on the
+    upsampled grid, and their amplitudes stay shrunk by the penalty.
+    """
+    audio, upsample = one_signal(audio), whole("upsample", upsample)
+    size = _circle(upsample * max(len(audio), *bank.lengths), len(bank))
+    kernels = [signal.resample_poly(taps.numpy(), upsample, 1) for taps in bank.kernels]
+    filters = _stack([taps / np.linalg.norm(taps) for taps in kernels])
+    fine = signal.resample_poly(audio, upsample, 1)
+    maps = _solve(filters, fine, size, penalty, solver)
+    spectrum = (fft.rfft(filters, size, axis=0) * fft.rfft(maps, axis=0)).sum(1)
+    rebuilt = fft.irfft(spectrum, size)[: len(fine) : upsample]
+    return Approximation(rebuilt, int(np.count_nonzero(maps)))
+
+
+def cbpdn_refitted(
+    audio: Signal, bank: KernelBank, penalty: float, solver: Solver
+) -> Approximation:
+    """CBPDN at its best: on the spike code's own atoms, with amplitudes refitted on the support."""
+    audio = one_signal(audio)
+    filters = _stack([taps.numpy()[::-1] for taps in bank.kernels])
+    size = _circle(len(audio) + len(filters), len(bank))
+    starts, kernels = np.nonzero(_solve(filters, audio, size, penalty, solver))
+    # SPORCO places a filter by its start, on a circle; an atom is placed by its end.
+    positions = (starts + np.array(bank.lengths)[kernels] - 1) % size
+    dictionary = Dictionary(bank, len(audio))
+    useful = dictionary.meets_audio[kernels, positions]
+    rebuilt = dictionary.refit(audio, kernels[useful], positions[useful])
+    return Approximation(rebuilt, int(useful.sum()))
+
+
+def require_sporco() -> Any:
+    """The `sporco` package, or an error that says how to install it."""
+    try:
+        import sporco.admm.cbpdn
+        import sporco.fft
+    except ImportError as error:
+        raise InputError(f"CBPDN needs SPORCO: pip install 'spikegpu[cbpdn]' ({error})") from None
+    return sporco
+
+
+def _circle(samples: int, n_kernels: int) -> int:
+    """A fast FFT length of at least `samples`."""
+    if samples * n_kernels > MAX_COEFFICIENTS:
+        raise CostLimitError(
+            f"CBPDN on {samples} samples x {n_kernels} kernels is past the limit of "
+            f"{MAX_COEFFICIENTS} coefficients; use shorter snippets or fewer kernels"
+        )
+    return fft.next_fast_len(samples, real=True)
+
+
+def _stack(kernels: list[Signal]) -> NDArray[np.float64]:
+    """As [longest, kernels], with zeros after each kernel's end."""
+    longest = max(map(len, kernels))
+    return np.stack([np.pad(taps, (0, longest - len(taps))) for taps in kernels], axis=1)
+
+
+def _solve(
+    filters: NDArray[np.float64], audio: Signal, size: int, penalty: float, solver: Solver
+) -> NDArray[np.float64]:
+    """The coefficient maps [size, kernels], under circular convolution."""
+    sporco = require_sporco()
+    penalty = positive("penalty", penalty)
+    matches = fft.rfft(filters, size, axis=0).conj() * fft.rfft(audio, size)[:, None]
+    peak = np.abs(fft.irfft(matches, size, axis=0)).max()
+    if peak == 0 or penalty >= 1:
+        return np.zeros((size, filters.shape[1]))
+    settings: dict[str, Any] = {
+        "MaxMainIter": solver.iterations,
+        "RelStopTol": solver.tolerance,
+        "FastSolve": True,
+        "HighMemSolve": True,
+    }
+    if solver.rho is not None:
+        # A period that never comes fixes rho, yet keeps the stopping test that AutoRho turns on.
+        settings |= {"rho": solver.rho * penalty, "AutoRho": {"Period": 2**31}}
+    # Single precision is faster, and far finer than the stopping tolerance.
+    scaled = np.pad(audio / peak, (0, size - len(audio))).astype(np.float32)
+    before = sporco.fft.pyfftw_threads, sporco.fft.pyfftw_planner_effort
+    # Measured FFT plans take seconds to make, and differ in their rounding from run to run.
+    sporco.fft.pyfftw_threads = torch.get_num_threads()
+    sporco.fft.pyfftw_planner_effort = "FFTW_ESTIMATE"
+    try:
+        admm = sporco.admm.cbpdn.ConvBPDN
+        options = admm.Options(settings)
+        maps = admm(filters.astype(np.float32), scaled, penalty, options, dimK=0, dimN=1).solve()
+    finally:
+        sporco.fft.pyfftw_threads, sporco.fft.pyfftw_planner_effort = before
+    return maps.reshape(size, -1).astype(np.float64) * peak

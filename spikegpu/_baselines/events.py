@@ -1,0 +1,40 @@
+"""What the baselines take and give."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from .._codec.checks import positive
+from .._codec.metrics import snr_db
+from .._errors import InputError
+
+Signal = NDArray[np.float64]
+
+
+class Approximation(NamedTuple):
+    """A rebuilt signal [samples], and the number of (position, amplitude) events behind it."""
+
+    audio: Signal
+    events: int
+
+    def score(self, original: Signal) -> dict[str, Any]:
+        """The results table's `n_spikes` and `snr_db`, by the spike code's own measure."""
+        snr = snr_db(torch.from_numpy(original), torch.from_numpy(self.audio))
+        return {"n_spikes": self.events, "snr_db": float(snr)}
+
+
+def one_signal(audio: Any) -> Signal:
+    """Refuse anything but a finite [samples] array."""
+    signal = np.asarray(audio, dtype=np.float64)
+    if signal.ndim != 1 or not len(signal):
+        raise InputError(f"a baseline takes audio of shape [samples], got {signal.shape}")
+    if not np.isfinite(signal).all():
+        raise InputError("the audio holds NaN or infinite samples")
+    return signal
+
+
+def event_budget(rate: float, samples: int) -> int:
+    """The whole number of events nearest to `rate` events a sample."""
+    return round(positive("rate", rate) * samples)

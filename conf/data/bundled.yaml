@@ -1,4 +1,4 @@
 # Twelve CC0 recordings that come with the package.
-defaults: [_snippets, _self_]
+defaults: [/_snippets@_here_, _self_]
 
 name: bundled

@@ -1,5 +1,5 @@
 # `root` holds FSDKaggle2018.audio_train, FSDKaggle2018.audio_test and FSDKaggle2018.meta.
-defaults: [_snippets, _self_]
+defaults: [/_snippets@_here_, _self_]
 
 name: fsdkaggle2018
 root: ???

@@ -1,5 +1,5 @@
 # A CSV file with a column `path` and, if you like, `label`.
-defaults: [_snippets, _self_]
+defaults: [/_snippets@_here_, _self_]
 
 name: manifest
 path: ???

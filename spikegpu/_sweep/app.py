@@ -26,7 +26,7 @@ def main() -> None:
     arguments, show = sys.argv, warnings.formatwarning
     full_errors = os.environ.get("HYDRA_FULL_ERROR") == "1"
     multirun = "-m" in arguments or "--multirun" in arguments
-    sys.argv = [arguments[0], *(_quoted(argument, multirun) for argument in arguments[1:])]
+    sys.argv = [arguments[0], *(_translated(argument, multirun) for argument in arguments[1:])]
     # Makes Hydra hand errors over, instead of printing a traceback and exiting.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     warnings.formatwarning = lambda message, category, *rest, **more: (
@@ -102,17 +102,23 @@ def _workers() -> int:
     return torch.cuda.device_count() or cores()
 
 
-def _quoted(argument: str, multirun: bool) -> str:
-    """Quote a path for Hydra, whose grammar takes no bare accents, commas, brackets or `=`."""
+def _translated(argument: str, multirun: bool) -> str:
+    """Put into Hydra's grammar what people type: torch's device names, and unquoted paths.
+
+    That grammar takes no bare accents, commas, brackets or `=`, and reads `007` as a number.
+    """
     key, _, value = argument.partition("=")
+    if key == "device" and (":" in value or value in ("mps", "xpu")):
+        return f"device.name={value}"
     if key.lstrip("+") not in _PATH_KEYS or value in ("", "null") or value[0] in "'\"":
         return argument
     if value.startswith("~"):
         value = os.path.expanduser(value)
-    is_grammar = "${" in value or value[0] == "[" or (multirun and "," in value and key != "out")
-    if is_grammar and not os.path.exists(value):
+    if os.path.exists(value):
+        value = value.replace("${", r"\${")
+    elif key != "out" and (value[0] == "[" or (multirun and "," in value)):
         return argument
-    escaped = str(Path(value)).replace("${", r"\${").replace("'", r"\'")
+    escaped = str(Path(value)).replace("'", r"\'")
     return f"{key}='{escaped}'"
 
 

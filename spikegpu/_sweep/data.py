@@ -28,7 +28,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Data(Schema):
-    """How clips are chosen and cut; conf/data/_snippets.yaml explains each key."""
+    """How clips are chosen and cut; conf/_snippets.yaml explains each key."""
 
     name: str = "bundled"
     seconds: float | None = 2.27

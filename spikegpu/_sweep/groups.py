@@ -93,6 +93,10 @@ class FileKernels(Kernels):
     def check(self) -> None:
         if not Path(self.path).expanduser().is_file():
             raise InputError(f"path: there is no file {self.path!r}")
+        try:
+            spikegpu.load_bank(Path(self.path).expanduser())
+        except InputError as error:
+            raise InputError(f"path: {error}") from None
 
     def content(self) -> str:
         return hashlib.sha256(Path(self.path).expanduser().read_bytes()).hexdigest()[:16]

@@ -20,7 +20,7 @@ from .._errors import InputError, SpikeGPUError, SpikeGPUWarning
 from .best import find_best
 from .clips import Clip, choose, read_clip
 from .data import Data
-from .launch import Launch, as_yaml
+from .launch import Launch, runnable
 from .plan import LIMITS, SETTING_GROUPS, Plan, describe, make_plan
 from .results import current_records, tabulate
 from .runner import Runner
@@ -38,7 +38,7 @@ def run_job(config: DictConfig) -> float:
     name = f"job {hydra.job.num}: " if multirun else ""
     try:
         plan = make_plan(config)
-        write_text(folder / "config.yaml", as_yaml(plan.config))
+        write_text(folder / "config.yaml", runnable(plan.config))
         with take_share(plan.device, Path(launch.folder), launch.side_by_side) as device:
             print(f"{name}running on {describe_device(device)}", file=sys.stderr, flush=True)
             if plan.task is not None:

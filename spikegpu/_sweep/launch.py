@@ -4,7 +4,7 @@ import json
 import math
 import platform
 from dataclasses import asdict, dataclass
-from importlib import metadata
+from importlib import metadata, resources
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -49,6 +49,8 @@ class Launch:
 
     @staticmethod
     def read(folder: Path) -> "Launch":
+        if not (folder / "launch.json").exists():
+            raise InputError("a config given with --config-name must list config in its defaults")
         return Launch(**json.loads((folder / "launch.json").read_bytes()))
 
 
@@ -93,9 +95,8 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
     if any(other.out != plan.out for other in plans):
         raise InputError("out must be the same for all jobs: they fill one table")
     if not multirun:
-        from .._codec.devices import resolve_device
-
-        resolve_device(plan.device.name)
+        # Under --multirun the jobs may get devices that this machine lacks.
+        plan.device.resolve()
     jobs = math.prod(len(choices) for choices in axes.values())
     launch = Launch(
         out=str(plan.out.absolute()),
@@ -109,7 +110,7 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
     notes = "".join(f"#   {' '.join(axes[key])}\n" for key in swept)
     if notes:
         notes = f"# The first job's config; each job's own is under runs/. The jobs sweep:\n{notes}"
-    write_text(plan.out / "config.yaml", notes + as_yaml(plan.config))
+    write_text(plan.out / "config.yaml", notes + runnable(plan.config))
     for place in (plan.out, folder):
         write_text(place / "versions.json", json.dumps(_versions(), indent=2) + "\n")
     write_text(folder / "launch.json", json.dumps(asdict(launch), indent=2) + "\n")
@@ -117,7 +118,22 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
 
 
 def as_yaml(values: dict[str, Any]) -> str:
-    return OmegaConf.to_yaml(OmegaConf.create(values))
+    """Resolved values as a config, in which a "${" is therefore plain text."""
+    return OmegaConf.to_yaml(OmegaConf.create(_escaped(values)))
+
+
+def runnable(values: dict[str, Any]) -> str:
+    """A resolved config with our Hydra settings, so that `--config-path` can run it again."""
+    text = resources.files("spikegpu.conf").joinpath("config.yaml").read_text(encoding="utf-8")
+    return as_yaml(values) + OmegaConf.to_yaml({"hydra": OmegaConf.create(text).hydra})
+
+
+def _escaped(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _escaped(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_escaped(each) for each in value]
+    return value.replace("${", r"\${") if isinstance(value, str) else value
 
 
 def _axes(config: DictConfig) -> dict[str, list[str]]:

@@ -9,6 +9,7 @@ import unicodedata
 from pathlib import Path
 
 from .._errors import InputError
+from .._io.audio import AUDIO_SUFFIXES
 from .._io.paths import open_input
 
 _DELIMITERS = ",;\t|"
@@ -44,6 +45,8 @@ def read_manifest(
             cells = [cell.strip() for cell in row]
             if not any(cells) or [cell.casefold() for cell in cells] == header:
                 continue
+            if cells[0].startswith("#") and not any(_is_audio_name(cell) for cell in cells):
+                continue
             if any(cells[len(header) :]):
                 raise InputError(
                     f"{where}: {len(cells)} values for {len(header)} columns; "
@@ -53,8 +56,6 @@ def read_manifest(
             if not values.get("path"):
                 raise InputError(f"{where}: the path is empty")
             file = _locate(values["path"], root or path.parent)
-            if values["path"].startswith("#") and not os.path.exists(file):
-                continue
             label = unicodedata.normalize("NFC", values.get("label", ""))
             if labels.setdefault(file, label) != label:
                 raise InputError(
@@ -109,6 +110,11 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
             return index, delimiter if splits[delimiter][1:] else "\x1f", splits[delimiter]
     found = next((f"it starts with {line.strip()[:60]!r}" for line in lines if line.strip()), None)
     raise InputError(f"{path} has no header with a column named path; {found or 'it is empty'}")
+
+
+def _is_audio_name(cell: str) -> bool:
+    """A line that starts with # is a comment, unless it names audio: "#1 hit.wav" is a file."""
+    return os.path.splitext(cell)[1].lower() in AUDIO_SUFFIXES
 
 
 def _locate(text: str, root: Path) -> Path:

@@ -6,10 +6,13 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import torch
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from .._codec.checks import one_of, positive, whole
+from .._codec.devices import resolve_device
+from .._codec.scan import scan_name
 from .._errors import InputError
 from .data import DATA, Data
 from .groups import KERNELS, Decoder, Kernels, ThresholdRule
@@ -41,6 +44,12 @@ class Device(Schema):
                 whole(key, getattr(self, key))
         if self.batch_seconds is not None:
             positive("batch_seconds", self.batch_seconds)
+
+    def resolve(self) -> torch.device:
+        """The device, if this machine has it and the scan can run on it."""
+        device = resolve_device(self.name)
+        scan_name(device, self.scan)
+        return device
 
 
 @dataclass(frozen=True)

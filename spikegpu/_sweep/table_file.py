@@ -45,10 +45,13 @@ def write_table(table: pd.DataFrame, path: str | Path) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     try:
-        cells = pd.read_csv(path, dtype=str, na_filter=False, encoding="utf-8-sig")
-    except ValueError as error:
-        raise InputError(f"{path} is not a results table: {error}") from None
-    return from_cells(list(cells.columns), cells.itertuples(index=False))
+        with open(path, newline="", encoding="utf-8-sig") as file:
+            names, *rows = filter(None, csv.reader(file))
+        return from_cells(names, rows)
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not a results table: it is not UTF-8 text") from None
+    except (ValueError, csv.Error):
+        raise InputError(f"{path} is not a results table: it is empty or ragged") from None
 
 
 def cell(value: Any) -> str:

@@ -5,13 +5,13 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import torch
 from filelock import FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
-from .._codec.devices import resolve_device
 from .plan import Device
 
 
@@ -34,7 +34,7 @@ def take_share(options: Device, folder: Path, side_by_side: int) -> Iterator[tor
         name = options.name
         if name in ("auto", "cuda") and side_by_side > 1 and torch.cuda.device_count() > 1:
             name = f"cuda:{stack.enter_context(slot(folder)) % torch.cuda.device_count()}"
-        device = resolve_device(name)
+        device = replace(options, name=name).resolve()
         if device.type == "cuda":
             stack.enter_context(torch.cuda.device(device))
         stack.callback(torch.set_num_threads, torch.get_num_threads())

@@ -8,11 +8,13 @@ from typing import Any
 import torch
 
 from ..._codec.decoder import decode_rows
-from ..._codec.encoder import scan_responses
+from ..._codec.encoder import encode, scan_responses
+from ..._codec.kernels import KernelBank
 from ..._codec.metrics import snr_db
 from ..._codec.responses import Responses
 from ..._codec.scan import scan_name
 from ..._codec.spikes import Spikes
+from ..._codec.threshold import Threshold
 from ..groups import ThresholdRule
 from . import Batch, Method, Outcome, Setting
 
@@ -31,6 +33,7 @@ class SpikeCodec(Method):
             by_rule[setting.threshold].append(setting)
         rules = list(by_rule)
         bank = settings[0].kernels.bank(batch.sample_rate)
+        bank._cached(("warm", batch.device, batch.scan), lambda: _warm_up(bank, batch))
         start = batch.clock()
         responses = Responses(
             batch.audio, bank, lengths=batch.lengths, memory_budget=batch.memory_budget
@@ -48,6 +51,12 @@ class SpikeCodec(Method):
             encode_s = convolve_s + (batch.clock() - start) / len(part)
             for rule, spikes in zip(part, codes, strict=True):
                 yield from _decode(batch, spikes, by_rule[rule], encode_s)
+
+
+def _warm_up(bank: KernelBank, batch: Batch) -> None:
+    """Load compiled code and make the bank's tables now, so that no row is charged for them."""
+    click = batch.audio.new_ones(1)
+    decode_rows(encode(click, bank, Threshold(1e-3, 1.0, 1.0), scan=batch.scan, max_rate=1e6))
 
 
 def _decode(

@@ -1,0 +1,87 @@
+"""Finding, choosing and cutting clips."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile
+
+from spikegpu import InputError
+from spikegpu._sweep.clips import choose, read_clip
+from spikegpu._sweep.data import Data, Entry, Folder, FSDKaggle2018
+
+from .helpers import RATE, write_clip
+
+
+def names(data):
+    return [entry.name for entry in choose(data)]
+
+
+def test_a_folder_is_searched_as_people_fill_it(tmp_path):
+    files = ["a.WAV", "dogs/x = 1, é.wav", "dogs/deep/b.flac", "same.wav", "same.flac", "v1.2.wav"]
+    for name in [*files, "._a.wav", ".cache/c.wav", "notes.txt"]:
+        write_clip(tmp_path / name)
+    (tmp_path / os.fsdecode(b"caf\xe9.wav")).touch()
+    found = {entry.name: entry.label for entry in choose(Folder(root=str(tmp_path)))}
+    unlabelled = dict.fromkeys(["a", "same.wav", "same.flac", "v1.2", "caf\\xe9"], "")
+    assert found == unlabelled | {"dogs/x = 1, é": "dogs", "dogs/deep/b": "deep"}
+
+
+def test_choice_is_seeded_and_splits_without_overlap():
+    data = Data(seed=3)
+    order = names(data)
+    assert order == names(Data(seed=3)) != names(Data(seed=4))
+    assert names(replace(data, limit=4)) + names(replace(data, skip=4)) == order
+    shards = [names(replace(data, limit=7, shards=3, shard=shard)) for shard in range(3)]
+    assert sorted(sum(shards, [])) == sorted(order[:7]) and min(map(len, shards)) == 2
+    with pytest.raises(InputError, match="none of the 12 files"):
+        choose(replace(data, skip=12))
+
+
+def test_short_files_are_left_out_before_the_limit(tmp_path):
+    for samples in range(797, 803):
+        write_clip(tmp_path / f"{samples}.wav", samples=samples)
+    data = Folder(root=str(tmp_path), min_seconds=0.1, limit=3)
+    assert sorted(names(data)) == ["800", "801", "802"]
+
+
+def test_fsdkaggle2018_layout(tmp_path):
+    data = FSDKaggle2018(root=str(tmp_path))
+    with pytest.raises(InputError, match="FSDKaggle2018.audio_train"):
+        choose(data)
+    (tmp_path / "FSDKaggle2018.meta").mkdir()
+    for split, name, label in (("train", "00353774", "Cello"), ("test", "00326aa9", "Oboe")):
+        write_clip(tmp_path / f"FSDKaggle2018.audio_{split}" / f"{name}.wav")
+        (tmp_path / f"FSDKaggle2018.meta/{split}.csv").write_text(
+            f"fname,label\n{name}.wav,{label}"
+        )
+        assert [(e.name, e.label) for e in choose(replace(data, split=split))] == [(name, label)]
+    assert len(choose(data)) == 2
+
+
+def test_snippets_are_cut_from_the_right_place(tmp_path):
+    audio = np.random.default_rng(0).uniform(-1, 1, (600_000, 2))
+    soundfile.write(tmp_path / "a.wav", audio, RATE, subtype="DOUBLE")
+    entry, data = Entry(tmp_path / "a.wav", "a", ""), Data(sample_rate=None, samples=300_000)
+    np.testing.assert_array_equal(read_clip(entry, data).audio, audio[:300_000].mean(1))
+    starts = set()
+    for seed in range(3):
+        clip = read_clip(entry, replace(data, random_start=True, seed=seed, channel=1))
+        start = round(clip.start * RATE)
+        np.testing.assert_array_equal(clip.audio, audio[start : start + 300_000, 1])
+        starts.add(start)
+    assert len(starts) == 3
+    assert read_clip(entry, replace(data, samples=None, seconds=None)).length == 600_000
+    with pytest.raises(InputError, match="no channel 2"):
+        read_clip(entry, replace(data, channel=2))
+
+
+@pytest.mark.parametrize("rate", [8000, 22_254, 44_101, 48_000, 192_000])
+def test_other_rates_are_resampled(tmp_path, rate):
+    tone = np.sin(2 * np.pi * 440 * np.arange(rate // 5) / rate)
+    soundfile.write(tmp_path / "a.wav", tone, rate, subtype="DOUBLE")
+    clip = read_clip(Entry(tmp_path / "a.wav", "a", ""), Data(seconds=0.1))
+    expected = np.sin(2 * np.pi * 440 * np.arange(4410) / 44_100)
+    tolerance = 1e-2 if rate == 44_101 else 1e-3
+    np.testing.assert_allclose(clip.audio[400:], expected[400:], atol=tolerance)

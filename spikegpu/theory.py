@@ -1,0 +1,99 @@
+"""Diagnostics of a spike train: how nearly its atoms depend on one another.
+
+Both use the decoder's skyline solver, so time and memory grow linearly with the train's length.
+"""
+
+from collections.abc import Callable as _Callable
+from dataclasses import replace as _replace
+
+import numpy as _np
+import torch as _torch
+from scipy.signal import oaconvolve as _oaconvolve
+from scipy.sparse import linalg as _linalg
+
+from ._codec import solve as _solve
+from ._codec.atoms import atoms_of as _atoms_of
+from ._codec.checks import positive as _positive
+from ._codec.gram import gram_entries as _gram_entries
+from ._codec.spikes import Spikes as _Spikes
+from ._codec.synthesis import synthesise as _synthesise
+
+__all__ = ["beta", "condition_number"]
+
+_LANCZOS_VECTORS = 12
+_LANCZOS_TOLERANCE = 1e-2
+
+
+def beta(spikes: _Spikes, *, ridge: float = 1e-12) -> _torch.Tensor:
+    """The norm of each spike's unit-norm atom, projected on the earlier atoms of its row.
+
+    It is 0 for a spike that is all new, and near 1 for one that adds nothing. The paper's β is the
+    largest of these.
+
+    Args:
+        ridge: added to the Gram matrix's diagonal. It can only lower the result. Raise it if
+            DecodeError says that the matrix is not positive definite.
+
+    Returns:
+        float64 [spikes], in the order of `spikes.times`.
+    """
+    ridge = _positive("ridge", ridge, or_zero=True)
+    spikes._check()
+    if len(spikes) == 0:
+        return spikes.times.clone()
+    order = spikes.times.argsort(stable=True)
+    order = order[spikes.rows[order].argsort(stable=True)]
+    ordered = spikes._take(order)
+    atoms = _atoms_of(ordered)
+    energy = _gram_entries(spikes.bank, atoms, atoms)
+    explained = 1 - (_solve.pivots(ordered, ridge) - ridge) / energy
+    return _torch.empty_like(energy).index_copy_(0, order, explained.clamp(0, 1).sqrt())
+
+
+def condition_number(spikes: _Spikes, *, ridge: float = 1e-12) -> _torch.Tensor:
+    """Estimate the condition number of each row's P + ridge I, the matrix that `decode` solves.
+
+    It comes from Lanczos iteration, is good to a few per cent, and costs some twenty decodes.
+
+    Args:
+        ridge: as for `beta`. A result above 1 / ridge means that the ridge alone bounds it.
+
+    Returns:
+        float64 [rows]; 1 for a row without spikes.
+    """
+    ridge = _positive("ridge", ridge, or_zero=True)
+    spikes._check()
+    rows = (spikes.row(index).to("cpu")._sorted() for index in range(len(spikes.lengths)))
+    return spikes.times.new_tensor([_condition(row, ridge) for row in rows])
+
+
+def _condition(row: _Spikes, ridge: float) -> float:
+    if len(row) == 0:
+        return 1.0
+    largest = _top_eigenvalue(lambda vector: _times_gram(row, vector), len(row)) + ridge
+    return largest * _top_eigenvalue(lambda v: _solve.coefficients(row, v, ridge), len(row))
+
+
+def _times_gram(row: _Spikes, vector: _torch.Tensor) -> _torch.Tensor:
+    """P @ vector: sum the atoms, whole, then read that signal's response at each spike."""
+    atoms = _atoms_of(row)
+    atoms = _replace(atoms, sample=atoms.sample - atoms.first_sample(row.bank).min())
+    signal = _synthesise(row.bank, atoms, vector, 1, int(atoms.sample.max()) + 2)[0].numpy()
+    product = _torch.empty_like(vector)
+    for kernel in atoms.kernel.unique().tolist():
+        response = _torch.from_numpy(_oaconvolve(signal, row.bank.kernels[kernel].numpy()))
+        own = atoms.kernel == kernel
+        sample = atoms.sample[own]
+        product[own] = response[sample].lerp(response[sample + 1], atoms.fraction[own])
+    return product
+
+
+def _top_eigenvalue(multiply: _Callable[[_torch.Tensor], _torch.Tensor], size: int) -> float:
+    operator = _linalg.LinearOperator(
+        (size, size), lambda v: multiply(_torch.from_numpy(v.flatten())).numpy(), dtype=float
+    )
+    if size <= _LANCZOS_VECTORS:
+        return float(_np.linalg.eigvalsh(operator @ _np.eye(size))[-1])
+    start = _np.random.default_rng(0).normal(size=size)
+    values, _ = _linalg.eigsh(operator, 1, v0=start, ncv=_LANCZOS_VECTORS, tol=_LANCZOS_TOLERANCE)
+    return float(values[0])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from argparse import Namespace
 from collections import Counter
@@ -138,7 +139,8 @@ def _recorded(report: Report) -> Iterator[None]:
     name: str = report["input"]
 
     def named(text: str) -> str:
-        return text if name in text or str(report.get("output", name)) in text else f"{name}: {text}"
+        paths = "|".join(re.escape(path) for path in (name, str(report.get("output", name))))
+        return text if re.search(rf"(^|\s)({paths})\W", f"{text} ") else f"{name}: {text}"
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, TargetWarning):
@@ -170,7 +172,7 @@ def _explained(error: Exception) -> str:
     if isinstance(error, SpikeGPUError):
         return str(error)
     if isinstance(error, OSError) and error.errno:
-        return f"{error.filename}: " * bool(error.filename) + os.strerror(error.errno)
+        return f"{error.filename or 'reading or writing failed'}: {os.strerror(error.errno)}"
     if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
         return "there is not enough memory"
     if os.environ.get("SPIKEGPU_TRACEBACK"):

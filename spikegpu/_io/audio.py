@@ -145,6 +145,10 @@ class AudioFile:
             problem = f"has a sample format that is not supported: {sample_format}"
         elif self._head.startswith(_LIBSNDFILE_MAGIC):
             problem = f"is a damaged file: {reasons[0]}"
+        elif self._head[4:8] == b"ftyp":
+            problem = (
+                "is a damaged file: an MP4 or M4A file with no usable index, as when cut short"
+            )
         else:
             problem = "is not audio in a known format, or is a damaged file"
         return InputError(f"{self.path} {problem}")

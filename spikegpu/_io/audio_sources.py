@@ -72,9 +72,19 @@ def read_with_ffmpeg(path: PathLike) -> Source:
         ) as container:
             if not container.streams.audio:
                 raise Unreadable("no audio track")
-            yield from _converted(_frames(container))
+            yield from _converted(_frames(container), _promised_seconds(container))
     except (av.FFmpegError, ValueError) as error:
         raise Unreadable(getattr(error, "strerror", None) or str(error)) from None
+
+
+def _promised_seconds(container: Any) -> float:
+    """The length that the header gives, less any codec's padding; 0 where FFmpeg only guesses."""
+    kind, stream = container.format.name.split(",")[0], container.streams.audio[0]
+    # An MP3 stream starts late only if it has a Xing header, which also counts its frames.
+    stated = kind in ("mov", "matroska") or (kind == "mp3" and stream.start_time)
+    if not stated or len(container.streams) > 1 + (kind == "mp3"):
+        return 0.0
+    return max((container.duration or 0) / 1e6 - 0.5, 0.0)
 
 
 def _frames(container: Any) -> Iterator[Any]:
@@ -91,10 +101,12 @@ def _frames(container: Any) -> Iterator[Any]:
         raise Unreadable(f"{bad} of its packets could not be decoded")
 
 
-def _converted(frames: Iterator[Any]) -> Source:
+def _converted(frames: Iterator[Any], seconds: float) -> Source:
     layout = None
     for frame in frames:
-        current = Layout(frame.sample_rate, frame.layout.nb_channels, 0)
+        current = Layout(
+            frame.sample_rate, frame.layout.nb_channels, int(seconds * frame.sample_rate)
+        )
         if layout is None:
             yield (layout := current)
         if current != layout:

@@ -1,8 +1,10 @@
 """Data sets of spikes as HDF5 and NumPy files."""
 
+import io
 import math
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from torch import Tensor
 from .._codec.checks import positive, whole
 from .._codec.spikes import Spikes
 from .._errors import CostLimitError
-from .atomic import PathLike, atomic_file, atomic_write
+from .atomic import PathLike, atomic_file
 from .items import Items
 from .limits import MAX_LOADED_VALUES
 
@@ -55,13 +57,15 @@ def write_shd(items: Items, rows: Iterable[Spikes], path: PathLike, overwrite: b
     import h5py
 
     total = 0
-    with atomic_write(path, overwrite=overwrite) as partial, h5py.File(partial, "w") as file:
+    with _for_hdf5(path, overwrite) as disk, h5py.File(disk, "w") as file:
         file.attrs["spikegpu_version"] = 1
         times = file.create_dataset("spikes/times", (len(items),), h5py.vlen_dtype(np.float64))
         units = file.create_dataset("spikes/units", (len(items),), h5py.vlen_dtype(np.uint16))
         for index, row in enumerate(rows):
             times[index], units[index] = row.times.numpy(), row.kernels.numpy().astype(np.uint16)
             total += len(row)
+            if disk.error:
+                break
         for name, values in _catalogue(items).items():
             if values.dtype.kind == "U":
                 values = np.char.encode(values, "utf-8", "backslashreplace")
@@ -69,6 +73,41 @@ def write_shd(items: Items, rows: Iterable[Spikes], path: PathLike, overwrite: b
         # Tonic's SHD class insists on speakers.
         file["extra/speaker"] = np.zeros(len(items), np.uint16)
     return total
+
+
+class _ForgivingFile(io.FileIO):
+    """HDF5 crashes the process after a failed write, so the failure is kept from it."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        try:
+            while rest:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error
+            return 0
+
+
+@contextmanager
+def _for_hdf5(path: PathLike, overwrite: bool) -> Iterator[_ForgivingFile]:
+    with (
+        atomic_file(path, overwrite=overwrite) as file,
+        _ForgivingFile(file.fileno(), "r+", closefd=False) as disk,
+    ):
+        try:
+            yield disk
+        finally:
+            if disk.error:
+                raise disk.error
 
 
 def write_events(items: Items, rows: Iterable[Spikes], path: PathLike, overwrite: bool) -> int:

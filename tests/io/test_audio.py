@@ -85,6 +85,17 @@ def test_a_file_cut_short_is_read_with_a_warning(tmp_path, container):
     assert torch.allclose(part, whole[:, : part.shape[1]], atol=1e-5)
 
 
+@pytest.mark.parametrize("kind", LOSSY)
+def test_a_lossy_file_cut_short_does_not_pass_for_whole(tmp_path, kind):
+    path = tmp_path / "clip"
+    write_with_ffmpeg(path, tones(150_000, 48_000), 48_000, *LOSSY[kind])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    # An M4A file keeps its index at the end, so none of it can be read.
+    expectation = pytest.raises if kind == "m4a" else pytest.warns
+    with expectation((spikegpu.InputError if kind == "m4a" else Warning), match="cut short"):
+        assert 40_000 < spikegpu.load_audio(path)[0].shape[1] < 100_000
+
+
 @pytest.mark.parametrize("size", [0, 0x7FFFF000, 0xFFFFFFFF])
 def test_a_wav_whose_length_was_never_filled_in(tmp_path, size):
     path = tmp_path / "piped.wav"

@@ -3,5 +3,5 @@
 name: paper
 baseline: 1.05e-3
 jump: 0.105
-refractory: [0.0227, 0.016, 0.011, 0.008, 0.0056, 0.004]  # seconds
+refractory: [0.06, 0.035, 0.0227, 0.014, 0.009, 0.005]  # seconds
 max_rate: 4.0  # a run past this many spikes per sample is stopped

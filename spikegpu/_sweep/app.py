@@ -1,5 +1,6 @@
 """The command `spikegpu-run`."""
 
+import io
 import os
 import signal
 import sys
@@ -34,6 +35,9 @@ def main() -> None:
         if issubclass(category, SpikeGPUWarning)
         else show(message, category, *rest, **more)
     )
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A clip's name that the terminal cannot show must not cost the summary.
+        sys.stdout.reconfigure(errors="backslashreplace")
     on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = _run(full_errors)

@@ -45,7 +45,9 @@ def read_manifest(
             cells = [cell.strip() for cell in row]
             if not any(cells) or [cell.casefold() for cell in cells] == header:
                 continue
-            if cells[0].startswith("#") and not any(_is_audio_name(cell) for cell in cells):
+            if cells[0].startswith(("#", "```")) and not any(
+                _is_audio_name(cell) for cell in cells
+            ):
                 continue
             if any(cells[len(header) :]):
                 raise InputError(
@@ -56,7 +58,7 @@ def read_manifest(
             if not values.get("path"):
                 raise InputError(f"{where}: the path is empty")
             file = _locate(values["path"], root or path.parent)
-            label = unicodedata.normalize("NFC", values.get("label", ""))
+            label = unicodedata.normalize("NFC", values.get("label", "").replace("\xa0", " "))
             if labels.setdefault(file, label) != label:
                 raise InputError(
                     f"{where}: {values['path']} is listed as both {labels[file]!r} and {label!r}"
@@ -74,9 +76,9 @@ def _text(path: Path, encoding: str | None) -> str:
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a spreadsheet's own format; save it as CSV")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
-    if encoding is None and b"\0" in raw[:200]:
+    if encoding is None and b"\0" in raw[:2]:
         # UTF-16 without a mark: the zero bytes are the high halves of the header's letters.
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
@@ -88,7 +90,11 @@ def _text(path: Path, encoding: str | None) -> str:
             "the file as UTF-8, or name its code page, as in data.encoding=cp1252"
         ) from None
     # Joined files have marks in the middle, and old Windows tools end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a\0")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        line = len(text[: text.index("\0") + 1].splitlines())
+        raise InputError(f"{path}, line {line}: there is a NUL byte, so this is not a text file")
+    return text
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
@@ -121,7 +127,10 @@ def _locate(text: str, root: Path) -> Path:
     """The file that a cell means, whichever system wrote the separators and the accents."""
     portable = text.replace("\\", "/")
     spellings = [text, portable, *(unicodedata.normalize(f, portable) for f in ("NFC", "NFD"))]
-    files = [Path(os.path.normpath(root / os.path.expanduser(each))) for each in spellings]
+    spellings.append(portable.replace("\xa0", " "))
+    # Names on disk are UTF-8 even where the locale is not.
+    names = (os.path.expanduser(os.fsdecode(each.encode())) for each in spellings)
+    files = [Path(os.path.normpath(root / name)) for name in names]
     found = next((file for file in files if os.path.exists(file)), None)
     if found is None and os.name != "nt" and re.match(r"[A-Za-z]:/", portable):
         raise InputError(

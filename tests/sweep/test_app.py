@@ -213,7 +213,7 @@ def test_every_schema_key_can_be_set_from_its_config(run):
 
 def test_snr_rises_through_20_db_on_real_clips(run, shared):
     data = ("data=fsdkaggle2018", f"data.root={shared / 'fsdkaggle2018'}", "data.limit=5")
-    run(*data, "data.seconds=0.1", "out=out")
+    run(*data, "data.seconds=0.25", "out=out")
     medians = load_results("out").groupby("refractory")[["spike_rate", "snr_db"]].median()
     snrs = medians.sort_values("spike_rate")["snr_db"]
     assert snrs.is_monotonic_increasing and snrs.iloc[0] < 20 < snrs.iloc[-1]

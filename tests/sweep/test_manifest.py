@@ -24,6 +24,8 @@ VARIANTS = {
     "blank rows": CLEAN.replace("\n", "\n\n,\n  \n").encode(),
     "title": f"My clips, 2024\n\n{CLEAN}".encode(),
     "comment": f"{CLEAN}# checked, twice, by ear\n".encode(),
+    "markdown fence": f"```csv\n{CLEAN}```\n".encode(),
+    "no-break spaces": CLEAN.replace(" ", "\xa0").encode(),
     "windows separators": CLEAN.replace("sub/", ".\\sub\\").encode(),
     "decomposed accents": unicodedata.normalize("NFD", CLEAN).encode(),
     "other columns": ',label,path,\n0,007,sub/é 1.wav,\n1, bird, "b,c.wav",'.encode(),
@@ -70,6 +72,7 @@ def test_a_code_page_is_asked_for_not_guessed(manifest):
         ('path,label\na.wav,"x\nb.wav,y\n', "line 2: a double quote is never closed"),
         ("path,label\na.wav,x\n./a.wav,y", "both 'x' and 'y'"),
         ("path\nC:\\clips\\a.wav", "Windows drive"),
+        ("path,label\na.wav,x\0y", "line 2: there is a NUL byte"),
         ("PK\x03\x04", "save it as CSV"),
     ],
 )

@@ -1,5 +1,16 @@
-"""Figures drawn from results tables."""
+"""Figures. Each function returns a Matplotlib figure, and saves it as PNG and PDF if asked."""
 
+from ._grid import grid_heat_maps, window_convergence
 from ._rate import snr_vs_rate
+from ._statistics import method_comparison, reconstruction_statistics, runtime
+from ._trace import threshold_trace
 
-__all__ = ["snr_vs_rate"]
+__all__ = [
+    "grid_heat_maps",
+    "method_comparison",
+    "reconstruction_statistics",
+    "runtime",
+    "snr_vs_rate",
+    "threshold_trace",
+    "window_convergence",
+]

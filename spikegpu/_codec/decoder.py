@@ -1,6 +1,7 @@
 """Spikes to audio: the signal of least energy that meets every spike's threshold."""
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ import torch
 from torch import Tensor
 
 from .._errors import CostLimitError, DecodeError, InputError, SpikeGPUError, SpikeGPUWarning
-from .atoms import atoms_of, spike_thresholds
+from .atoms import atoms_of, threshold_lines
 from .batch import past_the_end
 from .checks import positive, whole
 from .devices import usable_memory
+from .rounding import timing_ridges
 from .solve import solve_spans
 from .solve.system import Spans, System, column_heights, plan_spans, span_costs
 from .spikes import Spikes
@@ -20,12 +22,29 @@ from .synthesis import synthesise
 RIDGE = 1e-12
 MAX_RIDGE = 1e-2
 MAX_FLOPS = 2e13
+_SUSPECT_GAIN = 10.0
 
 
 class Decoded(NamedTuple):
     audio: Tensor  # [rows, samples]; a row that failed is zero.
     ridges: list[float]  # The ridge that each row ended with.
     errors: list[SpikeGPUError | None]
+    gains: list[float]  # Each row's energy over the sum of its squared thresholds.
+
+    def checked(self) -> Tensor:
+        """The audio, unless a row failed; with a warning if a row looks blown up."""
+        for row, error in enumerate(self.errors):
+            if error is not None:
+                raise type(error)(f"row {row}: {error}") if len(self.errors) > 1 else error
+        if max(self.gains) > _SUSPECT_GAIN:
+            warnings.warn(
+                f"row {int(np.argmax(self.gains))} may be blown up: it has {max(self.gains):.3g} "
+                "times the energy that its spikes measured. If spikes were moved, rounded or "
+                "lost, pass jitter= or a larger ridge=",
+                SpikeGPUWarning,
+                stacklevel=3,
+            )
+        return self.audio
 
 
 def decode(
@@ -51,12 +70,10 @@ def decode(
     Returns:
         float64, shaped like the audio; rows of unequal length are padded with zeros.
     """
-    audio, ridges, errors = decode_rows(
+    decoded = decode_rows(
         spikes, window=window, block=block, ridge=ridge, jitter=jitter, max_flops=max_flops
     )
-    for row, error in enumerate(errors):
-        if error is not None:
-            raise type(error)(f"row {row}: {error}") if len(errors) > 1 else error
+    audio, ridges = decoded.checked(), decoded.ridges
     if ridge is not None and max(ridges) > ridge:
         message = f"ridge {ridge:g} was too small for these spikes; used up to {max(ridges):g}"
         warnings.warn(message, SpikeGPUWarning, stacklevel=2)
@@ -77,20 +94,28 @@ def decode_rows(
         raise InputError(f"expected Spikes, got {type(spikes).__name__}")
     spikes._check()
     spikes = spikes._sorted()
-    values = spike_thresholds(spikes)
-    return project(spikes, values, window=window, block=block, ridge=ridge, max_flops=max_flops)
+    level, fall = threshold_lines(spikes)
+    noise = timing_ridges(spikes, level, fall, jitter)
+    return project(
+        spikes, level, noise=noise, window=window, block=block, ridge=ridge, max_flops=max_flops
+    )
 
 
 def project(
     spikes: Spikes,
     values: Tensor,
     *,
+    noise: Tensor | float = 0.0,
+    start: int = 0,
     window: int | None = None,
     block: int = 1,
     ridge: float | None = None,
     max_flops: float = MAX_FLOPS,
 ) -> Decoded:
-    """Project a signal on the atoms, given its inner products with them."""
+    """Project a signal on the atoms, given its inner products with them.
+
+    `noise` is a further ridge for each spike, and the audio returned begins at sample `start`.
+    """
     window = None if window is None else whole("window", window, 0)
     block, max_flops = whole("block", block), positive("max_flops", max_flops)
     ridge = RIDGE if ridge is None else positive("ridge", ridge, or_zero=True)
@@ -102,7 +127,7 @@ def project(
     pending = np.array([error is None for error in errors])
     while pending.any():
         todo = spans.take(pending[spans.row])
-        system = System(bank, atoms, values, values.new_tensor(ridges)[atoms.row], heights)
+        system = System(bank, atoms, values, values.new_tensor(ridges)[atoms.row] + noise, heights)
         solution = solve_spans(system, todo)
         failed = np.isin(np.arange(rows), todo.row[solution.failed])
         is_solved = torch.as_tensor(pending & ~failed, device=values.device)[atoms.row]
@@ -111,9 +136,13 @@ def project(
         for row in np.flatnonzero(failed & ~pending):
             errors[row] = DecodeError(f"the factorisation failed even at ridge {ridges[row]:g}")
         ridges[pending] = np.maximum(10 * ridges[pending], RIDGE)
-    audio = synthesise(bank, atoms, coefficients, rows, max(spikes.lengths))
-    audio.masked_fill_(past_the_end(spikes.lengths, audio.shape[1], audio.device), 0)
-    return Decoded(audio, ridges.tolist(), errors)
+    lengths = [length - start for length in spikes.lengths]
+    shifted = replace(atoms, sample=atoms.sample - start)
+    audio = synthesise(bank, shifted, coefficients, rows, max(lengths))
+    audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
+    measured = values.new_zeros(rows).index_add_(0, atoms.row, values.square())
+    gains = (audio.square().sum(1) / measured).nan_to_num(nan=0.0)
+    return Decoded(audio, ridges.tolist(), errors, gains.tolist())
 
 
 def _refusals(

@@ -8,9 +8,10 @@ from typing import Any
 from .._errors import InputError
 from .gammatone import gammatone_bank
 from .kernels import KernelBank
+from .lean.bank import lean_bank
 
 # Stored files name these kinds, so what a kind builds from given arguments must never change.
-_MAKERS: dict[str, Callable[..., KernelBank]] = {"gammatone": gammatone_bank}
+_MAKERS: dict[str, Callable[..., KernelBank]] = {"gammatone": gammatone_bank, "lean": lean_bank}
 
 
 def bank_from_recipe(recipe: dict[str, Any], sample_rate: int) -> KernelBank:
@@ -18,7 +19,7 @@ def bank_from_recipe(recipe: dict[str, Any], sample_rate: int) -> KernelBank:
     return _make(json.dumps(recipe, sort_keys=True), sample_rate)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=3)
 def _make(recipe: str, sample_rate: int) -> KernelBank:
     try:
         arguments = json.loads(recipe)

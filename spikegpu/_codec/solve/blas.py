@@ -5,8 +5,6 @@ Arrays are row-major and "lower" means lower in that view; Fortran sees their tr
 Numba checks only a function's own file for changes, so edit `front.py` whenever you edit this one.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 from typing import Any
@@ -103,12 +101,24 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-_SOLVING = Lock()
+class _SharedLimit:
+    """The limit is process-wide, so only the last of overlapping users may lift it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
 
 
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """We thread over whole fronts. That is faster, and the bits do not depend on the threads."""
-    # The limit is process-wide: overlapping users would restore each other's values.
-    with _SOLVING, _controller().limit(limits=1, user_api="blas"):
-        yield
+# We thread over whole fronts. That is faster, and the bits do not depend on the thread count.
+single_threaded = _SharedLimit()

@@ -41,7 +41,7 @@ def solve(system: System, spans: Spans, *, in_time_order: bool = False) -> Solut
         one_front = in_time_order or new > first
         return _solve_span([a[first:stop] for a in arrays], table, new - first, one_front, spare)
 
-    with single_threaded():
+    with single_threaded:
         for start in range(0, len(failed), _SPANS_AT_ONCE):
             count = min(_SPANS_AT_ONCE, len(failed) - start)
             results = run_tasks(lambda i, start=start: solve_span(start + i), count, threads)  # type: ignore[misc]

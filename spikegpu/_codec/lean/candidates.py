@@ -1,0 +1,116 @@
+"""The pairs of crossings among which the pursuit chooses."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+# Neighbouring cycles of a narrow kernel are nearly the same atom, so most are left out.
+_PAIRS_PER_KERNEL_LENGTH = 8
+
+
+class Pairs(NamedTuple):
+    """Ordered by kernel, then time. A pair with no second spike repeats its first."""
+
+    kernel: Ints
+    times: Floats  # [pairs, 2], in samples
+    responses: Floats  # [pairs, 2]: the signal's true inner products with the atoms
+    thresholds: Floats  # [pairs, 2]: what the decoder will take them to be
+
+    def take(self, index: Any) -> "Pairs":
+        return Pairs(*(field[index] for field in self))
+
+    @staticmethod
+    def join(parts: Iterable["Pairs"]) -> "Pairs":
+        """Within a kernel, the parts must be in time order."""
+        pairs = Pairs(*map(np.concatenate, zip(*parts, strict=True)))
+        return pairs.take(np.argsort(pairs.kernel, kind="stable"))
+
+
+def find_pairs(
+    tiles: Iterable[tuple[int, Floats]], settings: Floats, lengths: Ints, rested: Floats
+) -> Pairs:
+    """Find pairs in one row's responses.
+
+    Args:
+        tiles: (start, [kernels, n]), in time order.
+        settings: [4, kernels]: baseline, jump, refractory period and time step, in samples.
+        rested: [kernels]: the time from which each kernel's threshold is at its baseline.
+    """
+    strides = np.maximum(lengths / _PAIRS_PER_KERNEL_LENGTH, 2.0)
+    rested, parts = rested.copy(), []
+    for start, tile in tiles:
+        kernel, found = _search(tile, start, settings, strides, rested)
+        parts.append(Pairs(kernel, found[:, 0], found[:, 1], found[:, 2]))
+    return Pairs.join(parts)
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _search(
+    tile: Floats, start: int, settings: Floats, strides: Floats, rested: Floats
+) -> tuple[Ints, Floats]:
+    width = tile.shape[1]
+    capacity = int((width / strides + 2).sum())
+    kernels, found, count = np.empty(capacity, np.int64), np.empty((capacity, 3, 2)), 0
+    for kernel in range(len(tile)):
+        response, stride = tile[kernel], strides[kernel]
+        baseline, jump, refractory, step = settings[:, kernel]
+        last, stop = int(width - 3 - refractory - 2 * step), 0.0
+        while stop < last:
+            stop += stride
+            # Without rounding any crossing will do. With it, take the one that it harms least.
+            least_error = np.inf
+            first = max(stop - stride, rested[kernel] - start + step, step)
+            for n in range(int(np.ceil(first)), min(int(np.ceil(stop)), last)):
+                if not response[n] < baseline <= response[n + 1]:
+                    continue
+                rise = start + n + (baseline - response[n]) / (response[n + 1] - response[n])
+                rise = _rounded(rise, step)
+                meet = _meet(response, start, rise, baseline, jump, refractory)
+                if meet > rise:
+                    meet = max(_rounded(meet, step), rise + step)
+                level = baseline + jump * max(0.0, 1 - (meet - rise) / refractory) * (meet > rise)
+                at_rise, at_meet = _at(response, rise - start), _at(response, meet - start)
+                error = (at_rise - baseline) ** 2 + (at_meet - level) ** 2
+                if error < least_error and rise >= 0:
+                    least_error, pair = error, found[count]
+                    pair[0, 0], pair[1, 0], pair[2, 0] = rise, at_rise, baseline
+                    pair[0, 1], pair[1, 1], pair[2, 1] = meet, at_meet, level
+                    if step == 0:
+                        break
+            if least_error < np.inf:
+                kernels[count], rested[kernel] = kernel, found[count, 0, 1] + refractory
+                count += 1
+    return kernels[:count], found[:count]
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _rounded(time: float, step: float) -> float:
+    return step * np.floor(time / step + 0.5) if step > 0 else time
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _at(response: Floats, time: float) -> float:
+    n = int(time)
+    return response[n] + (response[n + 1] - response[n]) * (time - n)
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _meet(
+    response: Floats, start: int, rise: float, baseline: float, jump: float, refractory: float
+) -> float:
+    """When the response meets the threshold that a spike at `rise` raised; `rise` if never."""
+    low = origin = rise - start
+    below, slope = min(_at(response, low) - baseline - jump, -1e-300), jump / refractory
+    while low < origin + refractory:
+        high = min(np.floor(low) + 1, origin + refractory)
+        above = _at(response, high) - (baseline + jump - slope * (high - origin))
+        if above >= 0:
+            return start + low + (high - low) * (below / (below - above))
+        low, below = high, above
+    return rise

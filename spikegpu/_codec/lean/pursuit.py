@@ -1,0 +1,110 @@
+"""Ranking candidate spikes: greedy choice, with an exact refit each time the code has grown."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from ..atoms import Atoms
+from ..gram import gram_table
+from ..kernels import KernelBank
+from ..solve import solve_spans
+from ..solve.system import System, column_heights, plan_spans
+from ..synthesis import synthesise
+from .candidates import Pairs
+from .greedy import choose, pair_geometry, subtract_all
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+CPU = torch.device("cpu")
+_GROWTH = 0.3
+_RIDGE = 1e-8
+# Kernel pairs whose correlation stays below these are left out of the residual's updates: a fixed
+# bound between refits, and a share of the relative error at each refit.
+_ROUGH_COUPLING = 0.02
+_COUPLING_SHARE = 0.02
+
+
+class Goal(NamedTuple):
+    """Stop at whichever comes first."""
+
+    spikes: int
+    error: float  # Energy.
+
+
+class Ranked(NamedTuple):
+    spike: Ints  # 2 * pair + (0 or 1), best first.
+    gain: Floats  # The energy that each explained; it never rises.
+    error: float  # The energy left with all of them.
+
+
+def pursue(
+    bank: KernelBank, pairs: Pairs, taken: Ints, audio: Floats, start: int, goal: Goal
+) -> Ranked:
+    """Choose spikes until `audio`, which begins at sample `start`, is coded well enough.
+
+    `taken` is -1 for a free pair. Otherwise it is how many spikes the pair has already emitted.
+    """
+    table = tuple(part.numpy() for part in gram_table(bank, CPU))
+    coupling = bank._cached("coupling", lambda: _coupling(bank))
+    times = np.ascontiguousarray(pairs.times)
+    pool = (pairs.kernel, times, np.searchsorted(pairs.kernel, np.arange(len(bank) + 1)))
+    geometry = pair_geometry(pairs.kernel, times, table)
+    fixed = np.flatnonzero((taken[:, None] > np.arange(2)).ravel())
+    taken = np.where(taken < 0, 0, 2).astype(np.int8)
+    chosen, gains, energy = np.zeros(0, np.int64), np.zeros(0), float(np.square(audio).sum())
+    is_rounded = not np.allclose(pairs.responses, pairs.thresholds, rtol=0, atol=1e-7)
+
+    def fit(values: Floats) -> tuple[Floats, float]:
+        return _fit(bank, pairs, values, np.append(fixed, chosen), audio, start)
+
+    while True:
+        weights, error = fit(pairs.responses)
+        if error <= goal.error and (not is_rounded or fit(pairs.thresholds)[1] <= goal.error):
+            break
+        # Gains only fall, so past this point no number of spikes would get there.
+        hopeless = 0 < goal.error < error - 4 * gains[-1:].sum() * len(audio) and len(gains) > 0
+        if len(chosen) >= goal.spikes or hopeless or error <= 1e-14 * energy:
+            break
+        residual = pairs.responses.copy()
+        near = coupling > _COUPLING_SHARE * min(0.1, np.sqrt(error / energy))
+        subtract_all(residual, pool, table, near, weights)
+        wanted = min(max(16, int(_GROWTH * len(chosen))), goal.spikes - len(chosen))
+        near = coupling > _ROUGH_COUPLING
+        more, their_gains = choose(residual, geometry, taken, pool, table, near, wanted)
+        if len(more) == 0:
+            break
+        chosen, gains = np.append(chosen, more), np.append(gains, their_gains)
+    return Ranked(chosen, np.minimum.accumulate(gains), error)
+
+
+def _fit(
+    bank: KernelBank, pairs: Pairs, values: Floats, spikes: Ints, audio: Floats, start: int
+) -> tuple[Floats, float]:
+    """The weights [pairs, 2] of the best fit by these spikes, and the error that it leaves."""
+    weights = np.zeros(values.shape)
+    pair, which = np.divmod(spikes, 2)
+    order = np.argsort(pairs.times[pair, which], kind="stable")
+    pair, which = pair[order], which[order]
+    time, kernel = torch.from_numpy(pairs.times[pair, which]), torch.from_numpy(pairs.kernel[pair])
+    atoms = Atoms(time.floor().long() - start, time - time.floor(), kernel, 0 * kernel)
+    targets, ridge = torch.from_numpy(values[pair, which]), _RIDGE
+    heights, spans = column_heights(bank, atoms), plan_spans([len(pair)], None, 1)
+    while True:
+        system = System(bank, atoms, targets, torch.full_like(targets, ridge), heights)
+        solution, ridge = solve_spans(system, spans), 100 * ridge
+        if not solution.failed.any() or ridge > 1:
+            break
+    weights[pair, which] = solution.coefficients.numpy()
+    rebuilt = synthesise(bank, atoms, solution.coefficients, 1, len(audio))[0].numpy()
+    return weights, float(np.square(audio - rebuilt).sum())
+
+
+def _coupling(bank: KernelBank) -> Floats:
+    """The largest correlation of each two kernels, over all lags."""
+    values, offsets, _ = gram_table(bank, CPU)
+    blocks = (block.view(len(bank), -1) for block in values.tensor_split(offsets[1:].tolist()))
+    peaks = torch.stack([torch.maximum(block.amax(1), -block.amin(1)) for block in blocks])
+    return torch.maximum(peaks, peaks.T).numpy()

@@ -1,0 +1,107 @@
+"""One row's spikes in order of worth, found a segment at a time. Any prefix is a valid code."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ..kernels import KernelBank
+from ..threshold import Threshold
+from .candidates import Pairs, find_pairs
+from .pursuit import CPU, Goal, pursue
+
+Floats = NDArray[np.float64]
+
+_JUMP = 0.5  # Of the row's peak response.
+_BASELINE = 2.0**-20  # Of the jump: first spikes are all but zero crossings.
+_REFRACTORY = 0.25  # Cycles, so that a pair's atoms are near quadrature.
+
+
+def lean_threshold(bank: KernelBank, peaks: Tensor) -> Threshold:
+    """From each row's peak response, [rows]."""
+    jump = (_JUMP * peaks.cpu()).where(peaks.cpu() > 0, 1.0)[:, None]
+    rate = bank.sample_rate
+    cycles = [max(f, rate / n) for f, n in zip(bank.centres, bank.lengths, strict=True)]
+    return Threshold(_BASELINE * jump, jump, jump.new_tensor([_REFRACTORY / f for f in cycles]))
+
+
+class Part(NamedTuple):
+    """A segment's spikes, best first."""
+
+    time: Floats
+    kernel: NDArray[np.int16]
+    gain: NDArray[np.float32]
+
+
+class Ranking:
+    """Args: `threshold` is that of this row alone."""
+
+    def __init__(
+        self, bank: KernelBank, threshold: Threshold, steps: tuple[float, ...] | None
+    ) -> None:
+        self._bank, self._lengths = bank, np.array(bank.lengths)
+        table = threshold._table(1, len(bank), CPU)[:, 0].numpy()
+        # In units of the jump, so that nothing below depends on the clip's level.
+        self._unit = float(table[1, 0])
+        scales = np.array([[1 / self._unit], [1 / self._unit], [bank.sample_rate]])
+        self._settings = np.vstack([table * scales, steps or np.zeros(len(bank))])
+        self._rested = np.full(len(bank), -1.0)
+        self._context = Pairs(np.zeros(0, np.int64), *np.zeros((3, 0, 2))), np.zeros(0, np.int64)
+        self.parts: list[Part] = []
+        self.error = 0.0
+
+    def add_segment(
+        self,
+        tiles: Iterable[tuple[int, Tensor]],
+        audio: Tensor,
+        start: int,
+        stop: float,
+        goal: Goal,
+    ) -> None:
+        """Rank the pairs that begin from `start` up to `stop`.
+
+        `audio` is the segment's samples. `tiles` ([kernels, n]) should run on past `stop`: the
+        pairs there take part, and are then left for the next segment to choose again.
+        """
+        scaled = ((at, (tile / self._unit).cpu().numpy()) for at, tile in tiles)
+        fresh = find_pairs(scaled, self._settings, self._lengths, self._rested)
+        earlier, emitted = self._context
+        # Each kernel's earlier pairs come just before its fresh ones.
+        pairs, taken = Pairs.join([earlier, fresh]), np.full(len(emitted) + len(fresh.kernel), -1)
+        taken[np.searchsorted(fresh.kernel, earlier.kernel) + np.arange(len(emitted))] = emitted
+        goal = goal._replace(error=goal.error / self._unit**2)
+        ranked = pursue(self._bank, pairs, taken, audio.cpu().numpy() / self._unit, start, goal)
+        self.error += ranked.error * self._unit**2
+
+        pair, which = np.divmod(ranked.spike, 2)
+        is_ours = pairs.times[pair, 0] < stop
+        pair, which = pair[is_ours], which[is_ours]
+        time, kernel = pairs.times[pair, which], pairs.kernel[pair]
+        self.parts.append(Part(time, kernel.astype(np.int16), ranked.gain[is_ours].astype("f4")))
+
+        self._rested[:] = stop
+        np.maximum.at(self._rested, kernel, time + self._settings[2, kernel])
+        np.maximum.at(taken, pair, which + 1)
+        is_context = (taken > 0) & (pairs.times[:, 1] >= stop - 2 * self._lengths.max())
+        self._context = pairs.take(is_context), taken[is_context]
+
+    def __len__(self) -> int:
+        return sum(len(part.time) for part in self.parts)
+
+    def best(self, count: int) -> list[Part]:
+        """Each segment's share of the best `count` spikes."""
+        count = min(count, len(self))
+        cut = np.inf
+        if count:
+            gains = np.concatenate([part.gain for part in self.parts])
+            gains.partition(len(gains) - count)
+            cut = gains[len(gains) - count]
+        sizes = [int((part.gain > cut).sum()) for part in self.parts]
+        spare, kept = count - sum(sizes), []
+        for part, size in zip(self.parts, sizes, strict=True):
+            ties = min(spare, int((part.gain == cut).sum()))
+            spare -= ties
+            kept.append(Part(*(field[: size + ties] for field in part)))
+        return kept

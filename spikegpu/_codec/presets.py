@@ -1,0 +1,143 @@
+"""The presets: each a family of codes for one signal, with one knob that buys SNR with spikes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import torch
+
+from .checks import one_of, whole
+from .kernels import KernelBank
+from .lean.pursuit import Goal
+from .lean.ranking import Part, Ranking, lean_threshold
+from .paper import JUMP_RATIO, REFRACTORY, paper_bank, paper_baselines
+from .recipes import bank_from_recipe
+from .search import Knob
+from .signals import Signal, Steps, Tiles
+from .spikes import Spikes
+from .threads import run_tasks
+from .threshold import Threshold
+
+PRESETS = ("lean", "paper")
+# A search for an SNR gives up at about this spike rate: one spike a sample is no longer a code.
+HIGHEST_RATE = 1.0
+
+
+class Target(NamedTuple):
+    rate: float | None = None
+    snr: float | None = None
+
+
+class Family(Protocol):
+    def knob(self, row: int, target: Target) -> Knob: ...
+
+    def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
+        """The code at each row's knob; a row whose knob is None has no spikes."""
+
+
+def preset_bank(preset: str, sample_rate: int) -> KernelBank:
+    if one_of("preset", preset, PRESETS) == "paper":
+        return paper_bank(sample_rate)
+    return bank_from_recipe({"kind": "lean"}, whole("sample_rate", sample_rate))
+
+
+class PaperFamily:
+    """The knob is -log(refractory period in seconds)."""
+
+    DEFAULT = -math.log(REFRACTORY)
+
+    def __init__(self, signal: Signal, steps: Steps) -> None:
+        self._signal, self._steps = signal, steps
+        self._baselines = paper_baselines(signal.peaks.cpu())
+
+    def knob(self, row: int, target: Target) -> Knob:
+        bank = self._signal.bank
+        longest = 4 * (self._signal.lengths[row] + max(bank.lengths)) / bank.sample_rate
+        # A kernel fires at least once a refractory period, wherever it has anything to say.
+        rate = 2 * max(HIGHEST_RATE, target.rate or 0)
+        shortest = min(len(bank) / rate / bank.sample_rate, REFRACTORY)
+        slope = 0.8 if target.snr is None else 12.0
+        return Knob(self.DEFAULT, -math.log(longest), -math.log(shortest), slope)
+
+    def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
+        periods = [REFRACTORY if k in (None, self.DEFAULT) else math.exp(-k) for k in knobs]  # type: ignore[operator]
+        is_off = torch.tensor([[knob is None] for knob in knobs], device="cpu")
+        baselines = torch.where(is_off, 2 * self._signal.peaks.cpu()[:, None] + 1, self._baselines)
+        refractory = baselines.new_tensor(periods)[:, None]
+        threshold = Threshold(baselines, JUMP_RATIO * baselines, refractory)
+        return self._signal.scan(threshold, self._steps)
+
+
+class LeanFamily:
+    """The knob is log(spikes kept) from a ranking that is made once, deep enough for `targets`.
+
+    A recording's segments are each ranked `depth` times further than an even share of the target
+    would need, so that the cut can spend its spikes where they gain most.
+    """
+
+    def __init__(
+        self, signal: Signal, steps: Steps, targets: Sequence[Target], depth: float
+    ) -> None:
+        self._signal, self._steps = signal, steps
+        self._threshold = lean_threshold(signal.bank, signal.peaks)
+        rows = range(len(signal.lengths))
+        self.rankings = [Ranking(signal.bank, self._threshold._select([r]), steps) for r in rows]
+        self._ends: list[int] = []
+        for start, audio, tiles, is_last in signal.segments():
+            margin = 1.0 if is_last and start == 0 else depth
+            self._add(start, audio, tiles, is_last, targets, margin)
+
+    def _add(
+        self,
+        start: int,
+        audio: torch.Tensor,
+        tiles: Tiles,
+        is_last: bool,
+        targets: Sequence[Target],
+        margin: float,
+    ) -> None:
+        signal, stop = self._signal, start + audio.shape[1]
+        rate = max((target.rate for target in targets if target.rate), default=None)
+        snr = max((target.snr for target in targets if target.snr is not None), default=None)
+
+        def add_row(row: int) -> None:
+            samples = audio[row, : signal.lengths[row] - start]
+            size, ring = len(samples), max(signal.bank.lengths)
+            if rate is not None:
+                goal = Goal(math.ceil(rate * margin * (size + 2 * ring * (margin > 1))), 0.0)
+            else:
+                assert snr is not None
+                share = size / signal.lengths[row] / margin
+                error = signal.energies[row] * 10 ** (-(snr + 0.01) / 10) * share
+                goal = Goal(math.ceil(HIGHEST_RATE * (size + ring)), error)
+            end = math.inf if is_last else stop
+            self.rankings[row].add_segment(tiles(row), samples, start, end, goal)
+
+        run_tasks(add_row, len(self.rankings))
+        self._ends.append(stop)
+
+    def knob(self, row: int, target: Target) -> Knob:
+        high = math.log(max(1, len(self.rankings[row])))
+        wanted = math.log(target.rate * self._signal.lengths[row]) if target.rate else high
+        slope = 1.0 if target.snr is None else 6.0
+        return Knob(wanted, 0.0, high, slope, lambda k: math.log(max(1, round(math.exp(k)))))
+
+    def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
+        counts = [0 if knob is None else round(math.exp(knob)) for knob in knobs]
+        kept = [ranking.best(count) for ranking, count in zip(self.rankings, counts, strict=True)]
+        for end, parts in zip(self._ends, zip(*kept, strict=True), strict=True):
+            yield self._piece(parts, end)
+
+    def _piece(self, parts: Sequence[Part], end: int) -> Spikes:
+        signal = self._signal
+        time = np.concatenate([part.time for part in parts]) / signal.bank.sample_rate
+        kernel = np.concatenate([part.kernel for part in parts]).astype(np.int64)
+        row = np.repeat(np.arange(len(parts)), [len(part.time) for part in parts])
+        order = np.lexsort((kernel, time, row))
+        times, kernels, rows = (
+            torch.as_tensor(field[order], device=signal.device) for field in (time, kernel, row)
+        )
+        lengths = tuple(min(length, end) for length in signal.lengths)
+        settings = (signal.bank, self._threshold, lengths, signal.batched, self._steps)
+        return Spikes(times, kernels, rows, *settings)

@@ -1,0 +1,162 @@
+"""Encoding and decoding as the signal arrives, in bounded memory."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from .._errors import InputError
+from .atoms import threshold_lines
+from .batch import as_batch
+from .checks import positive, whole
+from .convolution import LONGEST_HOP, convolve, power_of_two
+from .decoder import project
+from .devices import Device, resolve_device
+from .encoder import MAX_RATE, as_spikes, settings_table
+from .kernels import KernelBank
+from .rounding import timing_ridges
+from .scan.scanner import Scanner
+from .spikes import Spikes
+from .threshold import Threshold
+
+LAG = 0.5
+HOP = 0.5
+# Old spikes cost no delay, so the decoder always looks back at least this far, in seconds.
+_HISTORY = 0.75
+_SHORTEST_HOP = 256
+
+
+class StreamEncoder:
+    """Takes audio in chunks of any size, and gives the spikes that `encode` gives for the whole.
+
+    Args:
+        rows: rows in each chunk; by default, as many as the first chunk has.
+        device: by default, where the first chunk is.
+    """
+
+    def __init__(
+        self,
+        bank: KernelBank,
+        threshold: Threshold,
+        rows: int | None = None,
+        device: Device | None = None,
+    ) -> None:
+        self._bank, self._threshold = bank, threshold
+        self._rows = None if rows is None else whole("rows", rows)
+        self._device = None if device is None else resolve_device(device)
+        self._time_steps: tuple[float, ...] | None = None
+        self._scanner: Scanner | None = None
+        self._batched, self._taken, self._is_flushed = rows is not None, 0, False
+
+    def push(self, chunk: Tensor) -> Spikes:
+        """Take [samples] or [rows, samples]; return the new spikes, timed from the stream's start."""
+        if self._is_flushed:
+            raise InputError("this stream has been flushed; make a new StreamEncoder")
+        samples, _, batched = as_batch(chunk, device=self._device, allow_empty=True)
+        if self._rows not in (None, len(samples)):
+            raise InputError(f"this stream has {self._rows} rows, but the chunk has {len(samples)}")
+        self._batched |= batched
+        return self._advance(samples, self._taken + samples.shape[1])
+
+    def flush(self) -> Spikes:
+        """End the stream; return the spikes made as the kernels ring out."""
+        if self._is_flushed:
+            raise InputError("this stream has already been flushed")
+        self._is_flushed = True
+        shape = (self._rows or 1, max(self._bank.lengths))
+        silence = torch.zeros(shape, dtype=torch.float64, device=self._device or "cpu")
+        return self._advance(silence, self._taken)
+
+    def _advance(self, samples: Tensor, length: int) -> Spikes:
+        bank, longest = self._bank, max(self._bank.lengths)
+        if self._scanner is None:
+            self._rows, self._device = len(samples), samples.device
+            settings = settings_table([self._threshold], len(samples), bank, samples.device)
+            steps = None if self._time_steps is None else samples.new_tensor(self._time_steps)
+            self._scanner = Scanner(settings, "auto", steps)
+            self._recent = samples.new_zeros(len(samples), longest)
+            self._edge = samples.new_zeros(len(samples), len(bank))
+        for start in range(0, samples.shape[1], LONGEST_HOP):
+            part = samples[:, start : start + LONGEST_HOP]
+            audio, count = torch.cat([self._recent, part], 1), part.shape[1]
+            tile = audio.new_empty(*self._edge.shape, count + 1)
+            tile[..., 0] = self._edge
+            convolve(audio, bank, longest, tile[..., 1:], max(_SHORTEST_HOP, power_of_two(count)))
+            limits = audio.new_full((len(audio),), MAX_RATE * (self._taken + count + longest))
+            self._scanner.advance(self._taken - 1, tile, limits)
+            self._recent, self._edge = audio[:, -longest:], tile[..., -1].clone()
+            self._taken += count
+        events, lengths = self._scanner.collect(), (length,) * len(samples)
+        return as_spikes(events, bank, self._threshold, lengths, self._batched, self._time_steps)
+
+
+class StreamDecoder:
+    """Takes a stream's spikes piece by piece, and gives out audio at most `lag + hop` behind.
+
+    Each hop of audio comes wholly from one exact solve over the spikes around it. Coefficients are
+    huge and cancel one another, so those of different solves cannot be mixed.
+
+    Args:
+        lag: how far past a hop's end the decoder waits for spikes, in seconds.
+        hop: how much audio each solve gives out, in seconds. Shorter hops cost more.
+        ridge, jitter: as for `decode`.
+    """
+
+    def __init__(
+        self, lag: float = LAG, hop: float = HOP, *, ridge: float | None = None, jitter: float = 0.0
+    ) -> None:
+        self._lag, self._hop = positive("lag", lag, or_zero=True), positive("hop", hop)
+        self._ridge, self._jitter = ridge, positive("jitter", jitter, or_zero=True)
+        self._held: Spikes | None = None
+        self._given, self._is_flushed = 0, False
+
+    def push(self, piece: Spikes) -> Tensor:
+        """Take the next piece; return the audio that is now final, which may be none."""
+        if self._is_flushed:
+            raise InputError("this stream has been flushed; make a new StreamDecoder")
+        if not isinstance(piece, Spikes):
+            raise InputError(f"expected Spikes, got {type(piece).__name__}")
+        piece._check()
+        if self._held is not None:
+            before, now = self._held.lengths, piece.lengths
+            if len(now) != len(before) or max(now) < max(before):
+                raise InputError(
+                    f"a piece with lengths {now} cannot follow one with lengths {before}; "
+                    "push the pieces of one stream, in order"
+                )
+        self._held = Spikes.join([piece] if self._held is None else [self._held, piece])
+        return self._give(self._held, is_last=False)
+
+    def flush(self) -> Tensor:
+        """End the stream; return the rest of the audio."""
+        self._is_flushed = True
+        if self._held is None:
+            return torch.zeros(0, dtype=torch.float64, device="cpu")
+        return self._give(self._held, is_last=True)
+
+    def _give(self, held: Spikes, *, is_last: bool) -> Tensor:
+        rate, length = held.sample_rate, max(held.lengths)
+        hop, lag = max(1, round(self._hop * rate)), round(self._lag * rate)
+        history = max(lag, round(_HISTORY * rate), 2 * max(held.bank.lengths))
+        starts = range(self._given, length if is_last else length - hop - lag + 1, hop)
+        blocks = [held.times.new_zeros(len(held.lengths), 0)]
+        if starts:
+            level, fall = threshold_lines(held)
+            position = held.times * rate
+            for start in starts:
+                self._given = min(start + hop, length)
+                # The encoder has seen the response up to its last sample but one.
+                horizon = start + hop + lag - 1
+                near = position >= start - history
+                if horizon < length:
+                    near &= position <= horizon
+                blocks.append(self._solve(held._take(near), level[near], fall[near], start))
+            memory = float(torch.as_tensor(held.threshold.refractory, device="cpu").max()) * rate
+            self._held = held._take(position >= self._given - history - memory - 1)
+        audio = torch.cat(blocks, 1)
+        return audio if held.batched else audio[0]
+
+    def _solve(self, spikes: Spikes, level: Tensor, fall: Tensor, start: int) -> Tensor:
+        spikes = replace(spikes, lengths=tuple(min(n, self._given) for n in spikes.lengths))
+        noise = timing_ridges(spikes, level, fall, self._jitter)
+        return project(spikes, level, noise=noise, start=start, ridge=self._ridge).checked()

@@ -1,0 +1,193 @@
+"""Encoding to a requested spike rate or SNR."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from .._errors import CostLimitError, InputError, TargetWarning
+from .batch import Audio
+from .checks import one_of, positive
+from .devices import Device
+from .encoder import MAX_RATE
+from .kernels import KernelBank
+from .presets import PRESETS, Family, LeanFamily, PaperFamily, Target, preset_bank
+from .responses import Responses
+from .rounding import MAX_FINENESS, time_steps
+from .search import Trial, solve
+from .signals import Clips, Signal, Steps
+from .spikes import Spikes
+
+DEFAULT_SNR = 20.0
+RATE_TOLERANCE = 0.03
+_RATE_WINDOW = (-0.005, 0.005)  # Of log(rate).
+_SNR_WINDOW = (1e-4, 0.1)  # dB
+_DEPTHS = (1.6, 8.0, 64.0)
+_FINENESS_OFFSET = 8
+
+
+class Code(NamedTuple):
+    family: Family
+    knobs: list[float | None]
+    misses: list[str | None]  # For each row, why it is off target.
+
+    def pieces(self) -> Iterator[Spikes]:
+        return self.family.pieces(self.knobs)
+
+    def warn(self) -> None:
+        missed = [(row, miss) for row, miss in enumerate(self.misses) if miss]
+        if missed:
+            lines = [f"row {row}: " * (len(self.misses) > 1) + miss for row, miss in missed[:3]]
+            more = [f"and {len(missed) - 3} more rows"] * (len(missed) > 3)
+            warnings.warn("; ".join(lines + more), TargetWarning, stacklevel=3)
+
+
+def encode_preset(
+    audio: Audio,
+    sample_rate: int,
+    *,
+    preset: str = "lean",
+    rate: float | None = None,
+    snr: float | None = None,
+    compact: bool = False,
+    bank: KernelBank | None = None,
+    lengths: Sequence[int] | Tensor | None = None,
+    device: Device | None = None,
+) -> Spikes:
+    """Encode each row to a spike rate or an SNR, with no threshold to choose.
+
+    With neither target, "lean" aims at 20 dB and "paper" uses a refractory period of 9 ms. A row
+    whose target is out of reach gets the closest code, and a `TargetWarning` that says why.
+
+    Args:
+        audio, lengths, device: as for `encode`.
+        preset: "lean" or "paper".
+        rate: spikes per sample, met to within 3%.
+        snr: in dB; the leanest code found that decodes to at least this.
+        compact: round the times, so that `save_spikes` needs far fewer bits. `snr` still holds.
+        bank: replaces the preset's kernels.
+    """
+    target = checked_target(preset, rate, snr)
+    responses = Responses(
+        audio, chosen_bank(preset, sample_rate, bank), lengths=lengths, device=device
+    )
+    code = find_code(Clips(responses), preset, target, compact=compact)
+    code.warn()
+    return next(code.pieces())
+
+
+def checked_target(preset: str, rate: float | None, snr: float | None) -> Target:
+    one_of("preset", preset, PRESETS)
+    if rate is not None and snr is not None:
+        raise InputError("give a rate or an snr, not both")
+    if rate is not None and positive("rate", rate) > MAX_RATE:
+        raise InputError(
+            f"rate is in spikes per sample and must be at most {MAX_RATE:g}, got {rate}"
+        )
+    if snr is not None and positive("snr", snr) > 200:
+        raise InputError(f"snr is in dB and must be at most 200, got {snr}")
+    return Target(rate, DEFAULT_SNR if preset == "lean" and rate is None and snr is None else snr)
+
+
+def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | None) -> KernelBank:
+    if bank is None:
+        return preset_bank(preset, sample_rate)
+    if isinstance(bank, KernelBank) and bank.sample_rate != sample_rate:
+        raise InputError(
+            f"the bank is for {bank.sample_rate} Hz, but the audio is {sample_rate} Hz"
+        )
+    return bank
+
+
+def find_code(signal: Signal, preset: str, target: Target, *, compact: bool = False) -> Code:
+    code = _search(signal, preset, target, None)
+    if compact:
+        code = _search(signal, preset, target, time_steps(signal.bank, _fineness(signal, code)))
+    return code
+
+
+def _search(signal: Signal, preset: str, target: Target, steps: Steps) -> Code:
+    if preset == "paper":
+        return meet(signal, PaperFamily(signal, steps), target)
+    counts = None
+    for depth in _DEPTHS:
+        family = LeanFamily(signal, steps, [target], depth)
+        code, before = meet(signal, family, target), counts
+        counts = [len(ranking) for ranking in family.rankings]
+        # Ranking deeper helps only where segments stopped at their share of the target.
+        if not any(code.misses) or counts == before or len(family.rankings[0].parts) == 1:
+            break
+    return code
+
+
+def meet(signal: Signal, family: Family, target: Target) -> Code:
+    """Search one family for each row's best knob."""
+    rows = len(signal.lengths)
+    if target == Target():
+        return Code(family, [PaperFamily.DEFAULT] * rows, [None] * rows)
+
+    def measure(knobs: list[float | None]) -> list[float]:
+        try:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                if target.rate is not None:
+                    counts = sum(piece.counts.cpu().numpy() for piece in family.pieces(knobs))
+                    return list(np.log(counts / np.array(signal.lengths) / target.rate))
+                errors = signal.errors(family.pieces(knobs))
+                return list(10 * np.log10(signal.energies / errors) - target.snr)
+        except CostLimitError:
+            live = [row for row, knob in enumerate(knobs) if knob is not None]
+            results = [math.nan] * rows
+            for row in live if len(live) > 1 else ():
+                results[row] = measure([k if r == row else None for r, k in enumerate(knobs)])[row]
+            return results
+
+    knobs = [family.knob(row, target) if signal.energies[row] else None for row in range(rows)]
+    trials = solve(knobs, measure, _SNR_WINDOW if target.rate is None else _RATE_WINDOW)
+    best, misses = zip(*(_verdict(tried, target) for tried in trials), strict=True)
+    return Code(family, list(best), list(misses))
+
+
+def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | None]:
+    """The knob to use, and why it misses the target if it does."""
+    wanted = f"{target.snr:g} dB" if target.rate is None else f"a rate of {target.rate:g}"
+    if not trials:  # Silence is coded exactly, by no spikes.
+        return None, target.rate and f"{wanted} is out of reach: silence makes no spikes"  # type: ignore[return-value]
+    measured = [trial for trial in trials if not math.isnan(trial[1])]
+    if not measured:
+        raise CostLimitError(f"every code tried for {wanted} was past the cost limit")
+    if target.rate is not None:
+        knob, excess = min(measured, key=lambda trial: abs(trial[1]))
+        if abs(math.exp(excess) - 1) <= RATE_TOLERANCE:
+            return knob, None
+        reached = f"{target.rate * math.exp(excess):.3g}"
+        if all(other > 0 for _, other in measured):
+            why = "this preset makes no fewer spikes for this audio"
+        elif all(other < 0 for _, other in measured):
+            why = "this audio offers no more crossings that add anything"
+        else:
+            why = "the clip is too short to set its rate that finely"
+    else:
+        assert target.snr is not None
+        if passing := [knob for knob, excess in measured if excess >= 0]:
+            return min(passing), None
+        # Past the point where the SNR levels off, more spikes only cost.
+        ceiling = max(excess for _, excess in measured)
+        knob, excess = min(trial for trial in measured if trial[1] >= ceiling - 0.1)
+        reached = f"{target.snr + excess:.1f} dB"
+        why = "more spikes hardly help; the rest of the energy lies where the kernels do not reach"
+    if len(measured) < len(trials) and excess < 0:
+        why = "more spikes would pass the cost limit"
+    return knob, f"{wanted} is out of reach (reached {reached}): {why}"
+
+
+def _fineness(signal: Signal, code: Code) -> int:
+    """The coarsest grid whose rounding adds little to the error of this unrounded code."""
+    errors = signal.errors(code.pieces())
+    counts = sum(piece.counts.cpu().numpy() for piece in code.pieces())
+    peaks = signal.peaks.cpu().numpy()
+    with np.errstate(all="ignore"):
+        ratio = np.nanmax(np.nan_to_num(counts * peaks**2 / errors, posinf=0))
+    return int(np.clip(round(2 * math.log2(max(ratio, 1)) + _FINENESS_OFFSET), 8, MAX_FINENESS))

@@ -13,7 +13,6 @@ threshold:
 hydra:
   mode: MULTIRUN
   sweeper:
-    direction: maximize
     n_trials: 20
     n_jobs: 1
     # With a seed, the same command proposes the same trials, and so resumes.

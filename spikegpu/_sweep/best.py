@@ -1,12 +1,13 @@
 """The objective that ranks settings, and the winner as a config."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..figures._rate import curves, snr_at_rate
+from ..figures._rate import curves, setting_columns, snr_at_rate
 from .launch import as_yaml
 
 
@@ -28,22 +29,27 @@ class Best:
 def find_best(table: pd.DataFrame, rate: float) -> Best | None:
     """The curve with the highest median SNR at `rate`, and its setting nearest to that rate.
 
-    Every clip of the table counts for every curve, so none gains by failing on the hard ones.
+    Every clip counts for every curve, so that none gains by failing on the hard ones. Where a
+    key of `data` is swept, each of its values has its own clips.
     """
+    keys = [name for name in setting_columns(table) if name.startswith("data.")]
+    parts = [part for _, part in table.groupby(keys, dropna=False)] if keys else [table]
+    found = (best for part in parts for best in _scored(part, rate))
+    return max(found, key=lambda best: best.score, default=None)
+
+
+def _scored(table: pd.DataFrame, rate: float) -> Iterator[Best]:
     clips = len(snr_at_rate(table, rate))
-    best = None
     for curve in curves(table) if clips else []:
         ok = curve.rows[(curve.rows["status"] == "ok") & np.isfinite(curve.rows["snr_db"])]
         if ok.empty:
             continue
         snrs = snr_at_rate(curve.rows, rate, fill=True).to_numpy()
         score = float(np.median(np.pad(snrs, (0, max(0, clips - len(snrs))))))
-        if best is None or score > best.score:
-            rates = ok.groupby("setting")["spike_rate"].median().clip(lower=1e-12)
-            nearest = np.log(rates / rate).abs().idxmin()
-            measured = int(snr_at_rate(curve.rows, rate).notna().sum())
-            best = Best(score, clips, measured, ok[ok["setting"] == nearest])
-    return best
+        rates = ok.groupby("setting")["spike_rate"].median().clip(lower=1e-12)
+        nearest = np.log(rates / rate).abs().idxmin()
+        measured = int(snr_at_rate(curve.rows, rate).notna().sum())
+        yield Best(score, clips, measured, ok[ok["setting"] == nearest])
 
 
 def best_config(best: Best, rate: float, config: dict[str, dict[str, Any]]) -> str:

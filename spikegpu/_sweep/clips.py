@@ -81,7 +81,7 @@ def read_clip(entry: Entry, data: Data) -> Clip:
         spare = sum(block.shape[1] for block in file.blocks()) - wanted
         start = data.draw(f"start/{entry.name}") % (max(0, spare) + 1)
     # The resampler looks ahead, and would otherwise see silence past the cut.
-    margin = 0 if step == 1 else math.ceil(2 * _FILTER_WIDTH * max(step, 1))
+    margin = 0 if step == 1 else math.ceil(2 * _FILTER_WIDTH * max(float(step), 1))
     parts, held = [], 0
     for block in _stretch(file, start, start + wanted + margin):
         parts.append(block.mean(0) if data.channel is None else block[data.channel].copy())

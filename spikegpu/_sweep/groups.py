@@ -9,13 +9,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import spikegpu
-
 from .._codec.checks import one_of, positive, whole
 from .._codec.gammatone import gammatone_bank
 from .._codec.kernels import KernelBank
+from .._codec.paper import paper_bank, paper_baselines
 from .._codec.threshold import Threshold
 from .._errors import InputError
+from .._io.bank_file import load_bank
 from .schema import Schema
 
 
@@ -50,7 +50,7 @@ class PaperKernels(Kernels):
         whole("n_centres", self.n_centres)
 
     def _make(self, sample_rate: int) -> KernelBank:
-        return spikegpu.paper_bank(sample_rate, self.n_centres)
+        return paper_bank(sample_rate, self.n_centres)
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class FileKernels(Kernels):
         if not Path(self.path).expanduser().is_file():
             raise InputError(f"path: there is no file {self.path!r}")
         try:
-            spikegpu.load_bank(Path(self.path).expanduser())
+            load_bank(Path(self.path).expanduser())
         except InputError as error:
             raise InputError(f"path: {error}") from None
 
@@ -102,7 +102,7 @@ class FileKernels(Kernels):
         return hashlib.sha256(Path(self.path).expanduser().read_bytes()).hexdigest()[:16]
 
     def _make(self, sample_rate: int) -> KernelBank:
-        bank = spikegpu.load_bank(Path(self.path).expanduser())
+        bank = load_bank(Path(self.path).expanduser())
         if bank.sample_rate != sample_rate:
             raise InputError(
                 f"the bank in {self.path} is for {bank.sample_rate} Hz and the audio is at "
@@ -137,12 +137,9 @@ class ThresholdRule(Schema):
         for key in ("baseline", "jump", "refractory", "max_rate"):
             positive(key, getattr(self, key))
 
-    def for_clips(self, rms: Tensor, peaks: Tensor | None) -> Threshold:
-        """Baseline and jump as [rows, 1]. `rms` is [rows]; so is `peaks`, which "paper" needs."""
+    def for_clips(self, rms: Tensor, peaks: Tensor) -> Threshold:
+        """Baseline and jump as [rows, 1], from each clip's RMS and peak response: both [rows]."""
         if self.name == "paper":
-            from .._codec.paper import paper_baselines
-
-            assert peaks is not None
             baselines = paper_baselines(peaks, self.baseline)
             return Threshold(baselines, baselines * (self.jump / self.baseline), self.refractory)
         scale = torch.where(rms > 0, rms, 1.0) if self.name == "rms" else torch.ones_like(rms)

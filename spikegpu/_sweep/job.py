@@ -37,6 +37,7 @@ def run_job(config: DictConfig) -> float:
     launch = Launch.read(Path(hydra.sweep.dir) if multirun else folder)
     name = f"job {hydra.job.num}: " if multirun else ""
     try:
+        (folder / "error.txt").unlink(missing_ok=True)
         plan = make_plan(config)
         write_text(folder / "config.yaml", runnable(plan.config))
         with take_share(plan.device, Path(launch.folder), launch.side_by_side) as device:

@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+import secrets
 from dataclasses import asdict, dataclass
 from importlib import metadata, resources
 from pathlib import Path
@@ -12,11 +13,11 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Transformer
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, read_write
 
 from .. import __version__
 from .._errors import InputError
-from .store import claim, digest, write_text
+from .store import claim, write_text
 
 _PACKAGES = (
     *("torch", "torchaudio", "triton", "numba", "numpy", "scipy", "pandas", "soundfile", "av"),
@@ -30,6 +31,7 @@ class Launch:
 
     Attributes:
         folder: Hydra's folder for the command.
+        prefix: how the names of its journals start.
         swept: the keys and groups that differ between its jobs.
         side_by_side: how many of its jobs run at once on one machine.
         rate: the objective's.
@@ -37,15 +39,11 @@ class Launch:
 
     out: str
     folder: str
+    prefix: str
     swept: list[str]
     side_by_side: int
     rate: float
     has_rows: bool
-
-    @property
-    def prefix(self) -> str:
-        """How the names of this command's journals start."""
-        return f"{digest(self.folder)[:12]}-"
 
     @staticmethod
     def read(folder: Path) -> "Launch":
@@ -97,10 +95,16 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
     if not multirun:
         # Under --multirun the jobs may get devices that this machine lacks.
         plan.device.resolve()
+    told = "hydra.sweeper.direction=" in str(config.hydra.overrides.hydra)
+    if "direction" in config.hydra.sweeper and not told:
+        # Optuna minimises unless told otherwise, and the objective is an SNR.
+        with read_write(config.hydra.sweeper):
+            config.hydra.sweeper.direction = "maximize"
     jobs = math.prod(len(choices) for choices in axes.values())
     launch = Launch(
         out=str(plan.out.absolute()),
         folder=str(folder),
+        prefix=f"{secrets.token_hex(6)}-",
         swept=swept,
         side_by_side=_side_by_side(config, jobs) if multirun else 1,
         rate=plan.objective.rate,
@@ -138,8 +142,10 @@ def _escaped(value: Any) -> Any:
 
 def _axes(config: DictConfig) -> dict[str, list[str]]:
     """The overrides that a job may get for each key; of an interval, its two ends."""
-    params = config.hydra.sweeper.get("params") or {}
-    texts = [*(f"{key}={value}" for key, value in params.items()), *config.hydra.overrides.task]
+    # Unresolved, as the jobs will get them.
+    hydra: Any = OmegaConf.to_container(config.hydra)
+    params = hydra["sweeper"].get("params") or {}
+    texts = [*(f"{key}={value}" for key, value in params.items()), *hydra["overrides"]["task"]]
     parser = OverridesParser.create(GlobalHydra.instance().config_loader())
     return {each.key_or_group: _choices(each) for each in parser.parse_overrides(texts)}
 

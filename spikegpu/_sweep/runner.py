@@ -73,7 +73,12 @@ class Runner:
         cut.append(data.seed if data.random_start else None)
         for entry in entries:
             source = digest(os.path.realpath(entry.path.parent), entry.path.name, cut)
-            columns = {"data": data.name, "clip": entry.name, "label": entry.label, "audio": ""}
+            columns: Record = {
+                "data": data.name,
+                "clip": entry.name,
+                "label": entry.label,
+                "audio": "",
+            }
             try:
                 clip = read_clip(entry, data)
             except (SpikeGPUError, OSError) as error:

@@ -151,7 +151,8 @@ def snr_vs_rate(
             note = "Dashed: under 3/4 of the clips were measured on both sides of the rate"
             legend = figure.legend(loc="outside lower center", frameon=False, fontsize="small")
             if any(line.get_linestyle() == "--" for line in axes.lines):
-                legend.set_title(note, prop={"size": "small"})
+                legend.set_title(note)
+                legend.get_title().set_fontsize("small")
             for text in legend.get_texts():
                 text.set_parse_math(False)
         else:

@@ -8,6 +8,7 @@ from pathlib import Path
 import matplotlib
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from .._io.atomic import atomic_write
 
@@ -26,7 +27,7 @@ def style() -> Iterator[None]:
     settings = {
         **sns.axes_style("whitegrid"),
         **sns.plotting_context("notebook", font_scale=0.9),
-        "axes.prop_cycle": matplotlib.cycler(color=palette(10)),
+        "axes.prop_cycle": cycler(color=palette(10)),
     }
     with matplotlib.rc_context(settings):  # type: ignore[arg-type]
         yield

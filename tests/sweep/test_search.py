@@ -87,6 +87,13 @@ def test_a_setting_does_not_win_by_failing_or_by_spending_spikes():
     assert set(best.rows["jump"]) == {1} and set(best.rows["refractory"]) == {1}
 
 
+def test_swept_snippet_lengths_are_not_counted_as_missing_clips():
+    parts = [
+        table_of({f"a{n}": [(0.1, 10), (0.4, 30 + n)]}, **{"data.seconds": n}) for n in (1, 2, 4)
+    ]
+    assert find_best(pd.concat(parts, ignore_index=True), 0.2).score == pytest.approx(22)
+
+
 def test_grid_search_writes_a_config_that_runs_its_winner(run, tmp_path):
     data = write_clips(tmp_path / "in", 2)
     run(

@@ -1,5 +1,6 @@
 """The built wheel does the main job far from the checkout."""
 
+import os
 import shutil
 import site
 import subprocess
@@ -62,7 +63,9 @@ def test_the_installed_command_runs_with_the_users_own_configs(wheel, tmp_path):
     )
     assert Path(where.stdout.strip()).is_relative_to(packages)
     arguments = ("--config-dir", "mine", "experiment=quick", *SMALL, "out=out")
-    run_process(*arguments, cwd=work, command=[home / "bin" / "spikegpu-run"])
+    # A fresh install has no compiled kernels, and this job is smaller than compiling them.
+    env = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    run_process(*arguments, cwd=work, command=[home / "bin" / "spikegpu-run"], env=env)
     table = load_results(work / "out")
     assert list(table["refractory"]) == [0.006, 0.03] * 2 and set(table["status"]) == {"ok"}
     assert (work / "out" / "snr_vs_rate.png").exists()

@@ -87,8 +87,9 @@ class Batch:
         return self.audio[row, : self.lengths[row]]
 
     def rms(self) -> Tensor:
-        """[rows]. Summed row by row, since padding would change the rounding with the batch."""
-        return torch.stack([self.clip(row).square().mean() for row in range(len(self))]).sqrt()
+        """[rows]. Summed by NumPy, whose rounding depends on neither the batch nor the threads."""
+        rows = zip(self.audio.cpu().numpy(), self.lengths, strict=True)
+        return self.audio.new_tensor([(row[:n] ** 2).mean() ** 0.5 for row, n in rows])
 
     def seed(self, row: int, *salt: object) -> int:
         """A seed that depends on the row's content and on `salt`, but not on the batch."""

@@ -61,7 +61,8 @@ class SpikeDataset(Dataset[tuple[Tensor, int]]):
 
     Args:
         source: a folder, searched recursively for spike files; or one or more spike files or
-            `Spikes`. All must have the same kernel centres.
+            `Spikes`. Kernels are numbered as in the largest bank among them, which must hold
+            every other bank's centres.
         bin_seconds, n_bins: as for `to_binned`.
         labels: names or class indexes, one for each clip (a folder's are sorted by path) or one
             for each row. By default, a file's label is the sub-folder of `source` that holds it.

@@ -102,7 +102,7 @@ def _run_job(command: BaseCommand, job: Job, written: set[Path]) -> Report:
     report: Report = {"input": str(job.input)}
     if job.output is not None:
         report["output"] = str(job.output)
-    with _recorded(report):
+    with _recorded(report, any(vars(arguments).get(name) for name in ("rate", "snr"))):
         if job.output is not None and arguments.skip_existing and job.output.is_file():
             report["status"] = "skipped"
         else:
@@ -133,8 +133,11 @@ def _check_output(source: Path, output: Path, overwrite: bool, written: set[Path
 
 
 @contextmanager
-def _recorded(report: Report) -> Iterator[None]:
-    """Put the block's warnings, error and status into `report`, and show them."""
+def _recorded(report: Report, has_target: bool = False) -> Iterator[None]:
+    """Put the block's warnings, error and status into `report`, and show them.
+
+    A missed target changes the status only if the user set it; a preset's default is just an aim.
+    """
     report.update(status="ok", warnings=[])
     name: str = report["input"]
 
@@ -143,7 +146,7 @@ def _recorded(report: Report) -> Iterator[None]:
         return text if re.search(rf"(^|\s)({paths})\W", f"{text} ") else f"{name}: {text}"
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if issubclass(category, TargetWarning):
+        if issubclass(category, TargetWarning) and has_target:
             report["status"] = "target_missed"
         if str(message) not in report["warnings"]:
             report["warnings"].append(str(message))

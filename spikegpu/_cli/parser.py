@@ -115,7 +115,10 @@ def _code_options(parser: argparse.ArgumentParser) -> None:
         help="aim for R spikes per audio sample, such as 0.1",
     )
     target.add_argument(
-        "--snr", type=_number(float), metavar="DB", help="aim for this SNR with few spikes"
+        "--snr",
+        type=_number(float, 0, above=True),
+        metavar="DB",
+        help="aim for this SNR with few spikes",
     )
     parser.add_argument(
         "--compact", action="store_true", help="round and entropy-code the times: a smaller file"

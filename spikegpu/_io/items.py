@@ -1,10 +1,15 @@
 """Spikes as the items of a data set. An item is one row: a clip, or one channel of a clip."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
 
 from .._codec.kernels import KernelBank
 from .._codec.spikes import Spikes
@@ -14,6 +19,7 @@ from .paths import find_files
 from .spike_file import SPIKE_SUFFIX, SpikeFile, load_spikes
 
 Source = PathLike | Spikes | Iterable[PathLike | Spikes]
+Centres = tuple[float, ...]
 Labels = Iterable[str] | Iterable[int] | None
 
 UNLABELLED = "unlabelled"
@@ -28,17 +34,21 @@ class Item(NamedTuple):
 
 
 class Items:
-    """The rows of some spike files or Spikes, with their labels. Files are read when asked for."""
+    """The rows of some spike files or Spikes, with their labels. Files are read when asked for.
+
+    A row's `kernels` index `centres`, which all rows share, and not the row's own bank.
+    """
 
     def __init__(self, source: Source, labels: Labels = None) -> None:
         self._clips, names, folders = _listed(source)
         rows = []
-        banks: dict[tuple[float, ...], tuple[str, KernelBank]] = {}
+        banks: dict[Centres, tuple[str, KernelBank]] = {}
         for clip, name in zip(self._clips, names, strict=True):
             settings = clip if isinstance(clip, Spikes) else SpikeFile(clip).empty_spikes()
             rows.append(len(settings.lengths))
-            banks.setdefault(_meaning(settings.bank), (name, settings.bank))
-        self.centres = _shared_centres(banks)
+            banks.setdefault(settings.bank.centres, (name, settings.bank))
+        self.centres = max(banks, key=len)
+        self._units = _units(banks, self.centres)
         given = folders if labels is None else _one_each(labels, len(rows), sum(rows))
         if len(given) == len(rows):
             given = [label for label, count in zip(given, rows, strict=True) for _ in range(count)]
@@ -63,10 +73,9 @@ class Items:
 
     def _load(self, index: int) -> Spikes:
         clip = self._clips[index]
-        if not isinstance(clip, Spikes):
-            return load_spikes(clip)
-        clip._check()
-        return clip.to("cpu")
+        spikes = clip.to("cpu") if isinstance(clip, Spikes) else load_spikes(clip)
+        spikes._check()
+        return replace(spikes, kernels=self._units[spikes.bank.centres][spikes.kernels])
 
 
 def _listed(source: Source) -> tuple[list[Any], list[str], list[str]]:
@@ -86,21 +95,29 @@ def _listed(source: Source) -> tuple[list[Any], list[str], list[str]]:
     return clips, names, [UNLABELLED] * len(clips)
 
 
-def _meaning(bank: KernelBank) -> tuple[float, ...]:
-    """Banks at two sample rates can share a data set if their kernels have the same centres."""
-    return tuple(round(centre, 3) for centre in bank.centres)
+def _meanings(centres: Centres) -> list[tuple[float, int]]:
+    """What identifies a kernel across sample rates: its centre, and its rank among equals."""
+    seen: Counter[float] = Counter()
+    meanings = []
+    for centre in (round(centre, 3) for centre in centres):
+        meanings.append((centre, seen[centre]))
+        seen[centre] += 1
+    return meanings
 
 
-def _shared_centres(banks: dict[tuple[float, ...], tuple[str, KernelBank]]) -> tuple[float, ...]:
-    widest = max(banks, key=len)
+def _units(banks: dict[Centres, tuple[str, KernelBank]], widest: Centres) -> dict[Centres, Tensor]:
+    """Each bank's kernels as indexes into the widest. A low sample rate lacks the highest ones."""
+    index = {meaning: unit for unit, meaning in enumerate(_meanings(widest))}
+    units = {}
     for centres, (name, bank) in banks.items():
-        # A low sample rate may have cost a bank its highest kernels.
-        if centres != widest[: len(centres)]:
+        meanings = _meanings(centres)
+        if not index.keys() >= set(meanings):
             raise InputError(
                 f"{name} has {bank} but {banks[widest][0]} has {banks[widest][1]}, so one kernel "
                 "index would mean two frequencies; encode all the files with one --bank"
             )
-    return banks[widest][1].centres
+        units[centres] = torch.tensor([index[meaning] for meaning in meanings], device="cpu")
+    return units
 
 
 def _one_each(labels: Any, clips: int, rows: int) -> list[Any]:

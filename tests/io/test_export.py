@@ -8,6 +8,7 @@ from torch.utils.data import DataLoader
 
 import spikegpu
 from spikegpu import export
+from spikegpu._codec.presets import preset_bank
 
 from .helpers import random_spikes
 
@@ -103,6 +104,15 @@ def test_labels_go_by_clip_or_by_row(folder):
 
     assert labels(["z", "y", "x"]) == [2, 2, 1, 0]
     assert labels([3, 0, 7, 1]) == [3, 0, 7, 1]
+
+
+def test_a_unit_is_one_frequency_at_every_sample_rate():
+    clips = [random_spikes(300, bank=preset_bank("lean", rate)) for rate in (8000, 16_000)]
+    dataset = export.SpikeDataset(clips, bin_seconds=10)
+    assert dataset.n_kernels == len(clips[1].bank) > len(clips[0].bank)
+    for clip, (counts, _) in zip(clips, dataset, strict=True):
+        heard = np.repeat(clips[1].bank.centres, counts[0].long().numpy())
+        assert sorted(heard) == sorted(clip.bank.centres[kernel] for kernel in clip.kernels)
 
 
 def test_refusals_name_the_cause(folder):

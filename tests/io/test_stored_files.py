@@ -1,0 +1,44 @@
+"""Files written by earlier releases must load for ever. Never write those in stored/ again."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import spikegpu
+from spikegpu._codec.rounding import time_steps
+
+from .helpers import assert_same_bank, assert_same_spikes
+
+STORED = Path(__file__).parent / "stored"
+GAMMATONES = spikegpu.gammatone_bank(6, 8000, low=200)
+TAPS = spikegpu.KernelBank([[0.6, -0.8], [0.5, 0.5, -0.5, 0.5]], 8000, centres=[3000, 1000])
+
+
+def code(bank, count, steps, threshold):
+    """Spikes from integer arithmetic alone, which no library's update can change."""
+    index = np.arange(count)
+    rows, kernels, ticks = index % 2, index**3 // 7 % len(bank), 5 * index + index**2 % 5
+    times = ticks * np.array(steps or (0.3,) * len(bank))[kernels] / bank.sample_rate
+    order = np.lexsort((kernels, times, rows))
+    arrays = (torch.from_numpy(values[order]) for values in (times, kernels, rows))
+    return spikegpu.Spikes(*arrays, bank, threshold, (40_000, 39_000), True, steps)
+
+
+BY_ROW = spikegpu.Threshold([[0.001], [0.002]], 0.25, 0.009)
+BY_KERNEL = spikegpu.Threshold([0.5, 0.1], [[1, 2], [3, 4]], [4.5 / 3000, 4.5 / 1000])
+CODES = {
+    "v1-plain.spikes": code(GAMMATONES, 12, None, BY_ROW),
+    "v1-compact.spikes": code(GAMMATONES, 300, time_steps(GAMMATONES, 3), BY_ROW),
+    "v1-taps.spikes": code(TAPS, 20, (0.75, 2.0), BY_KERNEL),
+}
+
+
+@pytest.mark.parametrize("name", CODES)
+def test_stored_spike_files_still_load(name):
+    assert_same_spikes(spikegpu.load_spikes(STORED / name), CODES[name])
+
+
+def test_the_stored_bank_still_loads():
+    assert_same_bank(spikegpu.load_bank(STORED / "v1.bank"), TAPS)

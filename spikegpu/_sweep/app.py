@@ -88,7 +88,7 @@ def _close(launch: Launch, problems: list[str], interrupted: bool) -> list[str]:
         problems += [f"{text} ({n} jobs)" if n > 1 else text for text, n in errors.items()]
         succeeded = close(launch, draw=not interrupted) if launch.has_rows else None
     except (SpikeGPUError, OSError) as error:
-        problems.append(_explain(error))
+        problems.append(f"could not write the table and figure: {_explain(error)}")
         succeeded = None
     if launch.has_rows and (interrupted or (problems and succeeded != 0)):
         print(f"Stopped early. To go on, repeat the command with out={launch.out}", file=sys.stderr)

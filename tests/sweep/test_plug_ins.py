@@ -87,7 +87,8 @@ def test_a_method_ignores_the_groups_it_does_not_use(run, plugged):
 
 def test_a_failing_batch_is_narrowed_to_the_row_at_fault(run, plugged):
     write_clip(Path("in/odd.wav"), samples=123)
-    run(*plugged, "method=quantise", "method.bits=[12,13,14,99]")
+    ran = run(*plugged, "method=quantise", "method.bits=[12,13,14,99]", "hydra.verbose=spikegpu")
+    assert "Traceback" in ran.out
     table = load_results("out")
     assert len(table) == 16 and "ok" not in set(table[table["method.bits"] == 99]["status"])
     failed = table[(table["status"] != "ok") & (table["method.bits"] < 99)]

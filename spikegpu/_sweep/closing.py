@@ -39,8 +39,8 @@ def close(launch: Launch, *, draw: bool = True) -> int:
             write_text(out / "best.yaml", best_config(best, launch.rate, setting["config"]))
             files.append("best.yaml")
             if table["setting"].nunique() > 1:
-                first = best.rows.iloc[0]
-                values = ", ".join(f"{k}={_text(first[k])}" for k in _varying(table))
+                texts = {name: _text(best.rows[name].iloc[0]) for name in _varying(table)}
+                values = ", ".join(f"{name}={text}" for name, text in texts.items() if text != "-")
                 lines.append(
                     f"Best median SNR at spike rate {launch.rate:g}: {best.score:.1f} dB "
                     f"({best.measured} of {best.clips} clips measured on both sides of it)\n"

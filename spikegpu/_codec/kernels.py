@@ -41,6 +41,7 @@ class KernelBank:
 
     Attributes:
         kernels: the normalised taps, float64, on the CPU. Do not change them in place.
+        lengths: taps in each kernel, the end zeros included.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class KernelBank:
         self.kernels = tuple(_normalise(index, taps) for index, taps in enumerate(kernels))
         if not self.kernels:
             raise InputError("a bank needs at least one kernel")
+        self.lengths = tuple(len(taps) for taps in self.kernels)
         check_bank_size(len(self), sum(self.lengths))
         if centres is None:
             centres = [_peak_frequency(taps) * self.sample_rate for taps in self.kernels]
@@ -59,11 +61,6 @@ class KernelBank:
         # What `recipes.bank_from_recipe` needs to make this bank again, if a formula made it.
         self._recipe: dict[str, Any] | None = None
         self._cache: dict[Hashable, Any] = {}
-
-    @property
-    def lengths(self) -> tuple[int, ...]:
-        """Taps in each kernel, the end zeros included."""
-        return tuple(len(taps) for taps in self.kernels)
 
     def __len__(self) -> int:
         return len(self.kernels)

@@ -22,6 +22,7 @@ from .threshold import Threshold
 PRESETS = ("lean", "paper")
 # A search for an SNR gives up at about this spike rate: one spike a sample is no longer a code.
 HIGHEST_RATE = 1.0
+_LEAN_FINENESS = 11
 
 
 class Target(NamedTuple):
@@ -49,7 +50,8 @@ class PaperFamily:
 
     def __init__(self, signal: Signal, steps: Steps) -> None:
         self._signal, self._steps = signal, steps
-        self._baselines = paper_baselines(signal.peaks.cpu())
+        self._peaks = torch.from_numpy(signal.levels.peaks)
+        self._baselines = paper_baselines(self._peaks)
 
     def knob(self, row: int, target: Target) -> Knob:
         bank = self._signal.bank
@@ -63,7 +65,7 @@ class PaperFamily:
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
         periods = [REFRACTORY if k in (None, self.DEFAULT) else math.exp(-k) for k in knobs]  # type: ignore[operator]
         is_off = torch.tensor([[knob is None] for knob in knobs], device="cpu")
-        baselines = torch.where(is_off, 2 * self._signal.peaks.cpu()[:, None] + 1, self._baselines)
+        baselines = torch.where(is_off, 2 * self._peaks[:, None] + 1, self._baselines)
         refractory = baselines.new_tensor(periods)[:, None]
         threshold = Threshold(baselines, JUMP_RATIO * baselines, refractory)
         return self._signal.scan(threshold, self._steps)
@@ -80,7 +82,7 @@ class LeanFamily:
         self, signal: Signal, steps: Steps, targets: Sequence[Target], depth: float
     ) -> None:
         self._signal, self._steps = signal, steps
-        self._threshold = lean_threshold(signal.bank, signal.peaks)
+        self._threshold = lean_threshold(signal.bank, signal.levels)
         rows = range(len(signal.lengths))
         self.rankings = [Ranking(signal.bank, self._threshold._select([r]), steps) for r in rows]
         self._ends: list[int] = []
@@ -109,7 +111,7 @@ class LeanFamily:
             else:
                 assert snr is not None
                 share = size / signal.lengths[row] / margin
-                error = signal.energies[row] * 10 ** (-(snr + 0.01) / 10) * share
+                error = signal.levels.energies[row] * 10 ** (-(snr + 0.01) / 10) * share
                 goal = Goal(math.ceil(HIGHEST_RATE * (size + ring)), error)
             end = math.inf if is_last else stop
             self.rankings[row].add_segment(tiles(row), samples, start, end, goal)
@@ -128,6 +130,18 @@ class LeanFamily:
         kept = [ranking.best(count) for ranking, count in zip(self.rankings, counts, strict=True)]
         for end, parts in zip(self._ends, zip(*kept, strict=True), strict=True):
             yield self._piece(parts, end)
+
+    def fineness(self, knobs: Sequence[float | None]) -> int:
+        """The time grid on which rounding costs a spike a fixed share of the least one's gain."""
+        gains = [
+            part.gain[-1]
+            for ranking, knob in zip(self.rankings, knobs, strict=True)
+            if knob is not None
+            for part in ranking.best(round(math.exp(knob)))
+            if len(part.gain)
+        ]
+        # Gains are in units of the jump squared, and so are rounding errors.
+        return round(_LEAN_FINENESS - 2 * math.log2(max(min(gains, default=1.0), 1e-20)))
 
     def _piece(self, parts: Sequence[Part], end: int) -> Spikes:
         signal = self._signal

@@ -15,6 +15,7 @@ from .convolution import LONGEST_HOP, convolve, excerpt
 from .decoder import decode_rows
 from .encoder import scan_responses
 from .kernels import KernelBank
+from .levels import Levels, row_sums
 from .responses import Responses
 from .spikes import Spikes
 from .streaming import StreamDecoder, StreamEncoder
@@ -37,11 +38,7 @@ class Signal(Protocol):
     device: torch.device
 
     @property
-    def peaks(self) -> Tensor:
-        """Each row's largest response."""
-
-    @property
-    def energies(self) -> Floats: ...
+    def levels(self) -> Levels: ...
 
     def segments(self) -> Iterator[tuple[int, Tensor, Tiles, bool]]:
         """Yield (start, audio [rows, n], a row's responses from there on, whether it is the last)."""
@@ -62,12 +59,10 @@ class Clips:
         self.batched, self.device = responses.batched, responses.device
 
     @cached_property
-    def peaks(self) -> Tensor:
-        return self._responses.peaks()
-
-    @cached_property
-    def energies(self) -> Floats:
-        return _row_energies(self._responses.audio, self.lengths)
+    def levels(self) -> Levels:
+        audio, lengths = self._responses.audio, self.lengths
+        peaks = self._responses.peaks().cpu().numpy()
+        return Levels(peaks, row_sums(audio**2, lengths), row_sums(audio, lengths), lengths)
 
     def segments(self) -> Iterator[tuple[int, Tensor, Tiles, bool]]:
         yield 0, self._responses.audio, self._responses.row_tiles, True
@@ -78,7 +73,7 @@ class Clips:
     def errors(self, pieces: Iterable[Spikes]) -> Floats:
         decoded = decode_rows(Spikes.join(list(pieces)))
         audio = self._responses.audio[:, : max(self.lengths)]
-        errors = _row_energies(audio - decoded.audio, self.lengths)
+        errors = row_sums((audio - decoded.audio) ** 2, self.lengths)
         return np.where([error is None for error in decoded.errors], errors, np.nan)
 
 
@@ -96,23 +91,16 @@ class Recording:
         self._read, self._progress = read, progress or (lambda stage, done: None)
         self.bank, self.lengths, self.batched, self.device = bank, lengths, True, device
 
-    @property
-    def peaks(self) -> Tensor:
-        return self._levels[0]
-
-    @property
-    def energies(self) -> Floats:
-        return self._levels[1]
-
     @cached_property
-    def _levels(self) -> tuple[Tensor, Floats]:
+    def levels(self) -> Levels:
         rows = range(len(self.lengths))
-        peaks, energies = np.zeros(len(rows)), np.zeros(len(rows))
+        peaks, energies, sums = np.zeros((3, len(rows)))
         for _, audio, tiles, _ in self.segments("measuring"):
             found = [max(float(tile.max()) for _, tile in tiles(row)) for row in rows]
             peaks = np.maximum(peaks, found)
-            energies += _row_energies(audio, self.lengths)
-        return torch.from_numpy(peaks), energies
+            energies += row_sums(audio**2, self.lengths)
+            sums += row_sums(audio, self.lengths)
+        return Levels(peaks, energies, sums, self.lengths)
 
     def segments(self, stage: str = "encoding") -> Iterator[tuple[int, Tensor, Tiles, bool]]:
         longest, total = max(self.bank.lengths), self.lengths[0]
@@ -146,7 +134,7 @@ class Recording:
         try:
             for block in decode_pieces(pieces):
                 audio = reader.between(done, done + block.shape[1])
-                errors += _row_energies(audio - block, self.lengths)
+                errors += row_sums((audio - block) ** 2, self.lengths)
                 done += block.shape[1]
         except CostLimitError:
             errors[:] = np.nan
@@ -190,9 +178,3 @@ class _Reader:
         self._held, self._start = torch.cat(parts, 1), self._start + dropped
         self._report(min(stop, self._total))
         return excerpt(self._held, start - self._start, stop - self._start)
-
-
-def _row_energies(audio: Tensor, lengths: tuple[int, ...]) -> Floats:
-    """Row by row, since padding would change the rounding with the batch."""
-    energies = [row[:length].square().sum() for row, length in zip(audio, lengths, strict=True)]
-    return torch.stack(energies).cpu().numpy()

@@ -26,7 +26,8 @@ RATE_TOLERANCE = 0.03
 _RATE_WINDOW = (-0.005, 0.005)  # Of log(rate).
 _SNR_WINDOW = (1e-4, 0.1)  # dB
 _DEPTHS = (1.6, 8.0, 64.0)
-_FINENESS_OFFSET = 8
+_COARSEST = 16
+_TOLERATED_LOSS = 1.15
 
 
 class Code(NamedTuple):
@@ -104,9 +105,7 @@ def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | None) -> Kerne
 
 def find_code(signal: Signal, preset: str, target: Target, *, compact: bool = False) -> Code:
     code = _search(signal, preset, target, None)
-    if compact:
-        code = _search(signal, preset, target, time_steps(signal.bank, _fineness(signal, code)))
-    return code
+    return _rounded(signal, preset, target, code) if compact else code
 
 
 def _search(signal: Signal, preset: str, target: Target, steps: Steps) -> Code:
@@ -136,7 +135,7 @@ def meet(signal: Signal, family: Family, target: Target) -> Code:
                     counts = sum(piece.counts.cpu().numpy() for piece in family.pieces(knobs))
                     return list(np.log(counts / np.array(signal.lengths) / target.rate))
                 errors = signal.errors(family.pieces(knobs))
-                return list(10 * np.log10(signal.energies / errors) - target.snr)
+                return list(10 * np.log10(signal.levels.energies / errors) - target.snr)
         except CostLimitError:
             live = [row for row, knob in enumerate(knobs) if knob is not None]
             results = [math.nan] * rows
@@ -144,7 +143,9 @@ def meet(signal: Signal, family: Family, target: Target) -> Code:
                 results[row] = measure([k if r == row else None for r, k in enumerate(knobs)])[row]
             return results
 
-    knobs = [family.knob(row, target) if signal.energies[row] else None for row in range(rows)]
+    knobs = [
+        family.knob(row, target) if signal.levels.energies[row] else None for row in range(rows)
+    ]
     trials = solve(knobs, measure, _SNR_WINDOW if target.rate is None else _RATE_WINDOW)
     best, misses = zip(*(_verdict(tried, target) for tried in trials), strict=True)
     return Code(family, list(best), list(misses))
@@ -183,11 +184,29 @@ def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | N
     return knob, f"{wanted} is out of reach (reached {reached}): {why}"
 
 
-def _fineness(signal: Signal, code: Code) -> int:
-    """The coarsest grid whose rounding adds little to the error of this unrounded code."""
-    errors = signal.errors(code.pieces())
-    counts = sum(piece.counts.cpu().numpy() for piece in code.pieces())
-    peaks = signal.peaks.cpu().numpy()
-    with np.errstate(all="ignore"):
-        ratio = np.nanmax(np.nan_to_num(counts * peaks**2 / errors, posinf=0))
-    return int(np.clip(round(2 * math.log2(max(ratio, 1)) + _FINENESS_OFFSET), 8, MAX_FINENESS))
+def _rounded(signal: Signal, preset: str, target: Target, plain: Code) -> Code:
+    """The code on the coarsest time grid that does little harm."""
+    if isinstance(plain.family, LeanFamily):
+        start = plain.family.fineness(plain.knobs)
+    else:
+        start = _paper_fineness(signal, plain)
+    for finer in (0, 4, 12):
+        steps = time_steps(signal.bank, min(max(start, _COARSEST) + finer, MAX_FINENESS))
+        code = _search(signal, preset, target, steps)
+        if all(old or not new for old, new in zip(plain.misses, code.misses, strict=True)):
+            break
+    return code
+
+
+def _paper_fineness(signal: Signal, plain: Code) -> int:
+    """By trial: bursts pack spikes so closely that no simple estimate holds."""
+    allowed = _TOLERATED_LOSS * signal.errors(plain.pieces())
+    low, high = _COARSEST, 80
+    while high - low > 2:
+        middle = (low + high) // 2
+        family = PaperFamily(signal, time_steps(signal.bank, middle))
+        if (signal.errors(family.pieces(plain.knobs)) > allowed).any():
+            low = middle
+        else:
+            high = middle
+    return high

@@ -1,13 +1,13 @@
 """Spikes as the items of a data set. An item is one row: a clip, or one channel of a clip."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -95,28 +95,30 @@ def _listed(source: Source) -> tuple[list[Any], list[str], list[str]]:
     return clips, names, [UNLABELLED] * len(clips)
 
 
-def _meanings(centres: Centres) -> list[tuple[float, int]]:
-    """What identifies a kernel across sample rates: its centre, and its rank among equals."""
-    seen: Counter[float] = Counter()
-    meanings = []
-    for centre in (round(centre, 3) for centre in centres):
-        meanings.append((centre, seen[centre]))
-        seen[centre] += 1
-    return meanings
-
-
 def _units(banks: dict[Centres, tuple[str, KernelBank]], widest: Centres) -> dict[Centres, Tensor]:
     """Each bank's kernels as indexes into the widest. A low sample rate lacks the highest ones."""
-    index = {meaning: unit for unit, meaning in enumerate(_meanings(widest))}
+    reference_name, reference = banks[widest]
+    known = np.array(widest)
+    durations = np.array(reference.lengths) / reference.sample_rate
     units = {}
     for centres, (name, bank) in banks.items():
-        meanings = _meanings(centres)
-        if not index.keys() >= set(meanings):
-            raise InputError(
-                f"{name} has {bank} but {banks[widest][0]} has {banks[widest][1]}, so one kernel "
-                "index would mean two frequencies; encode all the files with one --bank"
-            )
-        units[centres] = torch.tensor([index[meaning] for meaning in meanings], device="cpu")
+        free, found = np.ones(len(known), bool), []
+        for centre, length in zip(centres, bank.lengths, strict=True):
+            duration = length / bank.sample_rate
+            matches = free & (abs(known - centre) < 1e-3)
+            # The lean bank adds kernels just under its own Nyquist frequency, off the shared grid.
+            if not matches.any() and bank.sample_rate / 2 - centre < 1 / duration:
+                matches = free & (abs(known - centre) < 2 / duration)
+                matches &= abs(np.log(durations / duration)) < 1
+                matches &= known > centre
+            if not matches.any():
+                raise InputError(
+                    f"{name} has {bank} but {reference_name} has {reference}, so one kernel "
+                    "index would mean two frequencies; encode all the files with one --bank"
+                )
+            found.append(int(matches.argmax()))
+            free[found[-1]] = False
+        units[centres] = torch.tensor(found, device="cpu")
     return units
 
 

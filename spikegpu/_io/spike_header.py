@@ -22,8 +22,9 @@ MAX_ROWS = 2**16
 MAX_LANES = 2**22
 
 _BATCHED, _TAPS, _FINENESS, _STEPS = 1, 2, 4, 8
-_PER_KERNEL, _PER_ROW, _OVER_CENTRES, _SINGLE = 1, 2, 4, 8
+_PER_KERNEL, _PER_ROW, _OVER_CENTRES, _SINGLE, _REPEATS = 1, 2, 4, 8, 16
 _LONGEST_RECIPE = 4096
+_MOST_REPEATED = 2**16  # Bounds what a few bytes of runs can make a reader allocate.
 # Deflate refers back to this, so a usual recipe takes a few bytes. It is part of the format.
 _RECIPE_WORDS = (
     b'"linear""log""bandwidth":"paper","bandwidth_scale":1.0,"cycles":22.0,"high":20000.0,'
@@ -168,6 +169,11 @@ def _pack_setting(values: NDArray[np.float64], centres: NDArray[np.float64]) -> 
         form, table = _OVER_CENTRES, np.array([[constant]])
     else:
         form |= _PER_KERNEL
+        flat = table.ravel()
+        starts = np.flatnonzero(np.append(True, flat[1:] != flat[:-1]))
+        if 4 * len(starts) < len(flat) <= _MOST_REPEATED:
+            runs = np.diff(starts, append=len(flat)).tolist()
+            return varint(form | _REPEATS, len(runs), *runs) + floats(flat[starts])
     with np.errstate(over="ignore"):
         single = table.astype("<f4")
     if (single == table).all():
@@ -185,12 +191,20 @@ def _numerator(table: NDArray[np.float64], centres: NDArray[np.float64]) -> floa
 
 
 def _unpack_setting(cursor: Cursor, rows: int, n_kernels: int) -> Setting:
-    form = cursor.varint("a threshold's form", 0, 15)
+    form = cursor.varint("a threshold's form", 0, 31)
     shape: tuple[int, ...] = (n_kernels,) if form & _PER_KERNEL else ()
     if form & _PER_ROW:
         shape = (rows, *(shape or (1,)))
     dtype = np.dtype("<f4" if form & _SINGLE else "<f8")
-    values = np.frombuffer(cursor.take(dtype.itemsize * math.prod(shape)), dtype)
+    size = math.prod(shape)
+    if form & _REPEATS:
+        count = cursor.varint("a threshold's number of runs", 1, size)
+        runs = [cursor.varint("a run's length", 1, size) for _ in range(count)]
+        if not sum(runs) == size <= _MOST_REPEATED:
+            raise Damaged("its threshold's runs do not fit its rows and kernels")
+        values = np.repeat(np.frombuffer(cursor.take(dtype.itemsize * count), dtype), runs)
+    else:
+        values = np.frombuffer(cursor.take(dtype.itemsize * size), dtype)
     if not _positive(values):
         raise Damaged("its threshold is not positive and finite")
     return Setting(values.astype(np.float64).reshape(shape), bool(form & _OVER_CENTRES))

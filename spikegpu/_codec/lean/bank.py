@@ -19,7 +19,7 @@ class Scale(NamedTuple):
 
 
 # Stored files name this bank, so it must never change: a better one needs a new recipe kind.
-SCALES = (Scale(14, 45, 5_000), Scale(70, 12, 21_000), Scale(300, 3, math.inf))
+SCALES = (Scale(14, 45, 5_000), Scale(70, 12, 24_000), Scale(300, 3, math.inf))
 _OVERLAP = 1.5  # A kernel's duration times the spacing of its neighbours.
 
 
@@ -31,22 +31,38 @@ def lean_bank(sample_rate: int) -> KernelBank:
 
 def cosine_bank(scales: Sequence[Scale], sample_rate: int) -> KernelBank:
     """Longest kernel first."""
-    # The Gram table grows with the sample rate; widening the kernels keeps it near one size.
-    widen = math.sqrt(max(1.0, sample_rate / 48_000))
-    shapes = []
-    for spacing, quality, top in scales:
-        centre = 0.75 * spacing * widen
-        while centre < min(top, sample_rate / 2):
-            gap = widen * math.sqrt(spacing * spacing + (centre / quality) * (centre / quality))
-            shapes.append((max(6, int(_OVERLAP * sample_rate / gap)), centre))
-            centre += gap
+    shapes = [shape for scale in scales for shape in _shapes(scale, sample_rate)]
     if not shapes:
         raise InputError(f"a sample rate of {sample_rate} Hz is too low for the lean preset")
-    shapes.sort(key=lambda shape: -shape[0])
-    check_bank_size(len(shapes), sum(length for length, _ in shapes))
+    shapes.sort(key=lambda shape: -shape.length)
+    check_bank_size(len(shapes), sum(shape.length for shape in shapes))
     kernels = []
-    for length, centre in shapes:
+    for length, centre, sign in shapes:
         time = np.arange(length) + 0.5
-        window = np.sin(np.pi * time / length) ** 1.5
+        window = sign * np.sin(np.pi * time / length) ** 1.5
         kernels.append(window * np.cos(2 * np.pi * centre / sample_rate * (time - length / 2)))
-    return KernelBank(kernels, sample_rate, [centre for _, centre in shapes])
+    return KernelBank(kernels, sample_rate, [shape.centre for shape in shapes])
+
+
+class _Shape(NamedTuple):
+    length: int
+    centre: float
+    sign: int = 1
+
+
+def _shapes(scale: Scale, sample_rate: int) -> list[_Shape]:
+    # The Gram table grows with the sample rate; widening the kernels keeps it near one size.
+    widen, nyquist = math.sqrt(max(1.0, sample_rate / 48_000)), sample_rate / 2
+    shapes, centre = [], 0.75 * scale.spacing * widen
+    while centre < min(scale.top, nyquist):
+        relative = centre / scale.quality
+        gap = widen * math.sqrt(scale.spacing * scale.spacing + relative * relative)
+        shapes.append(_Shape(max(6, int(_OVERLAP * sample_rate / gap)), centre))
+        centre += gap
+    if not shapes:
+        return []
+    # A hole just below the Nyquist frequency nearly doubles the spikes that white noise needs.
+    if scale.top >= nyquist > shapes[-1].centre + gap / 2:
+        shapes.append(shapes[-1]._replace(centre=nyquist - gap / 4))
+    # Thresholds are positive, so a negative DC offset needs a kernel of the opposite sign.
+    return [shapes[0]._replace(sign=-1), *shapes]

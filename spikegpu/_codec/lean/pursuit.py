@@ -21,6 +21,7 @@ Ints = NDArray[np.int64]
 CPU = torch.device("cpu")
 _GROWTH = 0.3
 _RIDGE = 1e-8
+_SETTLED = 200  # Spikes from which a refit's drop in error is a steady measure of the gain.
 # Kernel pairs whose correlation stays below these are left out of the residual's updates: a fixed
 # bound between refits, and a share of the relative error at each refit.
 _ROUGH_COUPLING = 0.02
@@ -60,14 +61,21 @@ def pursue(
     def fit(values: Floats) -> tuple[Floats, float]:
         return _fit(bank, pairs, values, np.append(fixed, chosen), audio, start)
 
+    error, more = np.inf, chosen
     while True:
-        weights, error = fit(pairs.responses)
-        if error <= goal.error and (not is_rounded or fit(pairs.thresholds)[1] <= goal.error):
+        before, (weights, error) = error, fit(pairs.responses)
+        # Past twice the goal's depth it is the rounding that is in the way.
+        if error <= goal.error and (
+            not is_rounded or error <= goal.error / 2 or fit(pairs.thresholds)[1] <= goal.error
+        ):
             break
-        # Gains only fall, so past this point no number of spikes would get there.
-        hopeless = 0 < goal.error < error - 4 * gains[-1:].sum() * len(audio) and len(gains) > 0
-        if len(chosen) >= goal.spikes or hopeless or error <= 1e-14 * energy:
+        if len(chosen) >= goal.spikes or error <= 1e-14 * energy:
             break
+        # Gains only fall, so if the rest would not get there at the latest gain, they never will.
+        if goal.error and len(more):
+            gain = max((before - error) / len(more), gains[-1] * (len(chosen) < _SETTLED))
+            if error - gain * (goal.spikes - len(chosen)) > goal.error:
+                break
         residual = pairs.responses.copy()
         near = coupling > _COUPLING_SHARE * min(0.1, np.sqrt(error / energy))
         subtract_all(residual, pool, table, near, weights)

@@ -4,27 +4,37 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
 from ..kernels import KernelBank
+from ..levels import Levels
 from ..threshold import Threshold
 from .candidates import Pairs, find_pairs
 from .pursuit import CPU, Goal, pursue
 
 Floats = NDArray[np.float64]
 
-_JUMP = 0.5  # Of the row's peak response.
+_JUMP = 0.6  # Of the row's peak response.
 _BASELINE = 2.0**-20  # Of the jump: first spikes are all but zero crossings.
-_REFRACTORY = 0.25  # Cycles, so that a pair's atoms are near quadrature.
+_REFRACTORY = 0.3  # Cycles, so that a pair's atoms are near quadrature.
+_OFFSET_SHARE = 0.003  # Of the energy.
 
 
-def lean_threshold(bank: KernelBank, peaks: Tensor) -> Threshold:
-    """From each row's peak response, [rows]."""
-    jump = (_JUMP * peaks.cpu()).where(peaks.cpu() > 0, 1.0)[:, None]
+def lean_threshold(bank: KernelBank, levels: Levels) -> Threshold:
+    peaks = levels.peaks[:, None]
+    jump = torch.from_numpy(np.where(peaks > 0, _JUMP * peaks, 1.0))
+    # A DC offset holds a low kernel's response away from zero, so its baseline has to follow.
+    gains = np.array([float(taps.sum()) for taps in bank.kernels])
+    offsets = levels.means[:, None] * np.where(abs(gains) >= 0.1 * abs(gains).max(), gains, 0)
+    offsets[levels.offset_shares < _OFFSET_SHARE] = 0
+    baseline = _BASELINE * jump
+    if (offsets > 0).any():
+        baseline = torch.maximum(baseline, torch.from_numpy(offsets))
     rate = bank.sample_rate
     cycles = [max(f, rate / n) for f, n in zip(bank.centres, bank.lengths, strict=True)]
-    return Threshold(_BASELINE * jump, jump, jump.new_tensor([_REFRACTORY / f for f in cycles]))
+    return Threshold(baseline, jump, jump.new_tensor([_REFRACTORY / f for f in cycles]))
 
 
 class Part(NamedTuple):
@@ -43,9 +53,8 @@ class Ranking:
     ) -> None:
         self._bank, self._lengths = bank, np.array(bank.lengths)
         table = threshold._table(1, len(bank), CPU)[:, 0].numpy()
-        # In units of the jump, so that nothing below depends on the clip's level.
         self._unit = float(table[1, 0])
-        scales = np.array([[1 / self._unit], [1 / self._unit], [bank.sample_rate]])
+        scales = np.array([[1], [1], [bank.sample_rate]])
         self._settings = np.vstack([table * scales, steps or np.zeros(len(bank))])
         self._rested = np.full(len(bank), -1.0)
         self._context = Pairs(np.zeros(0, np.int64), *np.zeros((3, 0, 2))), np.zeros(0, np.int64)
@@ -65,8 +74,11 @@ class Ranking:
         `audio` is the segment's samples. `tiles` ([kernels, n]) should run on past `stop`: the
         pairs there take part, and are then left for the next segment to choose again.
         """
-        scaled = ((at, (tile / self._unit).cpu().numpy()) for at, tile in tiles)
-        fresh = find_pairs(scaled, self._settings, self._lengths, self._rested)
+        on_host = ((at, tile.cpu().numpy()) for at, tile in tiles)
+        fresh = find_pairs(on_host, self._settings, self._lengths, self._rested)
+        # In units of the jump, so that nothing below depends on the clip's level.
+        fresh.responses[:] /= self._unit
+        fresh.thresholds[:] /= self._unit
         earlier, emitted = self._context
         # Each kernel's earlier pairs come just before its fresh ones.
         pairs, taken = Pairs.join([earlier, fresh]), np.full(len(emitted) + len(fresh.kernel), -1)

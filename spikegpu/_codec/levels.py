@@ -1,0 +1,33 @@
+"""The few statistics of a signal from which presets scale their thresholds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+Floats = NDArray[np.float64]
+
+
+class Levels(NamedTuple):
+    """One value a row."""
+
+    peaks: Floats  # The largest response.
+    energies: Floats
+    sums: Floats
+    lengths: tuple[int, ...]
+
+    @property
+    def means(self) -> Floats:
+        return self.sums / self.lengths
+
+    @property
+    def offset_shares(self) -> Floats:
+        """The part of the energy that is a DC offset."""
+        return self.sums * self.means / np.where(self.energies > 0, self.energies, 1)
+
+
+def row_sums(values: Tensor, lengths: tuple[int, ...]) -> Floats:
+    """On the host and row by row, so that neither padding nor threads change the rounding."""
+    rows = values.cpu().numpy()
+    return np.array([row[:length].sum() for row, length in zip(rows, lengths, strict=True)])

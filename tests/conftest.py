@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,9 @@ import torch
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
+
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it on import.
 
 
 @pytest.fixture(params=["cpu", pytest.param("cuda", marks=NO_GPU)])

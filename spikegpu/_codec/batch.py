@@ -12,6 +12,8 @@ from .devices import Device, resolve_device
 
 Audio = Tensor | Sequence[Tensor]
 
+_LARGEST = 1e100  # Well short of where energies overflow.
+
 
 class Batch(NamedTuple):
     samples: Tensor  # float64 [rows, longest], zero after each row's end
@@ -52,9 +54,12 @@ def as_batch(
         if len(sizes) != rows or max(sizes) > width:
             raise InputError(f"lengths {list(sizes)} do not fit audio of shape {shape}")
         samples = samples.masked_fill(past_the_end(sizes, width, samples.device), 0)
-    if not samples.isfinite().all():
-        row, column = (~samples.isfinite()).nonzero()[0].tolist()
-        raise InputError(f"audio holds NaN or infinite values, first in row {row}, sample {column}")
+    if width and not all(
+        abs(bound) <= _LARGEST for bound in torch.stack(samples.aminmax()).tolist()
+    ):
+        row, column = (~(samples.abs() <= _LARGEST)).nonzero()[0].tolist()
+        kind = "too large" if samples[row, column].isfinite() else "NaN or infinite"
+        raise InputError(f"audio holds {kind} values, first in row {row}, sample {column}")
     return Batch(samples, sizes, len(shape) == 2)
 
 

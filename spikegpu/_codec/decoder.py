@@ -22,25 +22,27 @@ from .synthesis import synthesise
 RIDGE = 1e-12
 MAX_RIDGE = 1e-2
 MAX_FLOPS = 2e13
-_SUSPECT_GAIN = 10.0
+# Signs of spikes that contradict one another. Sound codes of real clips stay below 8 and 0.002.
+_SUSPECT_GAIN = 20.0  # The audio's energy over the sum of the squared thresholds.
+_SUSPECT_PENALTY = 0.05  # The ridge's share of the least-squares objective, at a tiny ridge.
 
 
 class Decoded(NamedTuple):
     audio: Tensor  # [rows, samples]; a row that failed is zero.
     ridges: list[float]  # The ridge that each row ended with.
     errors: list[SpikeGPUError | None]
-    gains: list[float]  # Each row's energy over the sum of its squared thresholds.
+    is_suspect: list[bool]
 
     def checked(self) -> Tensor:
         """The audio, unless a row failed; with a warning if a row looks blown up."""
         for row, error in enumerate(self.errors):
             if error is not None:
                 raise type(error)(f"row {row}: {error}") if len(self.errors) > 1 else error
-        if max(self.gains) > _SUSPECT_GAIN:
+        if any(self.is_suspect):
             warnings.warn(
-                f"row {int(np.argmax(self.gains))} may be blown up: it has {max(self.gains):.3g} "
-                "times the energy that its spikes measured. If spikes were moved, rounded or "
-                "lost, pass jitter= or a larger ridge=",
+                f"row {self.is_suspect.index(True)} may be blown up: its spikes barely fit any "
+                "signal of their size. If spikes were moved, rounded or lost, pass jitter= or a "
+                "larger ridge=",
                 SpikeGPUWarning,
                 stacklevel=3,
             )
@@ -140,9 +142,13 @@ def project(
     shifted = replace(atoms, sample=atoms.sample - start)
     audio = synthesise(bank, shifted, coefficients, rows, max(lengths))
     audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
-    measured = values.new_zeros(rows).index_add_(0, atoms.row, values.square())
-    gains = (audio.square().sum(1) / measured).nan_to_num(nan=0.0)
-    return Decoded(audio, ridges.tolist(), errors, gains.tolist())
+    terms = torch.stack([values**2, coefficients**2, coefficients * values])
+    measured, size, objective = terms.new_zeros(3, rows).index_add_(1, atoms.row, terms)
+    penalty = values.new_tensor(np.where(ridges <= 1e-9, ridges, 0)) * size
+    is_sound = (audio.square().sum(1) <= _SUSPECT_GAIN * measured) & (
+        penalty <= _SUSPECT_PENALTY * objective.abs()
+    )
+    return Decoded(audio, ridges.tolist(), errors, (~is_sound).tolist())
 
 
 def _refusals(

@@ -93,7 +93,7 @@ class KernelBank:
 
 def _normalise(index: int, values: Any) -> Tensor:
     try:
-        if torch.is_tensor(values) and values.is_complex():
+        if "complex" in str(getattr(values, "dtype", "")):
             raise TypeError("it is complex")
         taps = torch.as_tensor(values, dtype=torch.float64, device="cpu").detach().clone()
     except (TypeError, ValueError, RuntimeError) as error:

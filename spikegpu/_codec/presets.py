@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,13 +15,13 @@ from .lean.ranking import Part, Ranking, lean_threshold
 from .paper import JUMP_RATIO, REFRACTORY, paper_bank, paper_baselines
 from .recipes import bank_from_recipe
 from .search import Knob
-from .signals import Signal, Steps, Tiles
+from .signals import Segment, Signal, Steps
 from .spikes import Spikes
 from .threads import run_tasks
 from .threshold import Threshold
 
 PRESETS = ("lean", "paper")
-# A search for an SNR gives up at about this spike rate: one spike a sample is no longer a code.
+# A search for an SNR gives up at this spike rate: one spike a sample is no longer a code.
 HIGHEST_RATE = 1.0
 _LEAN_FINENESS = 11
 
@@ -63,7 +64,7 @@ class PaperFamily:
         return Knob(self.DEFAULT, -math.log(longest), -math.log(shortest), slope)
 
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
-        periods = [REFRACTORY if k in (None, self.DEFAULT) else math.exp(-k) for k in knobs]  # type: ignore[operator]
+        periods = [REFRACTORY if k is None or k == self.DEFAULT else math.exp(-k) for k in knobs]
         is_off = torch.tensor([[knob is None] for knob in knobs], device="cpu")
         baselines = torch.where(is_off, 2 * self._peaks[:, None] + 1, self._baselines)
         refractory = baselines.new_tensor(periods)[:, None]
@@ -85,45 +86,39 @@ class LeanFamily:
         self._threshold = lean_threshold(signal.bank, signal.levels)
         rows = range(len(signal.lengths))
         self.rankings = [Ranking(signal.bank, self._threshold._select([r]), steps) for r in rows]
+        self._targets, self._depth = list(targets), depth
         self._ends: list[int] = []
-        for start, audio, tiles, is_last in signal.segments():
-            margin = 1.0 if is_last and start == 0 else depth
-            self._add(start, audio, tiles, is_last, targets, margin)
+        for segment in signal.segments():
+            run_tasks(partial(self._rank, segment), len(rows))
+            self._ends.append(segment.start + segment.audio.shape[1])
 
-    def _add(
-        self,
-        start: int,
-        audio: torch.Tensor,
-        tiles: Tiles,
-        is_last: bool,
-        targets: Sequence[Target],
-        margin: float,
-    ) -> None:
-        signal, stop = self._signal, start + audio.shape[1]
-        rate = max((target.rate for target in targets if target.rate), default=None)
-        snr = max((target.snr for target in targets if target.snr is not None), default=None)
+    def _rank(self, segment: Segment, row: int) -> None:
+        signal, start = self._signal, segment.start
+        samples = segment.audio[row, : signal.lengths[row] - start]
+        size, ring = len(samples), max(signal.bank.lengths)
+        depth = 1.0 if segment.is_last and start == 0 else self._depth
 
-        def add_row(row: int) -> None:
-            samples = audio[row, : signal.lengths[row] - start]
-            size, ring = len(samples), max(signal.bank.lengths)
-            if rate is not None:
-                goal = Goal(math.ceil(rate * margin * (size + 2 * ring * (margin > 1))), 0.0)
-            else:
-                assert snr is not None
-                share = size / signal.lengths[row] / margin
-                error = signal.levels.energies[row] * 10 ** (-(snr + 0.01) / 10) * share
-                goal = Goal(math.ceil(HIGHEST_RATE * (size + ring)), error)
-            end = math.inf if is_last else stop
-            self.rankings[row].add_segment(tiles(row), samples, start, end, goal)
+        def goal(target: Target) -> Goal:
+            if target.snr is None:
+                assert target.rate is not None
+                return Goal(math.ceil(target.rate * depth * (size + 2 * ring * (depth > 1))), 0.0)
+            error = signal.levels.energies[row] * 10 ** (-(target.snr + 0.01) / 10)
+            share = size / signal.lengths[row] / depth
+            return Goal(math.ceil(HIGHEST_RATE * (size + ring)), float(error * share))
 
-        run_tasks(add_row, len(self.rankings))
-        self._ends.append(stop)
+        stop, goals = math.inf if segment.is_last else start + size, list(map(goal, self._targets))
+        self.rankings[row].add_segment(segment.tiles(row), samples, start, stop, goals)
 
     def knob(self, row: int, target: Target) -> Knob:
-        high = math.log(max(1, len(self.rankings[row])))
-        wanted = math.log(target.rate * self._signal.lengths[row]) if target.rate else high
-        slope = 1.0 if target.snr is None else 6.0
-        return Knob(wanted, 0.0, high, slope, lambda k: math.log(max(1, round(math.exp(k)))))
+        ranking, is_whole = self.rankings[row], len(self._ends) == 1
+        # A clip's search must not depend on how deep the other targets made the ranking.
+        most = ranking.stops[self._targets.index(target)] if is_whole else len(ranking)
+        high = math.log(max(1, most))
+        if target.rate is not None:
+            start, slope = math.log(target.rate * self._signal.lengths[row]), 1.0
+        else:
+            start, slope = high - (0.12 if is_whole else math.log(self._depth)), 7.0
+        return Knob(start, 0.0, high, slope, lambda k: math.log(max(1, round(math.exp(k)))))
 
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
         counts = [0 if knob is None else round(math.exp(knob)) for knob in knobs]

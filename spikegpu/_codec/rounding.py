@@ -10,7 +10,6 @@ from .kernels import KernelBank
 from .spikes import Spikes
 
 MAX_FINENESS = 120
-_RIDGE_SCALE = 4.0
 
 
 def periods(bank: KernelBank) -> list[float]:
@@ -53,4 +52,7 @@ def timing_ridges(spikes: Spikes, level: Tensor, fall: Tensor, jitter: float) ->
     sums = level.new_zeros(2, n_lanes).index_add_(1, lane, torch.stack([level**2, level**0]))
     row_sums = sums.view(2, -1, len(bank)).sum(-1)
     power = torch.maximum((sums[0] / sums[1])[lane], (row_sums[0] / row_sums[1])[spikes.rows])
-    return (_RIDGE_SCALE * variance * (frequency**2 + fall**2 / power)).clamp(max=1e3)
+    error = variance * (frequency**2 + fall**2 / power)
+    # Fitted by trial. Small errors need more than their variance, because they are amplified in
+    # the directions where the signal itself is weakest.
+    return (2 * error + 0.008 * error.sqrt()).clamp(max=1e3)

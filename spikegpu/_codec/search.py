@@ -52,6 +52,9 @@ def _next(knob: Knob, trials: list[Trial], window: tuple[float, float]) -> float
         (t for t in trials if t[1] < aim and (over is None or t[0] < over[0])), default=None
     )
     if over is not None and under is not None:
+        # Trials next to the cost limit are the dearest, so do not creep up on it.
+        if math.isnan(over[1]) and over[0] - under[0] < 0.4:
+            return None
         share = (aim - under[1]) / (over[1] - under[1])
         # Staying off the ends keeps a bent curve from stalling the interpolation.
         margin = min(0.5, 0.03 * len(trials))

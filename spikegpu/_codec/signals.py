@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -23,12 +23,18 @@ from .threshold import Threshold
 
 Floats = NDArray[np.float64]
 Steps = tuple[float, ...] | None
-Tiles = Callable[[int], Iterator[tuple[int, Tensor]]]
 Progress = Callable[[str, int], None]
 
 SEGMENT = 4 * LONGEST_HOP
 # Seconds. Nobody waits on a file's first samples, so long hops save repeated work.
 _FILE_HOP = 3.0
+
+
+class Segment(NamedTuple):
+    start: int
+    audio: Tensor  # [rows, n]
+    tiles: Callable[[int], Iterator[tuple[int, Tensor]]]  # A row's responses, from `start` on.
+    is_last: bool
 
 
 class Signal(Protocol):
@@ -40,8 +46,7 @@ class Signal(Protocol):
     @property
     def levels(self) -> Levels: ...
 
-    def segments(self) -> Iterator[tuple[int, Tensor, Tiles, bool]]:
-        """Yield (start, audio [rows, n], a row's responses from there on, whether it is the last)."""
+    def segments(self) -> Iterator[Segment]: ...
 
     def scan(self, threshold: Threshold, steps: Steps) -> Iterator[Spikes]:
         """Every crossing, in pieces."""
@@ -64,8 +69,8 @@ class Clips:
         peaks = self._responses.peaks().cpu().numpy()
         return Levels(peaks, row_sums(audio**2, lengths), row_sums(audio, lengths), lengths)
 
-    def segments(self) -> Iterator[tuple[int, Tensor, Tiles, bool]]:
-        yield 0, self._responses.audio, self._responses.row_tiles, True
+    def segments(self) -> Iterator[Segment]:
+        yield Segment(0, self._responses.audio, self._responses.row_tiles, True)
 
     def scan(self, threshold: Threshold, steps: Steps) -> Iterator[Spikes]:
         yield scan_responses(self._responses, [threshold], scan=self._scan, time_steps=steps)[0]
@@ -102,7 +107,7 @@ class Recording:
             sums += row_sums(audio, self.lengths)
         return Levels(peaks, energies, sums, self.lengths)
 
-    def segments(self, stage: str = "encoding") -> Iterator[tuple[int, Tensor, Tiles, bool]]:
+    def segments(self, stage: str = "encoding") -> Iterator[Segment]:
         longest, total = max(self.bank.lengths), self.lengths[0]
         # With its look-ahead of two kernel lengths, a segment fills whole tiles.
         span = SEGMENT * -(-8 * longest // SEGMENT)
@@ -119,7 +124,7 @@ class Recording:
                     yield start + at, tile[0]
 
             audio = window[:, longest : longest + min(size, total - start)]
-            yield start, audio, tiles, start + size >= total
+            yield Segment(start, audio, tiles, start + size >= total)
 
     def scan(self, threshold: Threshold, steps: Steps) -> Iterator[Spikes]:
         encoder = StreamEncoder(self.bank, threshold, len(self.lengths), self.device)

@@ -14,7 +14,7 @@ from .checks import one_of, positive
 from .devices import Device
 from .encoder import MAX_RATE
 from .kernels import KernelBank
-from .presets import PRESETS, Family, LeanFamily, PaperFamily, Target, preset_bank
+from .presets import HIGHEST_RATE, PRESETS, Family, LeanFamily, PaperFamily, Target, preset_bank
 from .responses import Responses
 from .rounding import MAX_FINENESS, time_steps
 from .search import Trial, solve
@@ -108,13 +108,21 @@ def find_code(signal: Signal, preset: str, target: Target, *, compact: bool = Fa
     return _rounded(signal, preset, target, code) if compact else code
 
 
+def find_codes(signal: Clips, preset: str, targets: Sequence[Target]) -> Iterator[Code]:
+    """`find_code` for each target, with one convolution and one ranking for all."""
+    family = (
+        PaperFamily(signal, None) if preset == "paper" else LeanFamily(signal, None, targets, 1)
+    )
+    return (_meet(signal, family, target) for target in targets)
+
+
 def _search(signal: Signal, preset: str, target: Target, steps: Steps) -> Code:
     if preset == "paper":
-        return meet(signal, PaperFamily(signal, steps), target)
+        return _meet(signal, PaperFamily(signal, steps), target)
     counts = None
     for depth in _DEPTHS:
         family = LeanFamily(signal, steps, [target], depth)
-        code, before = meet(signal, family, target), counts
+        code, before = _meet(signal, family, target), counts
         counts = [len(ranking) for ranking in family.rankings]
         # Ranking deeper helps only where segments stopped at their share of the target.
         if not any(code.misses) or counts == before or len(family.rankings[0].parts) == 1:
@@ -122,7 +130,7 @@ def _search(signal: Signal, preset: str, target: Target, steps: Steps) -> Code:
     return code
 
 
-def meet(signal: Signal, family: Family, target: Target) -> Code:
+def _meet(signal: Signal, family: Family, target: Target) -> Code:
     """Search one family for each row's best knob."""
     rows = len(signal.lengths)
     if target == Target():
@@ -134,7 +142,7 @@ def meet(signal: Signal, family: Family, target: Target) -> Code:
                 if target.rate is not None:
                     counts = sum(piece.counts.cpu().numpy() for piece in family.pieces(knobs))
                     return list(np.log(counts / np.array(signal.lengths) / target.rate))
-                errors = signal.errors(family.pieces(knobs))
+                errors = signal.errors(_within_rate(family.pieces(knobs), signal))
                 return list(10 * np.log10(signal.levels.energies / errors) - target.snr)
         except CostLimitError:
             live = [row for row, knob in enumerate(knobs) if knob is not None]
@@ -151,11 +159,22 @@ def meet(signal: Signal, family: Family, target: Target) -> Code:
     return Code(family, list(best), list(misses))
 
 
+def _within_rate(pieces: Iterator[Spikes], signal: Signal) -> Iterator[Spikes]:
+    """Refuse, before it is decoded, a code too dense to be worth finding."""
+    room = 1.01 * HIGHEST_RATE * (np.array(signal.lengths) + max(signal.bank.lengths)) + 2
+    for piece in pieces:
+        room = room - piece.counts.cpu().numpy()
+        if (room < 0).any():
+            raise CostLimitError(f"the code has more than {HIGHEST_RATE:g} spike a sample")
+        yield piece
+
+
 def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | None]:
     """The knob to use, and why it misses the target if it does."""
     wanted = f"{target.snr:g} dB" if target.rate is None else f"a rate of {target.rate:g}"
     if not trials:  # Silence is coded exactly, by no spikes.
-        return None, target.rate and f"{wanted} is out of reach: silence makes no spikes"  # type: ignore[return-value]
+        miss = f"{wanted} is out of reach: silence makes no spikes"
+        return None, None if target.rate is None else miss
     measured = [trial for trial in trials if not math.isnan(trial[1])]
     if not measured:
         raise CostLimitError(f"every code tried for {wanted} was past the cost limit")
@@ -181,6 +200,7 @@ def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | N
         why = "more spikes hardly help; the rest of the energy lies where the kernels do not reach"
     if len(measured) < len(trials) and excess < 0:
         why = "more spikes would pass the cost limit"
+        why += "; much of the energy may lie where the kernels do not reach" * (not target.rate)
     return knob, f"{wanted} is out of reach (reached {reached}): {why}"
 
 

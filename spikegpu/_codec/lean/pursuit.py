@@ -38,13 +38,13 @@ class Goal(NamedTuple):
 class Ranked(NamedTuple):
     spike: Ints  # 2 * pair + (0 or 1), best first.
     gain: Floats  # The energy that each explained; it never rises.
-    error: float  # The energy left with all of them.
+    stops: list[int]  # For each goal, how many there were when it was met or given up.
 
 
 def pursue(
-    bank: KernelBank, pairs: Pairs, taken: Ints, audio: Floats, start: int, goal: Goal
+    bank: KernelBank, pairs: Pairs, taken: Ints, audio: Floats, start: int, goals: list[Goal]
 ) -> Ranked:
-    """Choose spikes until `audio`, which begins at sample `start`, is coded well enough.
+    """Choose spikes until `audio`, which begins at sample `start`, meets every goal.
 
     `taken` is -1 for a free pair. Otherwise it is how many spikes the pair has already emitted.
     """
@@ -61,31 +61,34 @@ def pursue(
     def fit(values: Floats) -> tuple[Floats, float]:
         return _fit(bank, pairs, values, np.append(fixed, chosen), audio, start)
 
-    error, more = np.inf, chosen
-    while True:
-        before, (weights, error) = error, fit(pairs.responses)
-        # Past twice the goal's depth it is the rounding that is in the way.
-        if error <= goal.error and (
-            not is_rounded or error <= goal.error / 2 or fit(pairs.thresholds)[1] <= goal.error
-        ):
-            break
+    def is_settled(goal: Goal) -> bool:
         if len(chosen) >= goal.spikes or error <= 1e-14 * energy:
+            return True
+        if error <= goal.error:
+            # Past twice the goal's depth, it is the rounding that is in the way.
+            is_deep = not is_rounded or error <= goal.error / 2
+            return is_deep or fit(pairs.thresholds)[1] <= goal.error
+        # Gains only fall: if the spikes left would not get there at the latest gain, none will.
+        return goal.error > 0 and error - gain * (goal.spikes - len(chosen)) > goal.error
+
+    stops: dict[Goal, int] = {}
+    (weights, error), gain = fit(pairs.responses), np.inf
+    while True:
+        stops |= {goal: len(chosen) for goal in goals if goal not in stops and is_settled(goal)}
+        if not (room := [goal.spikes - len(chosen) for goal in goals if goal not in stops]):
             break
-        # Gains only fall, so if the rest would not get there at the latest gain, they never will.
-        if goal.error and len(more):
-            gain = max((before - error) / len(more), gains[-1] * (len(chosen) < _SETTLED))
-            if error - gain * (goal.spikes - len(chosen)) > goal.error:
-                break
         residual = pairs.responses.copy()
         near = coupling > _COUPLING_SHARE * min(0.1, np.sqrt(error / energy))
         subtract_all(residual, pool, table, near, weights)
-        wanted = min(max(16, int(_GROWTH * len(chosen))), goal.spikes - len(chosen))
+        wanted = min(max(16, int(_GROWTH * len(chosen))), max(room))
         near = coupling > _ROUGH_COUPLING
         more, their_gains = choose(residual, geometry, taken, pool, table, near, wanted)
         if len(more) == 0:
             break
         chosen, gains = np.append(chosen, more), np.append(gains, their_gains)
-    return Ranked(chosen, np.minimum.accumulate(gains), error)
+        before, (weights, error) = error, fit(pairs.responses)
+        gain = max((before - error) / len(more), gains[-1] * (len(chosen) < _SETTLED))
+    return Ranked(chosen, np.minimum.accumulate(gains), [stops.get(g, len(chosen)) for g in goals])
 
 
 def _fit(

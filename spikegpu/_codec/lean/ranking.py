@@ -59,7 +59,7 @@ class Ranking:
         self._rested = np.full(len(bank), -1.0)
         self._context = Pairs(np.zeros(0, np.int64), *np.zeros((3, 0, 2))), np.zeros(0, np.int64)
         self.parts: list[Part] = []
-        self.error = 0.0
+        self.stops: list[int] = []  # Those of the latest segment.
 
     def add_segment(
         self,
@@ -67,7 +67,7 @@ class Ranking:
         audio: Tensor,
         start: int,
         stop: float,
-        goal: Goal,
+        goals: list[Goal],
     ) -> None:
         """Rank the pairs that begin from `start` up to `stop`.
 
@@ -83,9 +83,9 @@ class Ranking:
         # Each kernel's earlier pairs come just before its fresh ones.
         pairs, taken = Pairs.join([earlier, fresh]), np.full(len(emitted) + len(fresh.kernel), -1)
         taken[np.searchsorted(fresh.kernel, earlier.kernel) + np.arange(len(emitted))] = emitted
-        goal = goal._replace(error=goal.error / self._unit**2)
-        ranked = pursue(self._bank, pairs, taken, audio.cpu().numpy() / self._unit, start, goal)
-        self.error += ranked.error * self._unit**2
+        goals = [goal._replace(error=goal.error / self._unit**2) for goal in goals]
+        ranked = pursue(self._bank, pairs, taken, audio.cpu().numpy() / self._unit, start, goals)
+        self.stops = ranked.stops
 
         pair, which = np.divmod(ranked.spike, 2)
         is_ours = pairs.times[pair, 0] < stop

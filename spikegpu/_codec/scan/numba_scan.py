@@ -62,7 +62,7 @@ def _block_peaks(response: NDArray[np.int64], peaks: NDArray[np.int64]) -> None:
 def _scan_lane(response: Floats, peaks: Floats, start: int, state: Any, lane: int) -> None:
     baselines, jumps, refractories, steps, nows, anchors, loads, lasts, olds, fills, spikes = state
     baseline, jump, refractory, step = baselines[lane], jumps[lane], refractories[lane], steps[lane]
-    now, anchor, load, last = nows[lane], anchors[lane], loads[lane], lasts[lane]
+    now, anchor, load, last = max(nows[lane], start), anchors[lane], loads[lane], lasts[lane]
     oldest, filled, times = olds[lane], fills[lane], spikes[lane]
     end = float(start + len(response) - 1)
     while now < end and filled < len(times):

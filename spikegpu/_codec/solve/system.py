@@ -65,7 +65,7 @@ def plan_spans(counts: list[int], window: int | None, block: int) -> Spans:
         if count:
             # While the window still reaches the first spike, the steps add up to one exact solve.
             head = count if window is None else min(count, (window // block + 1) * block)
-            new = np.append(0, np.arange(head, count, block))
+            new = np.append(0, np.arange(head, count, min(block, count)))
             first = np.maximum(new - min(window or 0, count), 0)
             stop = np.append(new[1:], count)
             parts.append(np.stack([first + offset, new + offset, stop + offset, 0 * new + row]))

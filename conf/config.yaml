@@ -2,8 +2,8 @@
 defaults:
   - _self_
   - data: bundled
-  - method: spikes
   - kernels: paper
+  - method: spikes  # after kernels, so that a method can choose its own
   - threshold: paper
   - decoder: exact
   - device: auto

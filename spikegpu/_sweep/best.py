@@ -42,6 +42,7 @@ def _scored(table: pd.DataFrame, rate: float) -> Iterator[Best]:
     clips = len(snr_at_rate(table, rate))
     for curve in curves(table) if clips else []:
         ok = curve.rows[(curve.rows["status"] == "ok") & np.isfinite(curve.rows["snr_db"])]
+        ok = ok[ok["spike_rate"].notna()]  # Opus and MP3 have no events to count.
         if ok.empty:
             continue
         snrs = snr_at_rate(curve.rows, rate, fill=True).to_numpy()

@@ -13,6 +13,7 @@ from .._codec.checks import one_of, positive, whole
 from .._codec.gammatone import gammatone_bank
 from .._codec.kernels import KernelBank
 from .._codec.paper import paper_bank, paper_baselines
+from .._codec.recipes import bank_from_recipe
 from .._codec.threshold import Threshold
 from .._errors import InputError
 from .._io.bank_file import load_bank
@@ -51,6 +52,12 @@ class PaperKernels(Kernels):
 
     def _make(self, sample_rate: int) -> KernelBank:
         return paper_bank(sample_rate, self.n_centres)
+
+
+@dataclass(frozen=True)
+class LeanKernels(Kernels):
+    def _make(self, sample_rate: int) -> KernelBank:
+        return bank_from_recipe({"kind": "lean"}, sample_rate)
 
 
 @dataclass(frozen=True)
@@ -113,6 +120,7 @@ class FileKernels(Kernels):
 
 KERNELS: dict[str, type[Kernels]] = {
     "paper": PaperKernels,
+    "lean": LeanKernels,
     "gammatone": GammatoneKernels,
     "file": FileKernels,
 }

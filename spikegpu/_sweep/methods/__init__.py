@@ -87,9 +87,9 @@ class Batch:
         return self.audio[row, : self.lengths[row]]
 
     def rms(self) -> Tensor:
-        """[rows]. Summed by NumPy, whose rounding depends on neither the batch nor the threads."""
-        rows = zip(self.audio.cpu().numpy(), self.lengths, strict=True)
-        return self.audio.new_tensor([(row[:n] ** 2).mean() ** 0.5 for row, n in rows])
+        """[rows]. Summed in order, so that a batch's padding does not change the rounding."""
+        energies = self.audio.square().cumsum(1)[:, -1]
+        return (energies / energies.new_tensor(self.lengths)).sqrt()
 
     def seed(self, row: int, *salt: object) -> int:
         """A seed that depends on the row's content and on `salt`, but not on the batch."""

@@ -1,0 +1,2 @@
+# The lean preset's windowed cosines, at three time scales.
+name: lean

@@ -1,0 +1,7 @@
+# The lean preset, at a requested rate or SNR (20 dB if neither is set).
+defaults:
+  - /_preset@_here_
+  - _self_
+  - override /kernels@_global_.kernels: lean
+
+name: lean

@@ -1,0 +1,143 @@
+"""Measure the lean preset: spikes for 20 dB, bits, robustness and the choice of its bank.
+
+Run it again with the same --out to resume. docs/lean.md has the results.
+"""
+
+import argparse
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import torch
+from lean_report import report
+from sweeps import run_script, shrink, sweep
+
+import spikegpu
+from spikegpu._codec.lean.bank import SCALES, Scale, cosine_bank
+from spikegpu._sweep.results import write_table
+
+RATE = 44_100
+MDCT = "method=mdct method.rate=[0.0005,0.001,0.002,0.003,0.005,0.007,0.01,0.014,0.02,0.03,0.05,0.07,0.1,0.14,0.2,0.3,0.45,0.6,0.8]"
+AT_20_DB = ["method=lean method.snr=20", "method=paper method.snr=20", MDCT]
+DAMAGE = [
+    "method.input_snr=[40,30,20,10,0]",
+    "method.jitter=[0,1e-9,1e-8,1e-7,1e-6,1e-5,1e-4]",
+    "method.jitter=[1e-9,1e-8,1e-7,1e-6,1e-5,1e-4] method.expected_jitter=0",
+    *(f"method.lost={share} method.ridge={share}" for share in (0.001, 0.01, 0.1)),
+]
+# For each stage: the split of FSDKaggle2018, which clips, and its sweeps.
+STAGES = {
+    "headline": ("test", "data.seconds=1", AT_20_DB),
+    "curves": (
+        "test",
+        "data.seconds=1",
+        [
+            "method=lean method.rate=[0.001,0.003,0.007,0.015,0.03,0.06,0.12]",
+            "method=paper method.rate=[0.015,0.03,0.06,0.12,0.2,0.3]",
+            MDCT,
+        ],
+    ),
+    "checks": ("test", "data.seconds=1", AT_20_DB),
+    "bits": (
+        "test",
+        "data.min_seconds=2.27 data.limit=24",
+        ["method=lean method.compact=true method.snr=[10,15,20,25]", "method=opus", "method=mp3"],
+    ),
+    "robustness": (
+        "test",
+        "data.seconds=0.5 data.limit=20",
+        [
+            f"{code} {damage}"
+            for code in ("method=lean method.rate=0.02", "method=paper method.rate=0.1")
+            for damage in DAMAGE
+        ],
+    ),
+    "banks": ("train", "data.seconds=1 data.limit=40", ["method=lean method.snr=20"]),
+}
+BANKS = {
+    "one_scale": [Scale(20, 28, 24_000)],
+    "two_scales": [Scale(20, 28, 24_000), Scale(120, 5, 24_000)],
+    "wider": [Scale(14, 45, 5_000), Scale(70, 12, 24_000), Scale(300, 3, 24_000)],
+    "shorter": [Scale(21, 70, 6_000), *SCALES[1:]],
+    "higher": [Scale(20, 80, 9_000), *SCALES[1:]],
+    "lean": SCALES,
+}
+SENTENCES = {
+    "en": "The kettle boiled over while we argued about the map.",
+    "en+f3": "Six brisk swimmers crossed the freezing channel.",
+    "de": "Morgen regnet es wahrscheinlich im ganzen Norden.",
+    "es+f2": "La biblioteca cierra temprano los domingos.",
+    "fr": "Chaque matin, le boulanger chante en travaillant.",
+}
+
+
+def write_checks(folder: Path) -> None:
+    """Synthetic speech, and noise of three colours."""
+    if not shutil.which("espeak-ng"):
+        raise spikegpu.InputError("the checks stage needs espeak-ng; install it or use --stages")
+    folder.mkdir(parents=True, exist_ok=True)
+    for voice, text in SENTENCES.items():
+        path = folder / f"speech_{voice}.wav"
+        subprocess.run(["espeak-ng", "-v", voice, "-w", path, text], check=True)
+    white = torch.randn(RATE, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    hertz = torch.fft.rfftfreq(RATE, 1 / RATE).clamp(min=20)
+    for slope, colour in enumerate(("white", "pink", "brown")):
+        noise = torch.fft.irfft(torch.fft.rfft(white) / hertz ** (slope / 2))
+        spikegpu.save_audio(0.1 * noise / noise.std(), folder / f"noise_{colour}.wav", RATE)
+
+
+def write_banks(folder: Path) -> list[Path]:
+    banks = {name: cosine_bank(scales, RATE) for name, scales in BANKS.items()}
+    banks["gammatone"] = spikegpu.gammatone_bank(50, RATE)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, bank in banks.items():
+        spikegpu.save_bank(bank, folder / f"{name}.bank")
+    return [folder / f"{name}.bank" for name in banks]
+
+
+def run_stage(stage: str, data: Path | None, out: Path) -> pd.DataFrame:
+    split, clips, sweeps = STAGES[stage]
+    common = clips.split()
+    if stage == "checks":
+        write_checks(out / "check_clips")
+        common += ["data=folder", f"data.root={out / 'check_clips'}"]
+    elif data is not None:
+        common += ["data=fsdkaggle2018", f"data.root={data}", f"data.split={split}"]
+    if stage == "banks":
+        tables = [
+            sweep(
+                out / stage / path.stem,
+                [*common, *sweeps[0].split(), "kernels=file", f"kernels.path={path}"],
+            ).assign(kernels=path.stem)
+            for path in write_banks(out / "bank_files")
+        ]
+        return pd.concat(tables).drop(columns="kernels.path", errors="ignore")
+    return [sweep(out / stage, [*common, *each.split()]) for each in sweeps][-1]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--data", type=Path, help="the FSDKaggle2018 folder; by default the bundled clips")
+    add("--stages", nargs="+", choices=STAGES, default=list(STAGES), help="the sweeps to run")
+    add("--redraw", action="store_true", help="run no sweep; use the tables that are there")
+    add("--out", type=Path, help="default: outputs/lean/{bundled,fsdkaggle2018}")
+    add("--tables", type=Path, help="default: OUT/tables")
+    add("--figures", type=Path, help="default: OUT/figures")
+    args = parser.parse_args()
+    out = args.out or Path("outputs", "lean", "fsdkaggle2018" if args.data else "bundled")
+    folder, figures = args.tables or out / "tables", args.figures or out / "figures"
+    paths = {stage: folder / f"lean_{stage}" / "results.csv" for stage in args.stages}
+    for stage in () if args.redraw else args.stages:
+        print(f"\n== {stage} ==", flush=True)
+        table = run_stage(stage, args.data, out / "sweeps")
+        paths[stage].parent.mkdir(parents=True, exist_ok=True)
+        write_table(shrink(table), paths[stage])
+    for stage, path in paths.items():
+        print(f"\n== {stage} ==\n{report(stage, spikegpu.load_results(path), figures)}")
+    print(f"\nTables in {folder}, figures in {figures}")
+
+
+if __name__ == "__main__":
+    run_script(main)

@@ -119,7 +119,7 @@ def window_convergence(table: pd.DataFrame, path: str | os.PathLike[str] | None 
                 ax=lines,
             )
             lines.axhline(part["exact_db"].median(), color=colour, linestyle="--", lw=1)
-        lines.legend(title="Refractory period")
+        lines.legend(title="Refractory period", loc="lower right")
         lines.set(
             title="Median SNR with quartiles; dashed: the exact decoder",
             xscale="log",

@@ -18,8 +18,12 @@ from spikegpu._codec.lean.bank import SCALES, Scale, cosine_bank
 from spikegpu._sweep.results import write_table
 
 RATE = 44_100
-MDCT = "method=mdct method.rate=[0.0005,0.001,0.002,0.003,0.005,0.007,0.01,0.014,0.02,0.03,0.05,0.07,0.1,0.14,0.2,0.3,0.45,0.6,0.8]"
+MDCT = (
+    "method=mdct method.rate="
+    "[0.0005,0.001,0.002,0.003,0.005,0.007,0.01,0.014,0.02,0.03,0.05,0.07,0.1,0.14,0.2,0.3,0.45,0.6,0.8]"
+)
 AT_20_DB = ["method=lean method.snr=20", "method=paper method.snr=20", MDCT]
+MDCT_HOPS = f"{MDCT} method.hop=[256,2048,4096]"
 DAMAGE = [
     "method.input_snr=[40,30,20,10,0]",
     "method.jitter=[0,1e-9,1e-8,1e-7,1e-6,1e-5,1e-4]",
@@ -28,7 +32,7 @@ DAMAGE = [
 ]
 # For each stage: the split of FSDKaggle2018, which clips, and its sweeps.
 STAGES = {
-    "headline": ("test", "data.seconds=1", AT_20_DB),
+    "headline": ("test", "data.seconds=1", [*AT_20_DB, MDCT_HOPS]),
     "curves": (
         "test",
         "data.seconds=1",

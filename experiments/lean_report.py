@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from spikegpu._baselines.mdct import HOP
 from spikegpu.figures import snr_vs_rate
 from spikegpu.figures._rate import rate_for_snr
 from spikegpu.figures._robustness import DAMAGES, damage_runs, robustness
@@ -28,7 +29,9 @@ def summary(rates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _headline(table: pd.DataFrame) -> str:
-    rates = needed(table)
+    is_mdct = table["method"] == "mdct"
+    rates = needed(table[~is_mdct | (table["method.hop"] == HOP)])
+    rates["mdct, best hop for each clip"] = needed(table[is_mdct], "method.hop").min(axis=1)
     lines = [f"Spike rate for {TARGET_DB:g} dB", _text(summary(rates))]
     for other in rates.columns.drop("lean"):
         lines.append(
@@ -41,8 +44,9 @@ def _headline(table: pd.DataFrame) -> str:
 def _bits(table: pd.DataFrame) -> str:
     rows = table[(table["method"] == "lean") & (table["method.snr"] == TARGET_DB)]
     bits = rows["bits_per_second"] * rows["seconds"] / rows["n_spikes"]
+    rates = summary(needed(table, x="bits_per_second"))
     return (
-        f"Bits a second for {TARGET_DB:g} dB\n{_text(summary(needed(table, x='bits_per_second')))}\n"
+        f"Bits a second for {TARGET_DB:g} dB\n{_text(rates)}\n"
         f"Bits a spike: median {bits.median():.1f}, from {bits.min():.1f} to {bits.max():.1f}; "
         f"{(bits > 14).sum()} of {len(bits)} clips above 14"
     )

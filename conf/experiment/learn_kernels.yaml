@@ -9,8 +9,7 @@ data:
 task:
   name: learn_kernels
   rate: 0.03      # the lean code's spike rate, while learning and in the report
-  steps: 100
+  steps: 40       # gradient steps on the taps, after the kernels are placed
   batch: 8        # clips in a step
-  stretch: 2.0    # let each kernel grow to this many times its length
   held_out: 0.2   # the share of the clips kept for the report
   seed: 0

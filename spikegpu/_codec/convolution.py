@@ -11,6 +11,7 @@ from .kernels import KernelBank
 # Every block size divides this, so spans that start at its multiples give the same bits.
 LONGEST_HOP = 2**15
 _SHORTEST_HOP = 2**10
+_CPU_KERNELS_AT_ONCE = 12
 
 
 class _Group(NamedTuple):
@@ -31,13 +32,22 @@ def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int)
         blocks, overlap = -(-count // group.hop), group.size - group.hop
         span = excerpt(audio, start - overlap, start + blocks * group.hop)
         frames = torch.fft.rfft(span.unfold(-1, group.size, group.hop))
-        valid = torch.fft.irfft(frames[:, None] * group.spectra, group.size, norm="forward")
-        valid, target = valid[..., overlap:], out[:, group.kernels]
-        full, rest = divmod(count, group.hop)
-        if full:
-            target[..., : count - rest].unflatten(-1, (full, group.hop)).copy_(valid[:, :, :full])
-        if rest:
-            target[..., count - rest :].copy_(valid[:, :, full, :rest])
+        # On a CPU, larger temporaries fall out of the cache and are paged in afresh each time.
+        step = _CPU_KERNELS_AT_ONCE if audio.device.type == "cpu" else len(group.spectra)
+        targets = out[:, group.kernels].split(step, 1)
+        for spectra, target in zip(group.spectra.split(step), targets, strict=True):
+            blocked = torch.fft.irfft(frames[:, None] * spectra, group.size, norm="forward")
+            _lay_end_to_end(blocked[..., overlap:], target)
+
+
+def _lay_end_to_end(blocks: Tensor, target: Tensor) -> None:
+    """Copy [..., blocks, hop] into [..., n]."""
+    hop, count = blocks.shape[-1], target.shape[-1]
+    full, rest = divmod(count, hop)
+    if full:
+        target[..., : count - rest].unflatten(-1, (full, hop)).copy_(blocks[..., :full, :])
+    if rest:
+        target[..., count - rest :].copy_(blocks[..., full, :rest])
 
 
 def excerpt(audio: Tensor, start: int, stop: int) -> Tensor:

@@ -1,6 +1,7 @@
 """Gammatone filter design."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from .checks import one_of, positive, whole
 from .kernels import KernelBank, check_bank_size
 
 HIGHEST_HZ = 20_000.0
-_SCALES = {
+_SCALES: dict[str, tuple[Any, Any]] = {
     "erb": (lambda hz: np.log1p(0.00437 * hz), lambda step: np.expm1(step) / 0.00437),
     "log": (np.log, np.exp),
     "linear": (np.positive, np.positive),

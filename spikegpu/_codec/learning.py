@@ -1,8 +1,10 @@
-"""Fitting kernels to a corpus: code it, then move each kernel toward what its spikes left out."""
+"""Fitting kernels to a corpus: place them where it needs spikes, then refine their taps."""
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
+from scipy.signal import hilbert
 from torch import Tensor
 
 from .atoms import atoms_of, spike_thresholds
@@ -15,17 +17,37 @@ from .spikes import Spikes
 from .synthesis import synthesise
 from .targets import find_code
 
-# Far above the decoder's: coefficients that cancel one another say nothing of a kernel's shape.
-_RIDGE = 1e-3
-_SPIKES_AT_ONCE = 2048
+_RIDGE = 1e-8
+_ERROR_FLOOR = 1e-5  # Of a clip's energy.
+_DAMPING = 0.1
+_SHARPNESS = 3
+_LONGEST_SECONDS = 0.12
 
 
-def stretched(bank: KernelBank, factor: float) -> KernelBank:
-    """The same kernels with zeros on both sides, into which they can grow."""
-    margins = [int(length * (factor - 1) / 2) for length in bank.lengths]
-    pad = torch.nn.functional.pad
-    kernels = [pad(taps, (n, n)) for taps, n in zip(bank.kernels, margins, strict=True)]
-    return KernelBank(kernels, bank.sample_rate, bank.centres)
+def replaced(bank: KernelBank, usage: Tensor, crowding: float, narrowing: float) -> KernelBank:
+    """The bank with its kernels crowded toward the frequencies where `usage` [kernels] is high.
+
+    A kernel keeps its envelope's shape, and lengthens as its neighbours come closer. `crowding`
+    runs from 0 (stay) to 1 (equal usage for all); `narrowing` lengthens every kernel further.
+    """
+    order, count = np.argsort(bank.centres), len(bank)
+    density = (
+        usage.cpu().numpy()[order] / max(float(usage.double().mean()), 1e-9) + 0.05
+    ) ** crowding
+    density /= density.mean()
+    places = np.interp(np.arange(count) + 0.5, np.append(0, density.cumsum()), np.arange(count + 1))
+    centres = np.interp(places - 0.5, np.arange(count), np.array(bank.centres)[order])
+    kernels = []
+    for place, centre in zip(places.astype(int), centres, strict=True):
+        taps, old_centre = bank.kernels[order[place]].numpy(), bank.centres[order[place]]
+        longest = max(len(taps), _LONGEST_SECONDS * bank.sample_rate)
+        length = int(np.clip(len(taps) * density[place] * narrowing, 4, longest))
+        turn = 2j * np.pi / bank.sample_rate
+        envelope = hilbert(taps, 4 * len(taps))[: len(taps)]
+        envelope *= np.exp(-turn * old_centre * np.arange(len(taps)))
+        envelope = np.interp(np.linspace(0, len(taps) - 1, length), np.arange(len(taps)), envelope)
+        kernels.append((envelope * np.exp(turn * centre * np.arange(length))).real)
+    return KernelBank(kernels, bank.sample_rate, centres.tolist())
 
 
 def lean_code(clips: Sequence[Tensor], bank: KernelBank, rate: float) -> tuple[Tensor, Spikes]:
@@ -34,35 +56,63 @@ def lean_code(clips: Sequence[Tensor], bank: KernelBank, rate: float) -> tuple[T
     return responses.audio, next(find_code(Clips(responses), "lean", Target(rate)).pieces())
 
 
-def descent(audio: Tensor, spikes: Spikes, weights: Tensor) -> Tensor:
-    """Minus half the gradient of |audio - Σ weight * atom|² by the taps: [kernels, longest]."""
+def descent(residual: Tensor, spikes: Spikes, weights: Tensor) -> Tensor:
+    """Minus half the gradient of |residual|² by the taps, at fixed weights: [kernels, longest]."""
     bank, atoms, longest = spikes.bank, atoms_of(spikes), max(spikes.bank.lengths)
-    residual = audio - synthesise(bank, atoms, weights, *audio.shape)
-    # windows[row, n] holds the residual at n - longest + 1 .. n + 1.
-    windows = torch.nn.functional.pad(residual, (longest - 1, longest + 1)).unfold(
-        1, longest + 1, 1
-    )
-    total = audio.new_zeros(len(bank), longest)
-    for first in range(0, len(atoms), _SPIKES_AT_ONCE):
-        part = slice(first, first + _SPIKES_AT_ONCE)
-        some = atoms[part]
-        behind = windows[some.row, some.sample.clamp(min=0)].flip(1)
-        seen = torch.lerp(behind[:, 1:], behind[:, :-1], some.fraction[:, None])
-        total.index_add_(0, some.kernel, weights[part, None] * seen)
+    padded = torch.nn.functional.pad(residual, (longest, longest + 1))
+    total = residual.new_zeros(len(bank), longest)
+    for kernel, length in enumerate(bank.lengths):
+        own = spikes.kernels == kernel
+        some, weight = atoms[own], weights[own]
+        # The residual at samples n - length + 1 .. n + 1.
+        windows = padded.unfold(1, length + 1, 1)[some.row, some.sample + longest - length + 1]
+        early, late = weight * (1 - some.fraction) @ windows, weight * some.fraction @ windows
+        total[kernel, :length] = (early[:-1] + late[1:]).flip(0)
     return total
 
 
 def learning_step(
     bank: KernelBank, clips: Sequence[Tensor], rate: float, size: float
 ) -> KernelBank:
-    """One gradient step, scaled for each kernel by the curvature along it."""
+    """Go `size` of the way to the least error along the gradient, scaled for each kernel."""
     audio, spikes = lean_code(clips, bank, rate)
-    weights = coefficients(spikes, spike_thresholds(spikes), _RIDGE)
+    atoms, weights = atoms_of(spikes), coefficients(spikes, spike_thresholds(spikes), _RIDGE)
+    residual = audio - synthesise(bank, atoms, weights, *audio.shape)
+    # Or the noisiest clip, which no kernel can help, would decide every step.
+    emphasis = (residual.square().sum(1) + _ERROR_FLOOR) ** -0.5
+    residual, weights = residual * emphasis[:, None], weights * emphasis[spikes.rows]
     curvature = weights.new_zeros(len(bank)).index_add_(0, spikes.kernels, weights**2)
     # Damped, or a kernel with a few weak spikes would be replaced by the noise around them.
-    damping = 0.3 * curvature.mean() + 1e-30
-    steps = (size * descent(audio, spikes, weights) / (curvature + damping)[:, None]).cpu()
-    kernels = [
-        (taps + step[: len(taps)])[1:-1] for taps, step in zip(bank.kernels, steps, strict=True)
+    damped = curvature + _DAMPING * curvature.mean() + 1e-30
+    steps = (descent(residual, spikes, weights) / damped[:, None]).cpu()
+    moved = [
+        (taps + _in_band(step[: len(taps)], taps))[1:-1]
+        for taps, step in zip(bank.kernels, steps, strict=True)
     ]
-    return KernelBank(kernels, bank.sample_rate)
+    # With the weights held the audio is linear in the taps, so one trial gives the best step.
+    norms = weights.new_tensor([float(taps.norm()) for taps in moved])[spikes.kernels]
+    change = synthesise(_with_ends(moved, bank), atoms, weights * norms, *audio.shape)
+    change -= synthesise(bank, atoms, weights, *audio.shape)
+    best = float((residual * change).sum() / (change.square().sum() + 1e-30))
+    kernels = [
+        torch.lerp(taps[1:-1], far, size * best)
+        for taps, far in zip(bank.kernels, moved, strict=True)
+    ]
+    return _with_ends(kernels, bank)
+
+
+def _in_band(step: Tensor, taps: Tensor) -> Tensor:
+    """The step, tapered and filtered by the kernel's own magnitude response.
+
+    A raw gradient is mostly broadband noise, and noise in a kernel caps the SNR of every clip.
+    """
+    size = 2 * len(taps)
+    taper = torch.hann_window(len(taps), False, dtype=taps.dtype, device=taps.device).sqrt()
+    gain = torch.fft.rfft(taps, size).abs() ** _SHARPNESS
+    spectrum = torch.fft.rfft(taper * step, size) * gain / gain.max()
+    return taper * torch.fft.irfft(spectrum, size)[: len(taps)]
+
+
+def _with_ends(kernels: list[Tensor], like: KernelBank) -> KernelBank:
+    padded = [torch.nn.functional.pad(taps, (1, 1)) for taps in kernels]
+    return KernelBank(padded, like.sample_rate, like.centres)

@@ -1,4 +1,4 @@
-"""What a preset encodes: a batch held in memory, or a recording that is read again for each pass."""
+"""What a preset encodes: a batch in memory, or a recording that is read again for each pass."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
@@ -83,7 +83,7 @@ class Clips:
 
 
 class Recording:
-    """Rows of equal length that need not fit in memory; `read()` yields [rows, n] from the start."""
+    """Equally long rows that need not fit in memory; `read()` yields [rows, n] from the start."""
 
     def __init__(
         self,

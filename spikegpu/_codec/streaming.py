@@ -49,7 +49,7 @@ class StreamEncoder:
         self._batched, self._taken, self._is_flushed = rows is not None, 0, False
 
     def push(self, chunk: Tensor) -> Spikes:
-        """Take [samples] or [rows, samples]; return the new spikes, timed from the stream's start."""
+        """Take [samples] or [rows, samples]; return the new spikes, timed from the start."""
         if self._is_flushed:
             raise InputError("this stream has been flushed; make a new StreamEncoder")
         samples, _, batched = as_batch(chunk, device=self._device, allow_empty=True)

@@ -16,7 +16,7 @@ _SHOWN, _COLUMNS = 20, 4
 def kernel_shapes(
     start: "KernelBank", learned: "KernelBank", path: str | os.PathLike[str] | None = None
 ) -> "Figure":
-    """Draw up to twenty kernels, spread over the bank, each over the one that it started from."""
+    """Draw up to twenty kernels, spread over the bank, each over the start's kernel of that index."""
     from ._style import new_figure, palette, save, style
 
     shown = np.unique(np.linspace(0, len(start) - 1, _SHOWN).round().astype(int))
@@ -29,11 +29,13 @@ def kernel_shapes(
                 (start, learned), palette(2), ("start", "learned"), strict=True
             ):
                 taps = bank.kernels[kernel].numpy()
-                margin = (learned.lengths[kernel] - len(taps)) / 2
-                time = 1000 * (np.arange(len(taps)) + margin) / bank.sample_rate
+                time = 1000 * np.arange(len(taps)) / bank.sample_rate
                 axes.plot(time, taps, color=colour, linewidth=0.8, label=name)
             axes.set(yticks=[])
-            axes.set_title(f"kernel {kernel}: {learned.centres[kernel]:.0f} Hz", fontsize="small")
+            axes.set_title(
+                f"{kernel}: {start.centres[kernel]:.0f} Hz to {learned.centres[kernel]:.0f} Hz",
+                fontsize="small",
+            )
         figure.supxlabel("Time (ms)")
         figure.supylabel("Amplitude (unit norm)")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)

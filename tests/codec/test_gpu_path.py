@@ -49,7 +49,8 @@ from spikegpu._codec.scan.triton_scan import LOOK_AHEAD, scan_kernel
 types = ["*fp64"] * 9 + ["*i64"] * 2 + ["*fp64"] + ["i32"] * 5 + ["constexpr"]
 signature = dict(zip(scan_kernel.arg_names, types, strict=True))
 for architecture, start in ((80, "i32"), (90, "i32"), (90, "i64")):
-    source = triton.compiler.ASTSource(scan_kernel, signature | {"start": start}, {"AHEAD": LOOK_AHEAD})
+    signature["start"] = start
+    source = triton.compiler.ASTSource(scan_kernel, signature, {"AHEAD": LOOK_AHEAD})
     built = triton.compile(source, GPUTarget("cuda", architecture, 32), {"num_warps": 1})
     assert built.asm["cubin"] and f"sm_{architecture}" in built.asm["ptx"]
     assert "div.rn.f64" in built.asm["ptx"] and ".f32" not in built.asm["ptx"]

@@ -158,4 +158,5 @@ def test_the_learning_gradient_matches_finite_differences():
         return float((audio - synthesise(moved, atoms_of(spikes), weights, 1, 900)).square().sum())
 
     slope = (error(-1e-4) - error(1e-4)) / 4e-4
-    assert float(learning.descent(audio, spikes, weights)[kernel, tap]) == pytest.approx(slope)
+    residual = audio - synthesise(bank, atoms_of(spikes), weights, 1, 900)
+    assert float(learning.descent(residual, spikes, weights)[kernel, tap]) == pytest.approx(slope)

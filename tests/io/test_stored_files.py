@@ -42,3 +42,12 @@ def test_stored_spike_files_still_load(name):
 
 def test_the_stored_bank_still_loads():
     assert_same_bank(spikegpu.load_bank(STORED / "v1.bank"), TAPS)
+
+
+@pytest.mark.parametrize("rate", [8000, 44_100, 96_000])
+def test_stored_lean_files_still_decode_to_their_sound(rate):
+    """They name their bank and time grid, so a change to either would spoil the sound."""
+    time = torch.arange(rate // 10, dtype=torch.float64) / rate
+    chirp = (torch.pi * time * (100 + 4.9 * rate * time)).sin() - 0.3
+    spikes = spikegpu.load_spikes(STORED / f"v1-lean-{rate}.spikes")
+    assert 20 <= spikegpu.snr_db(chirp, spikegpu.decode(spikes)) < 21

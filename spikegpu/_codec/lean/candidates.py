@@ -10,9 +10,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-# Neighbouring cycles of a narrow kernel are nearly the same atom, so most are left out.
-_PAIRS_PER_KERNEL_LENGTH = 8
-
 
 class Pairs(NamedTuple):
     """Ordered by kernel, then time. A pair with no second spike repeats its first."""
@@ -32,17 +29,24 @@ class Pairs(NamedTuple):
         return pairs.take(np.argsort(pairs.kernel, kind="stable"))
 
 
+def stride(taps: Floats) -> float:
+    """Neighbouring cycles of a narrow kernel are nearly the same atom, so most can be left out."""
+    time = np.arange(len(taps))
+    spread = np.sqrt(taps**2 @ (time - taps**2 @ time) ** 2)
+    return max(2.0, min(len(taps) / 8, 1.25 * float(spread)))
+
+
 def find_pairs(
-    tiles: Iterable[tuple[int, Floats]], settings: Floats, lengths: Ints, rested: Floats
+    tiles: Iterable[tuple[int, Floats]], settings: Floats, strides: Floats, rested: Floats
 ) -> Pairs:
     """Find pairs in one row's responses.
 
     Args:
         tiles: (start, [kernels, n]), in time order.
         settings: [4, kernels]: baseline, jump, refractory period and time step, in samples.
+        strides: [kernels]: one pair is kept in each stretch of this many samples.
         rested: [kernels]: the time from which each kernel's threshold is at its baseline.
     """
-    strides = np.maximum(lengths / _PAIRS_PER_KERNEL_LENGTH, 2.0)
     rested, parts = rested.copy(), []
     for start, tile in tiles:
         kernel, found = _search(tile, start, settings, strides, rested)
@@ -58,14 +62,14 @@ def _search(
     capacity = int((width / strides + 2).sum())
     kernels, found, count = np.empty(capacity, np.int64), np.empty((capacity, 3, 2)), 0
     for kernel in range(len(tile)):
-        response, stride = tile[kernel], strides[kernel]
+        response, hop = tile[kernel], strides[kernel]
         baseline, jump, refractory, step = settings[:, kernel]
         last, stop = int(width - 3 - refractory - 2 * step), 0.0
         while stop < last:
-            stop += stride
+            stop += hop
             # Without rounding any crossing will do. With it, take the one that it harms least.
             least_error = np.inf
-            first = max(stop - stride, rested[kernel] - start + step, step)
+            first = max(stop - hop, rested[kernel] - start + step, step)
             for n in range(int(np.ceil(first)), min(int(np.ceil(stop)), last)):
                 if not response[n] < baseline <= response[n + 1]:
                     continue

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..kernels import KernelBank
 from ..levels import Levels
 from ..threshold import Threshold
-from .candidates import Pairs, find_pairs
+from .candidates import Pairs, find_pairs, stride
 from .pursuit import CPU, Goal, pursue
 
 Floats = NDArray[np.float64]
@@ -51,7 +51,10 @@ class Ranking:
     def __init__(
         self, bank: KernelBank, threshold: Threshold, steps: tuple[float, ...] | None
     ) -> None:
-        self._bank, self._lengths = bank, np.array(bank.lengths)
+        self._bank = bank
+        self._strides = bank._cached(
+            "strides", lambda: np.array([stride(taps.numpy()) for taps in bank.kernels])
+        )
         table = threshold._table(1, len(bank), CPU)[:, 0].numpy()
         self._unit = float(table[1, 0])
         scales = np.array([[1], [1], [bank.sample_rate]])
@@ -75,7 +78,7 @@ class Ranking:
         pairs there take part, and are then left for the next segment to choose again.
         """
         on_host = ((at, tile.cpu().numpy()) for at, tile in tiles)
-        fresh = find_pairs(on_host, self._settings, self._lengths, self._rested)
+        fresh = find_pairs(on_host, self._settings, self._strides, self._rested)
         # In units of the jump, so that nothing below depends on the clip's level.
         fresh.responses[:] /= self._unit
         fresh.thresholds[:] /= self._unit
@@ -96,7 +99,7 @@ class Ranking:
         self._rested[:] = stop
         np.maximum.at(self._rested, kernel, time + self._settings[2, kernel])
         np.maximum.at(taken, pair, which + 1)
-        is_context = (taken > 0) & (pairs.times[:, 1] >= stop - 2 * self._lengths.max())
+        is_context = (taken > 0) & (pairs.times[:, 1] >= stop - 2 * max(self._bank.lengths))
         self._context = pairs.take(is_context), taken[is_context]
 
     def __len__(self) -> int:
@@ -115,5 +118,6 @@ class Ranking:
         for part, size in zip(self.parts, sizes, strict=True):
             ties = min(spare, int((part.gain == cut).sum()))
             spare -= ties
-            kept.append(Part(*(field[: size + ties] for field in part)))
+            head = slice(size + ties)
+            kept.append(Part(part.time[head], part.kernel[head], part.gain[head]))
         return kept

@@ -55,7 +55,8 @@ def _trial(name: str, device: torch.device) -> Lanes:
     """Bursts, expiries and quiet stretches, with and without rounding."""
     time = torch.arange(200, dtype=torch.float64, device=device)
     responses = (time * 0.31).sin() * (time * 0.013).sin()
-    settings = time.new_tensor([[0.05, 0.6], [0.3, 1.1], [17.3, 30.7], [0.0, 0.125]])
-    lanes = new_lanes(*settings, now=0, capacity=64)
+    baseline, jump = time.new_tensor([[0.05, 0.6], [0.3, 1.1]])
+    refractory, step = time.new_tensor([[17.3, 30.7], [0.0, 0.125]])
+    lanes = new_lanes(baseline, jump, refractory, step, now=0, capacity=64)
     load_scan(name)(responses[None], 0, lanes)
     return lanes

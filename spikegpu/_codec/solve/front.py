@@ -68,9 +68,9 @@ def _take_pivots(front: Floats, used: int, slots: Ints, pivot: Floats, panel: Fl
             row[ordered[k]] = 0
         for k in range(below, len(ordered)):
             target[present[k]] = front[ordered[k], slot]
-    for k in present:
+    for i in present:
         for j in present:
-            pivot[k, j] = panel[max(slots[k], slots[j]), k if slots[k] < slots[j] else j]
+            pivot[i, j] = panel[max(slots[i], slots[j]), i if slots[i] < slots[j] else j]
     for slot in ordered:
         front[slot, : slot + 1] = 0
         panel[slot] = 0

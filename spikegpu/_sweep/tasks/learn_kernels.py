@@ -2,46 +2,47 @@
 
 import json
 from dataclasses import asdict, dataclass
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
 from torch import Tensor
-from tqdm import trange
+from tqdm import tqdm, trange
 
 from ..._codec.checks import positive, whole
-from ..._codec.decoder import decode
+from ..._codec.decoder import decode_rows
 from ..._codec.kernels import KernelBank
-from ..._codec.learning import lean_code, learning_step, stretched
+from ..._codec.learning import lean_code, learning_step, replaced
 from ..._codec.metrics import snr_db
 from ..._codec.targets import checked_target
 from ..._errors import InputError
 from ..._io.atomic import atomic_write
 from ..._io.bank_file import load_bank, save_bank
-from ..clips import Clip
 from ..results import write_table
 from ..store import digest
 from . import Context, Task
 
-_STEP_SIZE = 2.0
+_STEP_SIZE = 0.7
+_PLACINGS = list(product((0.3, 0.6, 0.9), (1.0, 1.5, 2.2)))
+_PROBE_BATCHES = 3
+_STEPS_BETWEEN_PROBES = 10
 
 
 @dataclass(frozen=True)
 class LearnKernels(Task):
     rate: float = 0.03
-    steps: int = 100
+    steps: int = 40
     batch: int = 8
-    stretch: float = 2.0
     held_out: float = 0.2
     seed: int = 0
 
     def check(self) -> None:
         checked_target("lean", self.rate, None)
-        whole("steps", self.steps)
+        whole("steps", self.steps, 0)
         whole("batch", self.batch)
         whole("seed", self.seed, 0)
-        if positive("stretch", self.stretch) < 1:
-            raise InputError(f"stretch must be at least 1, got {self.stretch}")
         if positive("held_out", self.held_out) >= 1:
             raise InputError(f"held_out must be a share below 1, got {self.held_out}")
 
@@ -61,11 +62,9 @@ class LearnKernels(Task):
         save_bank(bank, context.out / "learned.bank")
         kernel_shapes(start, bank, context.out / "kernels")
 
-        def score(clip: Clip, bank: KernelBank) -> float:
-            audio, spikes = lean_code([clip.audio.to(context.device)], bank, self.rate)
-            return float(snr_db(audio, decode(spikes))[0])
-
-        rows = [(c.name, c.label, score(c, start), score(c, bank)) for c in clips[:n_held]]
+        held = [clip.audio.to(context.device) for clip in clips[:n_held]]
+        scores = zip(clips, self._snrs(start, held), self._snrs(bank, held), strict=False)
+        rows = [(clip.name, clip.label, before, after) for clip, before, after in scores]
         table = pd.DataFrame(rows, columns=["clip", "label", "snr_db_start", "snr_db_learned"])
         write_table(table, context.out / "held_out.csv")
         gains = table["snr_db_learned"] - table["snr_db_start"]
@@ -75,30 +74,52 @@ class LearnKernels(Task):
             f"Wrote learned.bank, kernels.png and held_out.csv in {context.out}"
         )
 
+    def _snrs(self, bank: KernelBank, clips: list[Tensor]) -> list[float]:
+        snrs = []
+        for first in range(0, len(clips), self.batch):
+            audio, spikes = lean_code(clips[first : first + self.batch], bank, self.rate)
+            snrs += snr_db(audio, decode_rows(spikes).audio).tolist()
+        return snrs
+
     def _learn(self, start: KernelBank, clips: list[Tensor], out: Path) -> KernelBank:
-        """Each step is saved, so the same command with the same `out` goes on where it stopped."""
-        sums = [
-            float(part.square().sum()) for part in (*clips, *(h.cumsum(0) for h in start.kernels))
-        ]
-        job = digest(asdict(self), [f"{value:.9g}" for value in sums])[:12]
-        marker = out / "learning.json"
-        state = json.loads(marker.read_text()) if marker.exists() else {"job": job, "steps": 0}
+        """Keep the bank that does best on some training clips; steps are noisy, and may not help.
+
+        Progress is saved, so the same command with the same `out` goes on where it stopped.
+        """
+        probe = clips[: _PROBE_BATCHES * self.batch]
+
+        def score(bank: KernelBank) -> float:
+            return float(np.mean(np.minimum(self._snrs(bank, probe), 100)))
+
+        def save(bank: KernelBank, steps: int) -> None:
+            save_bank(bank, out / "learning.bank")
+            with atomic_write(marker) as temporary:
+                temporary.write_text(json.dumps({"job": job, "steps": steps}))
+
+        sums = [f"{float(x.cumsum(0).square().sum()):.9g}" for x in (*clips, *start.kernels)]
+        job, marker = digest(asdict(self) | {"steps": None}, sums)[:12], out / "learning.json"
+        if not marker.exists():
+            usage = torch.bincount(lean_code(probe, start, self.rate)[1].kernels, None, len(start))
+            placed = (replaced(start, usage, *placing) for placing in _PLACINGS)
+            tried = tqdm(chain([start], placed), "placing", len(_PLACINGS) + 1, disable=None)
+            save(max(tried, key=score), 0)
+        state = json.loads(marker.read_text())
         if state["job"] != job:
             raise InputError(f"{out} holds kernels learned with other settings; use another out")
-
-        def checkpoint(step: int) -> Path:
-            return out / f"learning-{step % 2}.bank"
-
-        done = state["steps"]
-        bank = load_bank(checkpoint(done)) if done else stretched(start, self.stretch)
-        for step in trange(done, self.steps, initial=done, total=self.steps, disable=None):
-            order = np.random.default_rng([self.seed, step]).permutation(len(clips))
-            size = _STEP_SIZE * min(1.0, 2 * (1 - step / self.steps))
-            bank = learning_step(bank, [clips[i] for i in order[: self.batch]], self.rate, size)
-            save_bank(bank, checkpoint(step + 1))
-            with atomic_write(marker) as temporary:
-                temporary.write_text(json.dumps({"job": job, "steps": step + 1}))
-        return bank
+        best = load_bank(out / "learning.bank")
+        best_score = score(best)
+        for first in trange(
+            state["steps"], self.steps, _STEPS_BETWEEN_PROBES, desc="refining", disable=None
+        ):
+            bank, stop = best, min(first + _STEPS_BETWEEN_PROBES, self.steps)
+            for step in range(first, stop):
+                order = np.random.default_rng([self.seed, step]).permutation(len(clips))
+                batch = [clips[index] for index in order[: self.batch]]
+                bank = learning_step(bank, batch, self.rate, _STEP_SIZE)
+            if (new_score := score(bank)) > best_score:
+                best, best_score = bank, new_score
+            save(best, stop)
+        return best
 
 
 TASK = LearnKernels

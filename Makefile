@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+WITH_DATA := $(if $(DATA),--data "$(DATA)")
+
+.PHONY: install run test lint paper headline benchmark
+
+install: .venv/installed-base
+
+run: .venv/installed-base
+	$(BIN)/spikegpu-run
+
+test: .venv/installed-test
+	$(BIN)/pytest
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: .venv/installed-cbpdn
+	$(BIN)/python experiments/paper.py $(WITH_DATA)
+
+headline: .venv/installed-base
+	$(BIN)/python experiments/lean.py --stages headline $(WITH_DATA)
+
+benchmark: .venv/installed-cbpdn
+	$(BIN)/python experiments/benchmark.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed-base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable ".[$*]"
+	touch $@ .venv/installed-base

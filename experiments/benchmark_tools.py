@@ -1,0 +1,60 @@
+"""Clips, clocks and the form of a result, for the benchmarks."""
+
+import time
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+import spikegpu
+
+RATE = 44_100
+SNIPPET = 100_000
+
+
+class Measure(NamedTuple):
+    what: str
+    value: float
+    at_least: float | None = None
+    at_most: float | None = None
+    detail: str = ""
+
+    @property
+    def holds(self) -> bool | None:
+        if self.at_least is not None:
+            return self.value >= self.at_least
+        return None if self.at_most is None else self.value <= self.at_most
+
+    def __str__(self) -> str:
+        target = f">= {self.at_least}" if self.at_most is None else f"<= {self.at_most}"
+        verdict = "" if self.holds is None else f" [{'holds' if self.holds else 'MISSES'} {target}]"
+        return f"{self.what}: {self.value:.3g}{verdict}  {self.detail}"
+
+
+def bundled() -> list[Tensor]:
+    folder = Path(str(files("spikegpu._samples")))
+    return [spikegpu.load_audio(path)[0][0] for path in sorted(folder.glob("*.flac"))]
+
+
+def snippets(device: torch.device, samples: int = SNIPPET) -> Tensor:
+    """The start of every bundled clip that is long enough: [clips, samples]."""
+    return torch.stack([clip[:samples] for clip in bundled() if len(clip) >= samples]).to(device)
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The best of several runs, so the first may warm caches up."""
+
+    def now() -> float:
+        if torch.cuda.is_initialized():
+            torch.cuda.synchronize()
+        return time.perf_counter()
+
+    times = []
+    for _ in range(repeats):
+        start = now()
+        work()
+        times.append(now() - start)
+    return min(times)

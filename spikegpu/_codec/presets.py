@@ -23,7 +23,7 @@ from .threshold import Threshold
 PRESETS = ("lean", "paper")
 # A search for an SNR gives up at this spike rate: one spike a sample is no longer a code.
 HIGHEST_RATE = 1.0
-_LEAN_FINENESS = 11
+_LEAN_FINENESS = 10
 
 
 class Target(NamedTuple):

@@ -2,8 +2,8 @@
 
 A lane is one kernel in one row. Each lane stores its number of spikes and then the gaps between
 them, in ticks. A number is a bucket, four to an octave, which is modelled, and its place in the
-bucket, which is not. The models learn as they go, from counts that are whole numbers, and use only
-+, x and /, so every platform derives the same probabilities.
+bucket, which is not, but for a tick's last bits after a long gap. The models learn as they go, and
+use only +, x and /, so every platform derives the same probabilities.
 
 Stored files depend on every constant here. A different model needs a new piece form.
 """
@@ -21,6 +21,7 @@ Integers = NDArray[np.int64]
 MAX_TICK = 2**52
 _BUCKETS = 208
 _RAW_BITS = 16
+_LOW_BITS = 5
 _models = constriction.stream.model
 
 
@@ -80,7 +81,9 @@ def _bucket(value: int) -> int:
     return 4 * shift + (value >> shift)
 
 
-def _number(coder: _Coder, value: int, weights: NDArray[np.float64]) -> tuple[int, int]:
+def _number(
+    coder: _Coder, value: int, weights: NDArray[np.float64], ending: "_Ending | None" = None
+) -> tuple[int, int]:
     """Code a number, given its bucket's odds. Returns it and the bucket.
 
     A decoder ignores `value`, so one routine serves both directions and they cannot disagree.
@@ -90,11 +93,14 @@ def _number(coder: _Coder, value: int, weights: NDArray[np.float64]) -> tuple[in
         bucket = coder.symbol(_bucket(value), _models.Categorical(weights, lazy=True))
     shift = max(bucket // 4 - 1, 0)
     number = bucket - 4 * shift
-    while shift:
-        size = min(shift, _RAW_BITS)
+    modelled = _LOW_BITS if ending is not None and shift > _LOW_BITS else 0
+    while shift > modelled:
+        size = min(shift - modelled, _RAW_BITS)
         shift -= size
         digit = coder.symbol((value >> shift) % 2**size, _models.Uniform(2**size))
         number = number << size | digit
+    if ending is not None and modelled:
+        number = number << modelled | ending.code(coder, value)
     return number, bucket
 
 
@@ -112,6 +118,29 @@ class _Histogram:
 
 _WIDE = (2, 4, 8, 12, 16, 12, 8, 4, 2)
 _NARROW = (16, 64, 256, 64, 16)
+_PEAKED = (1, 2, 4, 8, 64, 8, 4, 2, 1)
+
+
+class _Ending:
+    """A tick's last bits. The lean encoder prefers ticks that end in zeros."""
+
+    def __init__(self) -> None:
+        self.origin = 0  # The tick from which the gap is counted.
+        size = 2**_LOW_BITS
+        # Ticks with equally many final zeros share their odds.
+        self._zeros = np.array(
+            [((tick | size) & -(tick | size)).bit_length() for tick in range(size)]
+        )
+        self._shares = np.bincount(self._zeros)[self._zeros]
+        self._counts = np.bincount(self._zeros) / 4 + 1
+
+    def code(self, coder: _Coder, gap: int) -> int:
+        """Returns the last bits of the gap."""
+        size = 2**_LOW_BITS
+        model = _models.Categorical(self._counts[self._zeros] / self._shares, lazy=True)
+        ending = coder.symbol((self.origin + gap) % size, model)
+        self._counts[self._zeros[ending]] += 1
+        return (ending - self.origin) % size
 
 
 class _Gaps:
@@ -120,7 +149,8 @@ class _Gaps:
     def __init__(self) -> None:
         self._relative = _Histogram(2 * _BUCKETS, _WIDE)
         self._relative.counts[_BUCKETS - 8 : _BUCKETS + 6] += 16
-        self._after = [_Histogram(_BUCKETS, _WIDE) for _ in range(3)]
+        self._after = [_Histogram(_BUCKETS, _PEAKED) for _ in range(3)]
+        self._ending = _Ending()
         self._trust = [[1.0, 1.0, 1.0] for _ in range(3)]
         self.start_lane()
 
@@ -128,7 +158,7 @@ class _Gaps:
         self._own = _Histogram(_BUCKETS, _NARROW)
         self._context = 0
 
-    def code(self, coder: _Coder, gap: int, room: int, left: int) -> int:
+    def code(self, coder: _Coder, gap: int, earliest: int, room: int, left: int) -> int:
         """`room` is the largest gap possible, and `left` spikes are still to come."""
         size, even = _bucket(room) + 1, _bucket(room // left)
         after, trust = self._after[self._context], self._trust[self._context]
@@ -139,7 +169,8 @@ class _Gaps:
         )
         parts = [g * (t / g.sum()) for g, t in zip(guesses, trust, strict=True)]
         weights = parts[0] + parts[1] + parts[2]
-        gap, bucket = _number(coder, gap, weights)
+        self._ending.origin = earliest
+        gap, bucket = _number(coder, gap, weights, self._ending)
         for index, part in enumerate(parts):
             trust[index] = 0.99 * trust[index] + float(part[bucket] / weights[bucket]) + 0.005
         self._relative.add(_BUCKETS - even + bucket)
@@ -187,7 +218,7 @@ def _walk(
             room = latest - earliest - (left - 1)
             if room < 0 or done == total:
                 raise Damaged("its coded spike times do not fit their piece")
-            ticks[done] = earliest + gaps.code(coder, ticks[done] - earliest, room, left)
+            ticks[done] = earliest + gaps.code(coder, ticks[done] - earliest, earliest, room, left)
             earliest = ticks[done] + 1
             done += 1
     if done < total:

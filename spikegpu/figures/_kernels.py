@@ -16,7 +16,7 @@ _SHOWN, _COLUMNS = 20, 4
 def kernel_shapes(
     start: "KernelBank", learned: "KernelBank", path: str | os.PathLike[str] | None = None
 ) -> "Figure":
-    """Draw up to twenty kernels, spread over the bank, each over the start's kernel of that index."""
+    """Draw up to twenty kernels from across the bank, each over the start's of that index."""
     from ._style import new_figure, palette, save, style
 
     shown = np.unique(np.linspace(0, len(start) - 1, _SHOWN).round().astype(int))

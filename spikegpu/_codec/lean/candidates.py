@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+_MOST_ZEROS = 5
+_BIT_WORTH = 0.1
+
 
 class Pairs(NamedTuple):
     """Ordered by kernel, then time. A pair with no second spike repeats its first."""
@@ -64,30 +67,39 @@ def _search(
     for kernel in range(len(tile)):
         response, hop = tile[kernel], strides[kernel]
         baseline, jump, refractory, step = settings[:, kernel]
-        last, stop = int(width - 3 - refractory - 2 * step), 0.0
+        reach = step * 2 ** (_MOST_ZEROS - 1)
+        last, stop = int(width - 3 - refractory - step - reach), 0.0
+        # In squared error: the size of a second spike's own rounding sets the rate of exchange.
+        bit_worth = _BIT_WORTH * (jump * step / refractory) ** 2
         while stop < last:
             stop += hop
-            # Without rounding any crossing will do. With it, take the one that it harms least.
-            least_error = np.inf
-            first = max(stop - hop, rested[kernel] - start + step, step)
+            least_cost = np.inf
+            first = max(stop - hop, rested[kernel] - start + reach, reach)
             for n in range(int(np.ceil(first)), min(int(np.ceil(stop)), last)):
                 if not response[n] < baseline <= response[n + 1]:
                     continue
-                rise = start + n + (baseline - response[n]) / (response[n + 1] - response[n])
-                rise = _rounded(rise, step)
-                meet = _meet(response, start, rise, baseline, jump, refractory)
-                if meet > rise:
-                    meet = max(_rounded(meet, step), rise + step)
-                level = baseline + jump * max(0.0, 1 - (meet - rise) / refractory) * (meet > rise)
-                at_rise, at_meet = _at(response, rise - start), _at(response, meet - start)
-                error = (at_rise - baseline) ** 2 + (at_meet - level) ** 2
-                if error < least_error and rise >= 0:
-                    least_error, pair = error, found[count]
-                    pair[0, 0], pair[1, 0], pair[2, 0] = rise, at_rise, baseline
-                    pair[0, 1], pair[1, 1], pair[2, 1] = meet, at_meet, level
-                    if step == 0:
-                        break
-            if least_error < np.inf:
+                exact = start + n + (baseline - response[n]) / (response[n + 1] - response[n])
+                # With rounding, try every crossing, and coarser grids, whose ticks take fewer bits.
+                for zeros in range(_MOST_ZEROS + 1 if step > 0 else 1):
+                    rise = _rounded(exact, step * 2**zeros)
+                    at_rise = _at(response, rise - start)
+                    cost = (at_rise - baseline) ** 2 - zeros * bit_worth
+                    if cost >= least_cost or rise < 0:
+                        continue
+                    meet = _meet(response, start, rise, baseline, jump, refractory)
+                    level = baseline
+                    if meet > rise:
+                        meet = max(_rounded(meet, step), rise + step)
+                        level += jump * max(0.0, 1 - (meet - rise) / refractory)
+                    at_meet = _at(response, meet - start)
+                    cost += (at_meet - level) ** 2
+                    if cost < least_cost:
+                        least_cost, pair = cost, found[count]
+                        pair[0, 0], pair[1, 0], pair[2, 0] = rise, at_rise, baseline
+                        pair[0, 1], pair[1, 1], pair[2, 1] = meet, at_meet, level
+                if step == 0 and least_cost < np.inf:
+                    break
+            if least_cost < np.inf:
                 kernels[count], rested[kernel] = kernel, found[count, 0, 1] + refractory
                 count += 1
     return kernels[:count], found[:count]

@@ -12,6 +12,7 @@ from .devices import Device, resolve_device
 
 Audio = Tensor | Sequence[Tensor]
 
+_MANY_ROWS, _FEW_SAMPLES = 1024, 8
 _LARGEST = 1e100  # Well short of where energies overflow.
 
 
@@ -45,6 +46,8 @@ def as_batch(
     rows, width = samples.shape
     if rows == 0 or (width == 0 and not allow_empty):
         raise InputError(f"audio has no samples: its shape is {shape}")
+    if rows > _MANY_ROWS and width <= _FEW_SAMPLES and not allow_empty:
+        raise InputError(f"audio of shape {shape} looks transposed; it must be [rows, samples]")
     samples = samples.to(resolve_device(samples.device if device is None else device))
     if lengths is None:
         sizes = (width,) * rows

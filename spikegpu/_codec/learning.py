@@ -53,7 +53,7 @@ def replaced(bank: KernelBank, usage: Tensor, crowding: float, narrowing: float)
 def lean_code(clips: Sequence[Tensor], bank: KernelBank, rate: float) -> tuple[Tensor, Spikes]:
     """The clips at unit energy, padded to [rows, samples], and their code."""
     responses = Responses([clip / clip.norm() for clip in clips], bank)
-    return responses.audio, next(find_code(Clips(responses), "lean", Target(rate)).pieces())
+    return responses.audio, find_code(Clips(responses), "lean", Target(rate)).spikes()
 
 
 def descent(residual: Tensor, spikes: Spikes, weights: Tensor) -> Tensor:

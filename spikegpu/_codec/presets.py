@@ -94,9 +94,12 @@ class LeanFamily:
 
     def _rank(self, segment: Segment, row: int) -> None:
         signal, start = self._signal, segment.start
-        samples = segment.audio[row, : signal.lengths[row] - start]
+        samples = segment.audio[row, : max(0, signal.lengths[row] - start)]
         size, ring = len(samples), max(signal.bank.lengths)
         depth = 1.0 if segment.is_last and start == 0 else self._depth
+        if size == 0:
+            self.rankings[row].skip_segment()
+            return
 
         def goal(target: Target) -> Goal:
             if target.snr is None:
@@ -106,7 +109,10 @@ class LeanFamily:
             share = size / signal.lengths[row] / depth
             return Goal(math.ceil(HIGHEST_RATE * (size + ring)), float(error * share))
 
-        stop, goals = math.inf if segment.is_last else start + size, list(map(goal, self._targets))
+        stop, goals = (
+            math.inf if start + size == signal.lengths[row] else start + size,
+            list(map(goal, self._targets)),
+        )
         self.rankings[row].add_segment(segment.tiles(row), samples, start, stop, goals)
 
     def knob(self, row: int, target: Target) -> Knob:

@@ -62,6 +62,8 @@ class Clips:
         self._responses, self._scan = responses, scan
         self.bank, self.lengths = responses.bank, responses.lengths
         self.batched, self.device = responses.batched, responses.device
+        # The lean encoder's candidates take about 1 kB a sample, too much for a long clip whole.
+        self.is_long = max(self.lengths) > 4 * SEGMENT
 
     @cached_property
     def levels(self) -> Levels:
@@ -70,7 +72,12 @@ class Clips:
         return Levels(peaks, row_sums(audio**2, lengths), row_sums(audio, lengths), lengths)
 
     def segments(self) -> Iterator[Segment]:
-        yield Segment(0, self._responses.audio, self._responses.row_tiles, True)
+        audio = self._responses.audio
+        if self.is_long:
+            lengths = (max(self.lengths),) * len(audio)
+            recording = Recording(lambda: audio.split(SEGMENT, 1), lengths, self.bank, self.device)
+            return recording.segments()
+        return iter([Segment(0, audio, self._responses.row_tiles, True)])
 
     def scan(self, threshold: Threshold, steps: Steps) -> Iterator[Spikes]:
         yield scan_responses(self._responses, [threshold], scan=self._scan, time_steps=steps)[0]

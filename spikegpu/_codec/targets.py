@@ -38,6 +38,9 @@ class Code(NamedTuple):
     def pieces(self) -> Iterator[Spikes]:
         return self.family.pieces(self.knobs)
 
+    def spikes(self) -> Spikes:
+        return Spikes.join(list(self.pieces()))
+
     def warn(self) -> None:
         missed = [(row, miss) for row, miss in enumerate(self.misses) if miss]
         if missed:
@@ -77,7 +80,7 @@ def encode_preset(
     )
     code = find_code(Clips(responses), preset, target, compact=compact)
     code.warn()
-    return next(code.pieces())
+    return code.spikes()
 
 
 def checked_target(preset: str, rate: float | None, snr: float | None) -> Target:
@@ -110,6 +113,8 @@ def find_code(signal: Signal, preset: str, target: Target, *, compact: bool = Fa
 
 def find_codes(signal: Clips, preset: str, targets: Sequence[Target]) -> Iterator[Code]:
     """`find_code` for each target, with one convolution and one ranking for all."""
+    if signal.is_long:
+        return (find_code(signal, preset, target) for target in targets)
     family = (
         PaperFamily(signal, None) if preset == "paper" else LeanFamily(signal, None, targets, 1)
     )

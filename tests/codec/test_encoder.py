@@ -77,6 +77,7 @@ def test_the_paper_baseline_falls_by_decades():
         (torch.tensor([[0.0, 1], [0, float("nan")]]), "NaN or infinite.*row 1, sample 1"),
         (torch.tensor([float("inf")]), "NaN or infinite"),
         (torch.zeros(1, 2, 3), r"\[rows, samples\], got shape \(1, 2, 3\)"),
+        (torch.zeros(44_100, 2), "looks transposed"),
         (torch.tensor(1.0), r"got shape \(\)"),
         (torch.zeros(2, 0), "no samples"),
         ([], "no samples"),

@@ -146,6 +146,14 @@ def test_long_recordings_meet_their_targets_in_segments(arguments, monkeypatch):
         )
 
 
+def test_a_long_clip_in_memory_is_ranked_in_segments(monkeypatch):
+    monkeypatch.setattr(signals, "SEGMENT", convolution.LONGEST_HOP)
+    clips = [clip("guit_harmonics").repeat(2)[:140_000], clip("ambi_choir", 0, 40_000)]
+    spikes = spikegpu.encode_preset(clips, 8000, snr=12)
+    assert spikes.lengths == (140_000, 40_000)
+    assert snr_of(clips, spikes).tolist() == pytest.approx([12.5, 12.5], abs=0.5)
+
+
 def test_the_learning_gradient_matches_finite_differences():
     bank = reference.small_bank()
     audio, spikes = learning.lean_code([clip("misc_crow", 3000, 900)], bank, 0.05)

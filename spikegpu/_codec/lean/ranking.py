@@ -102,6 +102,10 @@ class Ranking:
         is_context = (taken > 0) & (pairs.times[:, 1] >= stop - 2 * max(self._bank.lengths))
         self._context = pairs.take(is_context), taken[is_context]
 
+    def skip_segment(self) -> None:
+        """For a row that has ended before the others."""
+        self.parts.append(Part(np.zeros(0), np.zeros(0, np.int16), np.zeros(0, np.float32)))
+
     def __len__(self) -> int:
         return sum(len(part.time) for part in self.parts)
 

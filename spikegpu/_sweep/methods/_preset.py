@@ -80,7 +80,7 @@ def _plain_codes(
     batch: Batch, clips: list[Tensor], bank: KernelBank, preset: str, targets: list[Target]
 ) -> Iterator[list[_Coded]]:
     for code in find_codes(_signal(batch, clips, bank), preset, targets):
-        spikes = next(code.pieces())
+        spikes = code.spikes()
         yield [(spikes.row(row), miss) for row, miss in enumerate(code.misses)]
 
 
@@ -93,7 +93,7 @@ def _compact_codes(
         signal = _signal(batch, [clip], bank)
         for rows, target in zip(found, targets, strict=True):
             code = find_code(signal, preset, target, compact=True)
-            rows.append((next(code.pieces()).row(0), code.misses[0]))
+            rows.append((code.spikes().row(0), code.misses[0]))
     return iter(found)
 
 

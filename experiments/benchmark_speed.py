@@ -1,5 +1,6 @@
 """Steady-state speed, beside peers in the same process."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -64,14 +65,14 @@ def decode(device: torch.device) -> Iterator[Measure]:
 def factor(device: torch.device) -> Iterator[Measure]:
     square = torch.randn(3000, 3000, dtype=torch.float64, device=device)
     gemm = 2 * len(square) ** 3 / seconds(lambda: square @ square)
-    batch = spikegpu.encode_preset(snippets(device), RATE, preset="paper", rate=0.4)
+    batch = spikegpu.encode_preset(snippets(device), RATE, preset="paper", rate=0.6)
     shares = []
     for row in range(len(batch.lengths)):
         spikes = batch.row(row)
         heights, values = column_heights(spikes.bank, atoms_of(spikes)), spike_thresholds(spikes)
         if heights.double().mean() >= 1000:
-            time = seconds(partial(coefficients, spikes, values, 1e-10), 2)
-            shares.append(float(heights.square().sum()) / time / gemm)
+            taken = seconds(partial(coefficients, spikes, values, 1e-10), 2)
+            shares.append(float(heights.square().sum()) / taken / gemm)
     detail = f"{_spread(shares)}; GEMM {gemm / 1e9:.0f} GFLOP/s"
     yield Measure("skyline flop rate / GEMM rate", float(np.median(shares)), 0.3, None, detail)
 
@@ -93,20 +94,35 @@ def encode(device: torch.device) -> Iterator[Measure]:
     yield Measure("lean encode to 20 dB, audio s per s", audio[:4].numel() / RATE / lean)
 
 
+def _cbpdn_near(audio: torch.Tensor, bank: spikegpu.KernelBank, rate: float) -> tuple[float, float]:
+    """The rate and seconds of the CBPDN solve that comes closest to `rate`, of a few."""
+    samples, penalty, tried = audio.cpu().numpy(), 0.05, []
+    for _ in range(3):
+        start = time.perf_counter()
+        events = max(1, cbpdn_as_published(samples, bank, penalty, Solver(), 1).events)
+        tried.append((events / len(samples), time.perf_counter() - start))
+        penalty = min(0.9, penalty * (tried[-1][0] / rate) ** 1.5)
+    return min(tried, key=lambda trial: abs(np.log(trial[0] / rate)))
+
+
 def sporco(device: torch.device) -> Iterator[Measure]:
-    """CBPDN's penalty is not ours to aim, so it goes first and the spike code matches its rate."""
-    bank, ratios, rates = spikegpu.paper_bank(RATE, 10), [], []
-    for audio in snippets(device, RATE):
-        solve = partial(cbpdn_as_published, audio.cpu().numpy(), bank, 0.005, Solver(), 1)
-        rates.append(solve().events / RATE)
-        found = spikegpu.encode_preset(audio, RATE, preset="paper", rate=rates[-1], bank=bank)
+    """CBPDN's rate is hard to aim, so the spike code is then set to the rate that it reached."""
+    bank, clips = spikegpu.paper_bank(RATE, 10), snippets(device, RATE)
+    own = spikegpu.encode(clips, bank, spikegpu.paper_threshold(clips, bank)).rates.tolist()
+    for name, aims in (("the preset's own rate", own), ("rate 0.2", [0.2] * len(own))):
+        ratios, rates = [], []
+        for audio, aim in zip(clips, aims, strict=True):
+            rate, theirs = _cbpdn_near(audio, bank, aim)
+            found = spikegpu.encode_preset(audio, RATE, preset="paper", rate=rate, bank=bank)
 
-        def round_trip(audio: torch.Tensor = audio, found: spikegpu.Spikes = found) -> None:
-            spikegpu.decode(spikegpu.encode(audio, bank, found.threshold))
+            def round_trip(audio: torch.Tensor = audio, found: spikegpu.Spikes = found) -> None:
+                spikegpu.decode(spikegpu.encode(audio, bank, found.threshold))
 
-        ratios.append(seconds(solve, 1) / seconds(round_trip))
-    detail = f"{_spread(ratios)}; median rate {np.median(rates):.3f}"
-    yield Measure("CBPDN / encode and decode", float(np.median(ratios)), 50, None, detail)
+            ratios.append(theirs / seconds(round_trip))
+            rates.append(rate)
+        what = f"CBPDN / encode and decode, near {name}"
+        detail = f"{_spread(ratios)}; median rate {np.median(rates):.3f}"
+        yield Measure(what, float(np.median(ratios)), 50, None, detail)
 
 
 def lag(device: torch.device) -> Iterator[Measure]:

@@ -1,6 +1,6 @@
 """Batched overlap-save convolution, with a block size to suit each kernel's length."""
 
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import torch
@@ -12,6 +12,7 @@ from .kernels import KernelBank
 LONGEST_HOP = 2**15
 _SHORTEST_HOP = 2**10
 _CPU_KERNELS_AT_ONCE = 12
+_SMALLEST_GROUP = 4
 
 
 class _Group(NamedTuple):
@@ -63,15 +64,20 @@ def power_of_two(at_least: int) -> int:
 
 def _plan(bank: KernelBank, longest_hop: int, device: torch.device) -> list[_Group]:
     def blocking(length: int) -> tuple[int, int]:
-        hop = min(longest_hop, max(_SHORTEST_HOP, power_of_two(4 * length)))
+        hop = min(longest_hop, max(_SHORTEST_HOP, power_of_two(3 * length)))
         # Sizes of 4, 5, 6 or 8 times a power of two are the fast ones.
         unit = power_of_two(hop + length) // 8 or 1
         return hop, next(m * unit for m in (4, 5, 6, 8) if m * unit >= hop + length)
 
-    groups, first = [], 0
-    for (hop, size), members in groupby(bank.lengths, blocking):
-        kernels = slice(first, first + len(list(members)))
-        spectra = torch.fft.rfft(bank._padded(device)[kernels], size, norm="forward")
-        groups.append(_Group(kernels, hop, size, spectra[:, None]))
-        first = kernels.stop
+    # Each group costs a forward transform and two calls, so a small one joins its neighbour.
+    stops = [0]
+    for _, members in groupby(range(len(bank)), lambda kernel: blocking(bank.lengths[kernel])):
+        stop = max(members) + 1
+        if min(stop - stops[-1], len(bank) - stop) >= _SMALLEST_GROUP or stop == len(bank):
+            stops.append(stop)
+    groups = []
+    for first, stop in pairwise(stops):
+        hop, size = blocking(max(bank.lengths[first:stop]))
+        spectra = torch.fft.rfft(bank._padded(device)[first:stop], size, norm="forward")
+        groups.append(_Group(slice(first, stop), hop, size, spectra[:, None]))
     return groups

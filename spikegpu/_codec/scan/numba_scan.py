@@ -14,7 +14,8 @@ Floats = NDArray[np.float64]
 
 _BLOCK_BITS = 4
 _BLOCK = 1 << _BLOCK_BITS
-_VALUES_PER_TASK = 2**18
+# Less work than this is done before another thread has woken up.
+_VALUES_PER_TASK = 2**21
 
 
 def scan(responses: Tensor, start: int, lanes: Lanes) -> None:

@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 
 _LONGEST_DELAY = 0.3  # Seconds.
 _PEAK = 0.5
+_OPUS_CUTOFFS = (4_000, 8_000, 12_000, 20_000)
 
 
 class _Mode(NamedTuple):
@@ -43,14 +44,15 @@ def round_trip(audio: Floats, sample_rate: int, codec: str, bit_rate: int) -> tu
 
 def _modes(codec: str, bit_rate: int) -> list[_Mode]:
     if codec == "opus":
-        # "lowdelay" turns off the speech coder, which does not keep the waveform.
-        return [
-            _Mode("libopus", "libopus", 48_000, {"application": kind, "frame_duration": "60"})
-            for kind in ("audio", "lowdelay")
-        ]
+        # "lowdelay" turns off the speech coder, which does not keep the waveform, and a cutoff
+        # keeps bits away from bands that are audible but weak.
+        choices = [{"application": "audio"}]
+        choices += [{"application": "lowdelay", "cutoff": str(hz)} for hz in _OPUS_CUTOFFS]
+        return [_Mode("libopus", "libopus", 48_000, {"frame_duration": "60", **c}) for c in choices]
+    # From level 7 up LAME does no noise shaping, which is worth up to 10 dB of SNR.
     allowed = {8_000: (8, 64), 16_000: (8, 160), 24_000: (8, 160), 44_100: (32, 320)}
     return [
-        _Mode("libmp3lame", "mp3float", rate, {"compression_level": "2"})
+        _Mode("libmp3lame", "mp3float", rate, {"compression_level": "7", "abr": "1"})
         for rate, (low, high) in allowed.items()
         if 1000 * low <= bit_rate <= 1000 * high
     ]

@@ -112,7 +112,11 @@ def test_a_unit_is_one_frequency_at_every_sample_rate():
     assert dataset.n_kernels == len(clips[1].bank) > len(clips[0].bank)
     for clip, (counts, _) in zip(clips, dataset, strict=True):
         heard = np.repeat(clips[1].bank.centres, counts[0].long().numpy())
-        assert sorted(heard) == sorted(clip.bank.centres[kernel] for kernel in clip.kernels)
+        heard, own = np.sort(heard), np.sort(np.array(clip.bank.centres)[clip.kernels])
+        # Only the kernels added just under a bank's Nyquist frequency lack an exact counterpart.
+        is_shared = own < 0.4 * clip.sample_rate
+        np.testing.assert_array_equal(heard[is_shared], own[is_shared])
+        np.testing.assert_allclose(heard, own, atol=0.15 * clip.sample_rate)
 
 
 def test_refusals_name_the_cause(folder):

@@ -50,4 +50,4 @@ def test_stored_lean_files_still_decode_to_their_sound(rate):
     time = torch.arange(rate // 10, dtype=torch.float64) / rate
     chirp = (torch.pi * time * (100 + 4.9 * rate * time)).sin() - 0.3
     spikes = spikegpu.load_spikes(STORED / f"v1-lean-{rate}.spikes")
-    assert 20 <= spikegpu.snr_db(chirp, spikegpu.decode(spikes))
+    assert spikegpu.snr_db(chirp, spikegpu.decode(spikes)) >= 20

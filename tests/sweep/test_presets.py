@@ -74,7 +74,8 @@ def test_audio_codecs_are_aligned_and_their_bits_counted(codec, run, data):
     time = np.arange(44_100) / 44_100
     audio = 1e-3 * np.hanning(44_100) * np.sin(2 * np.pi * 900 * time * (1 + time))
     rebuilt, bits = round_trip(audio, 44_100, codec, 64_000)
-    assert spikegpu.snr_db(audio, rebuilt) > 30 and 40_000 < bits < 110_000
+    # Both vary their bit rate, and may spend much less than they are offered on a chirp.
+    assert spikegpu.snr_db(audio, rebuilt) > 30 and 20_000 < bits < 110_000
     run(*data, "data.limit=1", f"method={codec}", "method.bit_rate=[8000,64000]", "out=out")
     table = spikegpu.load_results("out").sort_values("method.bit_rate")
     assert table["snr_db"].is_monotonic_increasing and table["spike_rate"].isna().all()

@@ -109,10 +109,8 @@ class LeanFamily:
             share = size / signal.lengths[row] / depth
             return Goal(math.ceil(HIGHEST_RATE * (size + ring)), float(error * share))
 
-        stop, goals = (
-            math.inf if start + size == signal.lengths[row] else start + size,
-            list(map(goal, self._targets)),
-        )
+        stop = math.inf if start + size == signal.lengths[row] else start + size
+        goals = [goal(target) for target in self._targets]
         self.rankings[row].add_segment(segment.tiles(row), samples, start, stop, goals)
 
     def knob(self, row: int, target: Target) -> Knob:

@@ -12,10 +12,14 @@ from .spikes import Spikes
 MAX_FINENESS = 120
 
 
+def frequencies(bank: KernelBank) -> list[float]:
+    """Each kernel's cycles a second; one that does not oscillate counts as a single cycle."""
+    return [max(f, bank.sample_rate / n) for f, n in zip(bank.centres, bank.lengths, strict=True)]
+
+
 def periods(bank: KernelBank) -> list[float]:
-    """Samples in one cycle of each kernel; its whole length, if it does not oscillate."""
-    rate = bank.sample_rate
-    return [rate / max(f, rate / n) for f, n in zip(bank.centres, bank.lengths, strict=True)]
+    """Samples in one cycle of each kernel."""
+    return [bank.sample_rate / frequency for frequency in frequencies(bank)]
 
 
 def time_steps(bank: KernelBank, fineness: int) -> tuple[float, ...]:

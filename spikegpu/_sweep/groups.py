@@ -13,7 +13,7 @@ from .._codec.checks import one_of, positive, whole
 from .._codec.gammatone import gammatone_bank
 from .._codec.kernels import KernelBank
 from .._codec.paper import paper_bank, paper_baselines
-from .._codec.recipes import bank_from_recipe
+from .._codec.presets import preset_bank
 from .._codec.threshold import Threshold
 from .._errors import InputError
 from .._io.bank_file import load_bank
@@ -57,7 +57,7 @@ class PaperKernels(Kernels):
 @dataclass(frozen=True)
 class LeanKernels(Kernels):
     def _make(self, sample_rate: int) -> KernelBank:
-        return bank_from_recipe({"kind": "lean"}, sample_rate)
+        return preset_bank("lean", sample_rate)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from ..encoder import settings_table
 from ..kernels import KernelBank
 from ..levels import Levels
+from ..rounding import frequencies
 from ..threshold import Threshold
 from .candidates import Pairs, find_pairs, stride
 from .pursuit import CPU, Goal, pursue
@@ -32,9 +34,7 @@ def lean_threshold(bank: KernelBank, levels: Levels) -> Threshold:
     baseline = _BASELINE * jump
     if (offsets > 0).any():
         baseline = torch.maximum(baseline, torch.from_numpy(offsets))
-    rate = bank.sample_rate
-    cycles = [max(f, rate / n) for f, n in zip(bank.centres, bank.lengths, strict=True)]
-    return Threshold(baseline, jump, jump.new_tensor([_REFRACTORY / f for f in cycles]))
+    return Threshold(baseline, jump, jump.new_tensor([_REFRACTORY / f for f in frequencies(bank)]))
 
 
 class Part(NamedTuple):
@@ -55,10 +55,9 @@ class Ranking:
         self._strides = bank._cached(
             "strides", lambda: np.array([stride(taps.numpy()) for taps in bank.kernels])
         )
-        table = threshold._table(1, len(bank), CPU)[:, 0].numpy()
+        table = settings_table([threshold], 1, bank, CPU)[:, 0, 0].numpy()
         self._unit = float(table[1, 0])
-        scales = np.array([[1], [1], [bank.sample_rate]])
-        self._settings = np.vstack([table * scales, steps or np.zeros(len(bank))])
+        self._settings = np.vstack([table, steps or np.zeros(len(bank))])
         self._rested = np.full(len(bank), -1.0)
         self._context = Pairs(np.zeros(0, np.int64), *np.zeros((3, 0, 2))), np.zeros(0, np.int64)
         self.parts: list[Part] = []

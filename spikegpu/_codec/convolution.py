@@ -6,12 +6,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from .devices import is_compiled
 from .kernels import KernelBank
 
 # Every block size divides this, so spans that start at its multiples give the same bits.
 LONGEST_HOP = 2**15
 _SHORTEST_HOP = 2**10
-_CPU_KERNELS_AT_ONCE = 12
 _SMALLEST_GROUP = 4
 
 
@@ -27,18 +27,19 @@ def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int)
 
     `audio` is [rows, samples], and zero outside. `hop`, a power of two, caps the block size.
     """
+    if is_compiled(audio.device):
+        from . import numba_convolution
+
+        numba_convolution.convolve(audio, bank, start, out, hop)
+        return
     count = out.shape[-1]
     groups = bank._cached(("spectra", hop, audio.device), lambda: _plan(bank, hop, audio.device))
     for group in groups:
         blocks, overlap = -(-count // group.hop), group.size - group.hop
         span = excerpt(audio, start - overlap, start + blocks * group.hop)
         frames = torch.fft.rfft(span.unfold(-1, group.size, group.hop))
-        # On a CPU, larger temporaries fall out of the cache and are paged in afresh each time.
-        step = _CPU_KERNELS_AT_ONCE if audio.device.type == "cpu" else len(group.spectra)
-        targets = out[:, group.kernels].split(step, 1)
-        for spectra, target in zip(group.spectra.split(step), targets, strict=True):
-            blocked = torch.fft.irfft(frames[:, None] * spectra, group.size, norm="forward")
-            _lay_end_to_end(blocked[..., overlap:], target)
+        blocked = torch.fft.irfft(frames[:, None] * group.spectra, group.size, norm="forward")
+        _lay_end_to_end(blocked[..., overlap:], out[:, group.kernels])
 
 
 def _lay_end_to_end(blocks: Tensor, target: Tensor) -> None:

@@ -6,18 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from .._errors import CostLimitError, DecodeError, InputError, SpikeGPUError, SpikeGPUWarning
-from .atoms import atoms_of, threshold_lines
+from .atoms import atoms_of
 from .batch import past_the_end
 from .checks import positive, whole
 from .devices import usable_memory
+from .inference import threshold_lines
 from .rounding import timing_ridges
 from .solve import solve_spans
 from .solve.system import Spans, System, column_heights, plan_spans, span_costs
 from .spikes import Spikes
 from .synthesis import synthesise
+from .threads import own_threads
 
 RIDGE = 1e-12
 MAX_RIDGE = 1e-2
@@ -82,6 +85,7 @@ def decode(
     return audio if spikes.batched else audio[0]
 
 
+@own_threads()
 def decode_rows(
     spikes: Spikes,
     *,
@@ -103,6 +107,7 @@ def decode_rows(
     )
 
 
+@own_threads()
 def project(
     spikes: Spikes,
     values: Tensor,
@@ -129,9 +134,12 @@ def project(
     pending = np.array([error is None for error in errors])
     while pending.any():
         todo = spans.take(pending[spans.row])
-        system = System(bank, atoms, values, values.new_tensor(ridges)[atoms.row] + noise, heights)
-        solution = solve_spans(system, todo)
-        failed = np.isin(np.arange(rows), todo.row[solution.failed])
+        diagonal = values.new_tensor(ridges).index_select(0, atoms.row) + noise
+        solution = solve_spans(System(bank, atoms, values, diagonal, heights), todo)
+        failed = np.bincount(todo.row[solution.failed], minlength=rows) > 0
+        if pending.all() and not failed.any():
+            coefficients = solution.coefficients
+            break
         is_solved = torch.as_tensor(pending & ~failed, device=values.device)[atoms.row]
         coefficients = torch.where(is_solved, solution.coefficients, coefficients)
         pending = failed & (ridges < MAX_RIDGE)
@@ -141,14 +149,23 @@ def project(
     lengths = [length - start for length in spikes.lengths]
     shifted = replace(atoms, sample=atoms.sample - start)
     audio = synthesise(bank, shifted, coefficients, rows, max(lengths))
-    audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
-    terms = torch.stack([values**2, coefficients**2, coefficients * values])
-    measured, size, objective = terms.new_zeros(3, rows).index_add_(1, atoms.row, terms)
-    penalty = values.new_tensor(np.where(ridges <= 1e-9, ridges, 0)) * size
-    is_sound = (audio.square().sum(1) <= _SUSPECT_GAIN * measured) & (
-        penalty <= _SUSPECT_PENALTY * objective.abs()
-    )
-    return Decoded(audio, ridges.tolist(), errors, (~is_sound).tolist())
+    if min(lengths) < max(lengths):
+        audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
+    is_suspect = _suspects(audio, values, coefficients, atoms.row, ridges)
+    return Decoded(audio, ridges.tolist(), errors, is_suspect)
+
+
+def _suspects(
+    audio: Tensor, values: Tensor, coefficients: Tensor, row: Tensor, ridges: NDArray[np.float64]
+) -> list[bool]:
+    """Whether each row looks blown up."""
+    terms = (values * values, coefficients * coefficients, coefficients * values)
+    sums = [values.new_zeros(len(audio)).scatter_add_(0, row, term) for term in terms]
+    energies = torch.linalg.vecdot(audio, audio)
+    measured, size, objective, energy = torch.stack([*sums, energies]).cpu().numpy()
+    penalty = np.where(ridges <= 1e-9, ridges * size, 0)
+    is_sound = (energy <= _SUSPECT_GAIN * measured) & (penalty <= _SUSPECT_PENALTY * abs(objective))
+    return (~is_sound).tolist()
 
 
 def _refusals(

@@ -14,6 +14,7 @@ from .responses import Responses
 from .scan.ordering import Events
 from .scan.scanner import Scanner
 from .spikes import Spikes
+from .threads import own_threads
 from .threshold import Threshold
 
 MAX_RATE = 4.0
@@ -52,6 +53,7 @@ def encode(
     )[0]
 
 
+@own_threads()
 def encode_grid(
     audio: Audio,
     bank: KernelBank,
@@ -70,6 +72,7 @@ def encode_grid(
     return scan_responses(responses, thresholds, scan=scan, max_rate=max_rate)
 
 
+@own_threads()
 def scan_responses(
     responses: Responses,
     thresholds: Sequence[Threshold],

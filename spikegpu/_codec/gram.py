@@ -13,7 +13,8 @@ from .kernels import KernelBank
 class GramTable(NamedTuple):
     """R_ab[d] = Σ_u h_a[u + d] h_b[u], for -1 <= d <= len(h_a), stored ragged.
 
-    It lies at `values[offsets[a] + b * (lengths[a] + 2) + d + 1]`.
+    It lies at `values[offsets[a] + b * (lengths[a] + 2) + d + 1]`. One more zero ends the
+    table, since the compiled gather reads a value past those that it uses.
     """
 
     values: Tensor
@@ -46,7 +47,7 @@ def gram_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:
 def _make_table(bank: KernelBank, device: torch.device) -> GramTable:
     taps, lengths = bank._padded(device), bank._lengths(device)
     sizes = len(bank) * (lengths + 2)
-    values = taps.new_zeros(len(bank) * (sum(bank.lengths) + 2 * len(bank)))
+    values = taps.new_zeros(len(bank) * (sum(bank.lengths) + 2 * len(bank)) + 1)
     spectra: dict[int, Tensor] = {}
     first = 0
     for a, length in enumerate(bank.lengths):

@@ -7,7 +7,8 @@ import torch
 from scipy.signal import hilbert
 from torch import Tensor
 
-from .atoms import atoms_of, spike_thresholds
+from .atoms import atoms_of
+from .inference import spike_thresholds
 from .kernels import KernelBank
 from .presets import Target
 from .responses import Responses

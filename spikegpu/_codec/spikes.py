@@ -94,6 +94,9 @@ class Spikes:
         )
 
     def _sorted(self) -> "Spikes":
+        step = self.rows.diff()
+        if not ((step < 0) | ((step == 0) & (self.times.diff() < 0))).any():
+            return self
         order = self.times.argsort(stable=True)
         return self._take(order[self.rows[order].argsort(stable=True)])
 
@@ -107,16 +110,14 @@ class Spikes:
             raise InputError(f"times must be float64, and kernels and rows int64; got {types}")
         slack = max(self.bank.lengths) / self.sample_rate + 1
         end = max(self.lengths) / self.sample_rate + slack
-        problems = {
-            f"times must be finite and between {-slack:g} and {end:g} s": ~(
-                (self.times >= -slack) & (self.times <= end)
-            ),
-            f"kernel indexes must be from 0 to {len(self.bank) - 1}": (self.kernels < 0)
-            | (self.kernels >= len(self.bank)),
-            f"row indexes must be from 0 to {len(self.lengths) - 1}": (self.rows < 0)
-            | (self.rows >= len(self.lengths)),
-        }
-        found = torch.stack([bad.any() for bad in problems.values()]).tolist()
-        for message, is_found in zip(problems, found, strict=True):
-            if is_found:
+        limits = (
+            (-slack, end, f"times must be finite and between {-slack:g} and {end:g} s"),
+            (0, len(self.bank) - 1, f"kernel indexes must be from 0 to {len(self.bank) - 1}"),
+            (0, len(self.lengths) - 1, f"row indexes must be from 0 to {len(self.lengths) - 1}"),
+        )
+        if len(self) == 0:
+            return
+        ranges = [part.aminmax() for part in (self.times, self.kernels, self.rows)]
+        for (low, high), (least, most, message) in zip(ranges, limits, strict=True):
+            if not least <= low.item() <= high.item() <= most:
                 raise InputError(f"spike {message}")

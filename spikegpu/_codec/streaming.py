@@ -6,17 +6,18 @@ import torch
 from torch import Tensor
 
 from .._errors import InputError
-from .atoms import threshold_lines
 from .batch import as_batch
 from .checks import positive, whole
 from .convolution import LONGEST_HOP, convolve, power_of_two
 from .decoder import project
 from .devices import Device, resolve_device
 from .encoder import MAX_RATE, as_spikes, settings_table
+from .inference import threshold_lines
 from .kernels import KernelBank
 from .rounding import timing_ridges
 from .scan.scanner import Scanner
 from .spikes import Spikes
+from .threads import own_threads
 from .threshold import Threshold
 
 LAG = 0.5
@@ -67,6 +68,7 @@ class StreamEncoder:
         silence = torch.zeros(shape, dtype=torch.float64, device=self._device or "cpu")
         return self._advance(silence, self._taken)
 
+    @own_threads()
     def _advance(self, samples: Tensor, length: int) -> Spikes:
         bank, longest = self._bank, max(self._bank.lengths)
         if self._scanner is None:
@@ -134,6 +136,7 @@ class StreamDecoder:
             return torch.zeros(0, dtype=torch.float64, device="cpu")
         return self._give(self._held, is_last=True)
 
+    @own_threads()
     def _give(self, held: Spikes, *, is_last: bool) -> Tensor:
         rate, length = held.sample_rate, max(held.lengths)
         hop, lag = max(1, round(self._hop * rate)), round(self._lag * rate)

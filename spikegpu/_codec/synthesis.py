@@ -1,5 +1,7 @@
 """Coefficients to audio: the adjoint of reading the responses at the spikes."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from numba import njit
@@ -10,12 +12,15 @@ from .atoms import Atoms
 from .convolution import power_of_two
 from .devices import in_chunks, is_compiled, usable_memory
 from .kernels import KernelBank
+from .simd import LANES, aligned, at, load, splat, store
 from .threads import run_tasks
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-_SAMPLES_PER_TASK = 2**14
+_SAMPLES_PER_TASK = 2**13
+_CACHED = 2**10
+_TAPS_WORTH_THREADS = 10**7
 
 
 def synthesise(
@@ -56,46 +61,59 @@ def _by_fft(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples:
 def _directly(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples: int) -> Tensor:
     """On a CPU, adding the atoms one by one beats the FFT at any usable spike rate."""
     device, longest = weights.device, max(bank.lengths)
-    reversed_taps = bank._cached("reversed", lambda: bank._padded(device).flip(1).numpy())
-    audio = np.zeros((rows, samples))
-    # Each task owns a stretch of the output, so the sums do not depend on the number of threads.
+
+    def reversed_taps() -> Floats:
+        return np.pad(bank._padded(device).numpy()[:, ::-1], ((0, 0), (LANES, LANES)))
+
+    taps, lengths = bank._cached("reversed", reversed_taps), bank._lengths(device).numpy()
     stride = samples + longest + 2
-    keys = (atoms.row * stride + atoms.sample.clamp(-1, samples + longest)).numpy()
-    order = np.argsort(keys, kind="stable")
-    keys, lengths = keys[order], bank._lengths(device).numpy()
+    keys = atoms.row.numpy() * stride + atoms.sample.numpy().clip(-1, samples + longest)
     fields = [
-        field.numpy()[order] for field in (atoms.sample, atoms.fraction, atoms.kernel, weights)
+        part.contiguous().numpy() for part in (atoms.sample, atoms.fraction, atoms.kernel, weights)
     ]
-    stretches = -(-samples // _SAMPLES_PER_TASK)
+    if (keys[1:] < keys[:-1]).any():
+        order = np.argsort(keys, kind="stable")
+        keys, fields = keys[order], [field[order] for field in fields]
+    audio, stretches = np.empty((rows, samples)), -(-samples // _SAMPLES_PER_TASK)
 
     def add_stretch(task: int) -> None:
         row, start = task // stretches, task % stretches * _SAMPLES_PER_TASK
         out = audio[row, start : start + _SAMPLES_PER_TASK]
-        first, stop = keys.searchsorted(row * stride + start + np.array([0, len(out) + longest]))
-        sample, fraction, kernel, weight = (field[first:stop] for field in fields)
-        _add_atoms(out, start, reversed_taps, lengths, sample, fraction, kernel, weight)
+        _fill(out, start, aligned(_CACHED), taps, lengths, keys, row * stride, tuple(fields))
 
-    run_tasks(add_stretch, rows * stretches)
+    # Each task owns a stretch of the output, so the sums do not depend on the number of threads.
+    run_tasks(
+        add_stretch, rows * stretches, None if len(keys) * longest > _TAPS_WORTH_THREADS else 1
+    )
     return torch.from_numpy(audio)
 
 
-@njit(nogil=True, cache=True, fastmath={"contract"})
-def _add_atoms(
+@njit(nogil=True, cache=True)
+def _fill(
     out: Floats,
     start: int,
-    reversed_taps: Floats,
+    sums: Floats,
+    taps: Floats,
     lengths: Ints,
-    sample: Ints,
-    fraction: Floats,
-    kernel: Ints,
-    weight: Floats,
+    keys: Ints,
+    origin: int,
+    fields: tuple[Any, ...],
 ) -> None:
-    for i in range(len(sample)):
-        end = sample[i] - start
-        first, stop = max(0, end - lengths[kernel[i]] + 2), min(len(out), end + 1)
-        if first < stop:
-            target = out[first:stop]
-            taps = reversed_taps[kernel[i], reversed_taps.shape[1] - 2 - (end - first) :]
-            early, late = weight[i] * (1 - fraction[i]), weight[i] * fraction[i]
-            for k in range(len(target)):
-                target[k] += late * taps[k] + early * taps[k + 1]
+    """`out` begins at sample `start` of the row whose keys begin at `origin`."""
+    sample, fraction, kernel, weight = fields
+    longest, total = taps.shape[1] - 2 * LANES, at(sums, 0)
+    for done in range(0, len(out), len(sums)):
+        now, size = start + done, min(len(sums), len(out) - done)
+        sums[:] = 0
+        for i in range(np.searchsorted(keys, origin + now), len(keys)):
+            if keys[i] >= origin + now + size + longest:
+                break
+            end = sample[i] - now
+            first, stop = max(0, end - lengths[kernel[i]] + 2), min(size, end + 1)
+            # Zeros on both sides of the taps let whole vectors overhang the atom.
+            shape = at(taps, kernel[i] * taps.shape[1] + LANES + longest - 2 - end)
+            early, late = splat(weight[i] * (1 - fraction[i])), splat(weight[i] * fraction[i])
+            for k in range(first & -LANES, stop, LANES):
+                store(total, k, load(total, k) + late * load(shape, k) + early * load(shape, k + 1))
+        for k in range(size):
+            out[done + k] = total[k]

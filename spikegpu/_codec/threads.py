@@ -5,15 +5,48 @@ its fallback layer aborts when two Python threads call in at once.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import count
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
+
+_TAKEN = ContextVar("threads_taken_from_torch", default=0)
+
+
+def thread_count() -> int:
+    """How many threads the user has let torch use."""
+    return _TAKEN.get() or torch.get_num_threads()
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Keep the caller's ops on one thread, in code where they only feed compiled kernels.
+
+    After each op, torch's OpenMP workers spin for milliseconds on the cores that ours then need.
+    OpenMP's limit belongs to the calling thread; `torch.set_num_threads` would affect others.
+    """
+    if _TAKEN.get():
+        yield
+        return
+    token = _TAKEN.set(torch.get_num_threads())
+    try:
+        with _openmp().limit(limits=1):
+            yield
+    finally:
+        _TAKEN.reset(token)
+
+
+@cache
+def _openmp() -> Any:
+    return ThreadpoolController().select(user_api="openmp")
 
 
 @cache
@@ -31,7 +64,7 @@ def run_tasks(task: Callable[[int], T], total: int, threads: int | None = None) 
         while not stopped and (index := next(tickets)) < total:
             results[index] = task(index)
 
-    extra = min(threads or torch.get_num_threads(), total) - 1
+    extra = min(threads or thread_count(), total) - 1
     helpers = [_pool(os.getpid()).submit(work) for _ in range(extra)]
     try:
         work()

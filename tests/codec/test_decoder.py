@@ -6,8 +6,9 @@ import torch
 
 import spikegpu
 from spikegpu._codec import decoder, solve
-from spikegpu._codec.atoms import atoms_of, spike_thresholds
+from spikegpu._codec.atoms import atoms_of
 from spikegpu._codec.gram import gram_entries
+from spikegpu._codec.inference import spike_thresholds
 from spikegpu._codec.solve import numba_solver
 from spikegpu._codec.synthesis import synthesise
 

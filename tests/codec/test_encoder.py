@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import spikegpu
-from spikegpu._codec.atoms import spike_thresholds
+from spikegpu._codec.inference import spike_thresholds
 from spikegpu._codec.responses import Responses
 
 from .reference import RATE, assert_same_spikes, clip, responses_at, small_bank

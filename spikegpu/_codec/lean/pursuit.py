@@ -116,6 +116,6 @@ def _fit(
 def _coupling(bank: KernelBank) -> Floats:
     """The largest correlation of each two kernels, over all lags."""
     values, offsets, _ = gram_table(bank, CPU)
-    blocks = (block.view(len(bank), -1) for block in values.tensor_split(offsets[1:].tolist()))
+    blocks = (part.view(len(bank), -1) for part in values[:-1].tensor_split(offsets[1:].tolist()))
     peaks = torch.stack([torch.maximum(block.amax(1), -block.amin(1)) for block in blocks])
     return torch.maximum(peaks, peaks.T).numpy()

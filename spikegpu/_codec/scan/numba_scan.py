@@ -7,15 +7,17 @@ from numba import njit
 from numpy.typing import NDArray
 from torch import Tensor
 
+from ..simd import LANES, Pointer, at, lanes_at_least, lowest_bit, splat
+from ..simd import load as load_vector
 from ..threads import run_tasks
 from .lanes import Lanes
 
 Floats = NDArray[np.float64]
 
-_BLOCK_BITS = 4
-_BLOCK = 1 << _BLOCK_BITS
+_AHEAD = 32
+_RAMP = np.arange(LANES, dtype=np.float64)
 # Less work than this is done before another thread has woken up.
-_VALUES_PER_TASK = 2**21
+_VALUES_PER_TASK = 2**18
 
 
 def scan(responses: Tensor, start: int, lanes: Lanes) -> None:
@@ -38,55 +40,50 @@ def _scan_sources(
     first: int,
     hop: int,
 ) -> None:
-    peaks = np.full(width // _BLOCK + 1, np.inf)
     for source in range(first, sources, hop):
-        response = flat[source * stride : source * stride + width]
-        if state[4][source::sources].min() >= start + width - 1:
-            continue
-        _block_peaks(response.view(np.int64), peaks.view(np.int64))
         # All settings take their turn while this response is in the cache.
         for lane in range(source, len(state[0]), sources):
-            _scan_lane(response, peaks, start, state, lane)
+            _scan_lane(at(flat, source * stride), width, start, state, lane)
 
 
-@njit(nogil=True, cache=True)
-def _block_peaks(response: NDArray[np.int64], peaks: NDArray[np.int64]) -> None:
-    """Positive floats are ordered like their bits, and an integer maximum vectorises."""
-    for block in range(len(peaks) - 1):
-        base, peak = np.uint64(block * _BLOCK), 0
-        for offset in range(_BLOCK):
-            peak = max(peak, response[base + np.uint64(offset)])
-        peaks[block] = peak
+@njit(nogil=True, cache=True, inline="always")
+def _first_above(
+    response: Pointer, width: int, index: int, stop: int, level: float, slope: float, origin: float
+) -> int:
+    """The first sample in `index:stop` that meets the falling line, or else `stop`."""
+    ages, step = splat(index - origin) + load_vector(at(_RAMP, 0), 0), splat(LANES)
+    while index < min(stop, width - _AHEAD):
+        above = 0
+        for ahead in range(0, _AHEAD, LANES):
+            line, ages = splat(level) - splat(slope) * ages, ages + step
+            above |= lanes_at_least(load_vector(response, index + ahead), line) << ahead
+        if above:
+            return min(stop, index + lowest_bit(above))
+        index += _AHEAD
+    while index < stop and response[index] < level - slope * (index - origin):
+        index += 1
+    return min(index, stop)
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _scan_lane(response: Floats, peaks: Floats, start: int, state: Any, lane: int) -> None:
+def _scan_lane(response: Pointer, width: int, start: int, state: Any, lane: int) -> None:
     baselines, jumps, refractories, steps, nows, anchors, loads, lasts, olds, fills, spikes = state
     baseline, jump, refractory, step = baselines[lane], jumps[lane], refractories[lane], steps[lane]
     now, anchor, load, last = max(nows[lane], start), anchors[lane], loads[lane], lasts[lane]
     oldest, filled, times = olds[lane], fills[lane], spikes[lane]
-    end = float(start + len(response) - 1)
+    end = float(start + width - 1)
+    per_sample = 1 / refractory
     while now < end and filled < len(times):
-        fall = (filled - oldest) / refractory
+        fall = (filled - oldest) * per_sample
         expiry = max(times[oldest] + refractory, now) if filled > oldest else np.inf
         limit = min(expiry, end)
         level, slope, origin = baseline + jump * load, jump * fall, anchor - start
 
         index, stop = int(now - start) + 1, int(limit - start) + 1
-        while index < stop:
-            block = index >> _BLOCK_BITS
-            block_end = min((block + 1) * _BLOCK, stop)
-            # The threshold only falls, so it is lowest at the block's end.
-            if peaks[block] < level - slope * (block_end - origin):
-                index = block_end
-                continue
-            while index < block_end and response[index] < level - slope * (index - origin):
-                index += 1
-            if index < block_end:
-                break
+        index = _first_above(response, width, index, stop, level, slope, origin)
 
         low, high = max(now, float(start + index - 1)), min(limit, float(start + index))
-        left = min(index, len(response) - 1) - 1
+        left = min(index, width - 1) - 1
         base, rise = response[left], response[left + 1] - response[left]
         below = base + rise * (low - (start + left)) - (level - slope * (low - anchor))
         above = base + rise * (high - (start + left)) - (level - slope * (high - anchor))
@@ -98,12 +95,12 @@ def _scan_lane(response: Floats, peaks: Floats, start: int, state: Any, lane: in
                 last = now
             times[filled] = last
             filled += 1
-            load += 1 - (now - last) / refractory - fall * (now - anchor)
+            load += 1 - (now - last) * per_sample - fall * (now - anchor)
             anchor = now
         else:
             now = limit
             if limit == expiry:
-                load -= fall * (now - anchor) + (1 - (now - times[oldest]) / refractory)
+                load -= fall * (now - anchor) + (1 - (now - times[oldest]) * per_sample)
                 anchor = now
                 oldest += 1
                 if oldest == filled:

@@ -1,181 +1,204 @@
 """Frontal elimination, compiled: a block of atoms at a time against those that overlap it.
 
-The *front* holds only the updates that eliminated atoms have made to the atoms still open, in the
-lower triangle of its leading corner. Gram entries are gathered once, straight into each panel.
+The *front* holds only the updates that eliminated atoms have made to the atoms still open, each in
+a slot. Gram entries are gathered once, straight into each step's *panel*. A panel's first `depth`
+rows are the atoms that it eliminates, and the others are the slots. `tiles` has the layouts.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from .blas import cholesky, divide, downdate
+from ..simd import LANES, Pointer, at, load, splat, store
+from .entries import add_gram, describe
+from .tiles import downdate, factor_panel, front_index, panel_index
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-_FAST = {"contract", "reassoc"}
+_compiled = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+_EMPTY, _GONE = -1, -2
 
 
-@njit(nogil=True, cache=True, fastmath={"contract"})
-def add_gram(out: Floats, rows: Ints, columns: Ints, atoms: Any, table: Any) -> None:
-    """out[i, k] += <atom rows[i], atom columns[k]>."""
-    sample, fraction, kernel = atoms
-    values, offsets, lengths = table
-    samples, fractions, kernels = sample[columns], fraction[columns], kernel[columns]
-    column_lengths, column_offsets = lengths[kernels], offsets[kernels]
-    index = np.empty(len(columns), np.uint64)
-    before, after = np.empty(len(columns)), np.empty(len(columns))
-    one = np.uint64(1)
-    for i in range(len(rows)):
-        n, s, a = sample[rows[i]], fraction[rows[i]], kernel[rows[i]]
-        length, offset = lengths[a], offsets[a]
-        # Two loops: the first vectorises, and the second keeps many cache misses in flight.
-        for k in range(len(columns)):
-            lag = n - samples[k]
-            own = offset + kernels[k] * (length + 2) + min(lag, length - 1)
-            other = column_offsets[k] + a * (column_lengths[k] + 2)
-            other += min(-lag, column_lengths[k] - 1)
-            ahead, behind = s * (1 - fractions[k]), fractions[k] * (1 - s)
-            index[k] = own if lag >= 0 else other
-            before[k] = behind if lag >= 0 else ahead
-            after[k] = ahead if lag >= 0 else behind
-        target = out[i]
-        for k in range(len(columns)):
-            at = index[k]
-            target[k] += (
-                before[k] * values[at]
-                + (1 - before[k] - after[k]) * values[at + one]
-                + after[k] * values[at + one + one]
-            )
+class Elimination(NamedTuple):
+    """The plan and the storage for eliminating atoms in `order`, `depth` at a step."""
+
+    depth: int
+    order: Ints
+    arrivals: Ints
+    arrived: Ints  # Step s admits arrivals[arrived[s]:arrived[s + 1]].
+    widths: Ints  # The slots in use after each step.
+    offsets: Ints  # Step s owns rows offsets[s]:offsets[s + 1] of `members` and `panels`.
+    members: NDArray[np.int32]  # The atom in each row, or -1.
+    panels: Floats
+    front: Floats
+    scratch: Floats
+    indexes: NDArray[np.int32]  # Also scratch.
+    slots: Ints  # Each atom's slot; -1 before it arrives.
+    occupants: Ints  # Each slot's atom, or -1.
+    values: Floats  # The right-hand side, substituted forward so far. Atom i is at i + 1.
+    pivots: Floats  # By place in `order`.
 
 
-@njit(nogil=True, cache=True)
-def _take_pivots(front: Floats, used: int, slots: Ints, pivot: Floats, panel: Floats) -> None:
-    """Move the updates of the atoms in `slots` out of the front; -1 is an atom that has none."""
-    pivot[:] = 0
-    panel[:] = 0
-    present = np.flatnonzero(slots >= 0)
-    present = present[np.argsort(slots[present])]
-    ordered, below = slots[present], 0
-    for slot in range(used):
-        while below < len(ordered) and ordered[below] <= slot:
-            below += 1
-        row, target = front[slot], panel[slot]
-        for k in range(below):
-            target[present[k]] = row[ordered[k]]
-            row[ordered[k]] = 0
-        for k in range(below, len(ordered)):
-            target[present[k]] = front[ordered[k], slot]
-    for i in present:
-        for j in present:
-            pivot[i, j] = panel[max(slots[i], slots[j]), i if slots[i] < slots[j] else j]
-    for slot in ordered:
-        front[slot, : slot + 1] = 0
-        panel[slot] = 0
-
-
-@njit(nogil=True, cache=True)
-def _move_last(front: Floats, panel: Floats, last: int, hole: int) -> None:
-    for slot in range(last):
-        if slot != hole:
-            front[max(slot, hole), min(slot, hole)] = front[last, slot]
-    front[hole, hole] = front[last, last]
-    front[last, : last + 1] = 0
-    for k in range(panel.shape[1]):
-        panel[hole, k] = panel[last, k]
-
-
-@njit(nogil=True, cache=True, fastmath=_FAST)
+@_compiled
 def eliminate(
-    atoms: Any, table: Any, ridge: Floats, plan: Any, store: Any, front: Floats, values: Floats
+    plan: Elimination, first: int, stop: int, atoms: tuple, table: tuple, ridge: Floats
 ) -> bool:
-    """Factor, and substitute forward in `values`. Return False at a pivot that is not positive.
-
-    See `numba_solver._Half` for `plan` and `store`.
-    """
-    order, bounds, arrivals, arrived, widths, offsets = plan
-    factors, panels, members, diagonal = store
-    slot_of = np.full(len(ridge), -1)
-    occupant = np.empty(len(front), np.int64)
-    used = 0
-    for step in range(len(widths)):
-        pivots, width = order[bounds[step] : bounds[step + 1]], widths[step]
-        size, room = len(pivots), max(used, width)
-        pivot = factors[step, : size * size].reshape(size, size)
-        panel = panels[offsets[step] : offsets[step] + room * size].reshape(room, size)
-        slots = slot_of[pivots]
-        _take_pivots(front, used, slots, pivot, panel)
-        slot_of[pivots] = -2
-
-        # Newcomers take the freed slots; the last occupants fill any that are left.
-        holes, taken = np.sort(slots[slots >= 0]), 0
-        occupant[holes] = -1
-        for atom in arrivals[arrived[step] : arrived[step + 1]]:
-            if slot_of[atom] == -1:
-                if taken < len(holes):
-                    slot_of[atom], taken = holes[taken], taken + 1
-                else:
-                    slot_of[atom], used = used, used + 1
-                occupant[slot_of[atom]] = atom
-        while used > width:
-            used -= 1
-            if occupant[used] >= 0:
-                hole, taken = holes[taken], taken + 1
-                _move_last(front, panel, used, hole)
-                occupant[hole] = occupant[used]
-                slot_of[occupant[hole]] = hole
-
-        rows, panel = occupant[:width], panel[:width]
-        members[step, :width] = rows
-        add_gram(pivot, pivots, pivots, atoms, table)
-        for k in range(size):
-            pivot[k, k] += ridge[pivots[k]]
-        if not cholesky(pivot):
+    """Take steps `first:stop`. Return False at a pivot that is not positive."""
+    depth, front, described = plan.depth, at(plan.front, 0), at(plan.scratch, 0)
+    for step in range(first, stop):
+        offset, used = plan.offsets[step], plan.widths[step - 1] if step else 0
+        rows, members = plan.offsets[step + 1] - offset, at(plan.members, offset)
+        panel, pivots = at(plan.panels, offset * depth), plan.order[step * depth :][:depth]
+        for i in range(0, max(rows, depth + used + -used % LANES) * depth, LANES):
+            store(panel, i, splat(0.0))
+        _take_pivots(front, used, panel, depth, pivots, at(plan.slots, 0), at(plan.occupants, 0))
+        _reseat(plan, step, used, at(panel, depth * depth))
+        for k in range(depth):
+            members[k] = pivots[k] if k < len(pivots) else _EMPTY
+            panel[panel_index(k, k, depth)] += ridge[pivots[k]] if k < len(pivots) else 1.0
+        for i in range(rows - depth):
+            members[depth + i] = plan.occupants[i]
+        describe(described, members, rows, atoms, table)
+        add_gram(panel, rows, depth, described, at(table[0], 0), at(plan.indexes, 0))
+        if not factor_panel(panel, rows, depth, at(plan.pivots, step * depth)):
             return False
-        solved = values[pivots]
-        for k in range(size):
-            for j in range(k):
-                solved[k] -= pivot[k, j] * solved[j]
-            solved[k] /= pivot[k, k]
-            values[pivots[k]], diagonal[pivots[k]] = solved[k], pivot[k, k] ** 2
-        if width:
-            add_gram(panel, rows, pivots, atoms, table)
-            divide(panel, pivot)
-            for i in range(width):
-                total = 0.0
-                for k in range(size):
-                    total += panel[i, k] * solved[k]
-                values[rows[i]] -= total
-            downdate(front, panel)
+        _substitute_forward(panel, rows, depth, members, at(plan.values, 1), described)
+        downdate(front, at(panel, depth * depth), rows - depth, depth)
     return True
 
 
-@njit(nogil=True, cache=True, fastmath=_FAST)
-def substitute_back(plan: Any, store: Any, values: Floats, alpha: Floats) -> None:
-    """Fill `alpha` for the eliminated atoms, given its entries for the atoms left open."""
-    order, bounds, _, _, widths, offsets = plan
-    factors, panels, members, _ = store
-    for step in range(len(widths) - 1, -1, -1):
-        pivots, width = order[bounds[step] : bounds[step + 1]], widths[step]
-        size, rest = len(pivots), values[pivots]
-        pivot = factors[step, : size * size].reshape(size, size)
-        panel = panels[offsets[step] : offsets[step] + width * size].reshape(width, size)
-        for i in range(width):
-            weight = alpha[members[step, i]]
-            for k in range(size):
-                rest[k] -= panel[i, k] * weight
-        for k in range(size - 1, -1, -1):
-            weight = rest[k] / pivot[k, k]
-            alpha[pivots[k]] = weight
-            for j in range(k):
-                rest[j] -= pivot[k, j] * weight
+@_compiled
+def _take_pivots(
+    front: Pointer,
+    used: int,
+    panel: Pointer,
+    depth: int,
+    pivots: Ints,
+    slots: Pointer,
+    occupants: Pointer,
+) -> None:
+    """Move the pivots' updates out of the front, into their columns of the panel."""
+    below = at(panel, depth * depth)
+    for k in range(len(pivots)):
+        slot = slots[pivots[k]]
+        if slot >= 0:
+            _take_column(front, used, slot, at(below, k * LANES), depth)
+            for i in range(k, len(pivots)):
+                if slots[pivots[i]] >= 0:
+                    index = panel_index(slots[pivots[i]], k, depth)
+                    panel[panel_index(i, k, depth)], below[index] = below[index], 0.0
+            occupants[slot] = _EMPTY
+        slots[pivots[k]] = _GONE
 
 
-@njit(nogil=True, cache=True)
-def add_front(matrix: Floats, places: Ints, front: Floats) -> None:
-    """Add the front to the lower triangle of `matrix`, where slot i belongs at `places[i]`."""
-    for i in range(len(places)):
-        for k in range(i + 1):
-            matrix[max(places[i], places[k]), min(places[i], places[k])] += front[i, k]
+@_compiled
+def _take_column(front: Pointer, used: int, slot: int, column: Pointer, depth: int) -> None:
+    """Move a slot's row and column of the front to a column of a panel, leaving zeros."""
+    top, row = slot & -LANES, at(front, front_index(slot, 0))
+    for i in range(0, top + LANES, LANES):
+        store(column, i * depth, load(row, i * LANES))
+        store(row, i * LANES, splat(0.0))
+    for lane in range(LANES):
+        front[front_index(top, slot) + lane * LANES] = 0.0
+    for i in range(top + LANES, used, LANES):
+        source, target = at(front, front_index(i, slot)), at(column, i * depth)
+        for lane in range(LANES):
+            target[lane], source[lane * LANES] = source[lane * LANES], 0.0
+
+
+@_compiled
+def _reseat(plan: Elimination, step: int, used: int, panel: Pointer) -> None:
+    """Newcomers take the lowest free slots; the last occupants fill any that are left."""
+    slots, occupants, arrivals = at(plan.slots, 0), at(plan.occupants, 0), at(plan.arrivals, 0)
+    front, column, depth, hole = at(plan.front, 0), at(plan.scratch, 0), plan.depth, 0
+    for index in range(plan.arrived[step], plan.arrived[step + 1]):
+        if slots[arrivals[index]] != _GONE:
+            while occupants[hole] != _EMPTY:
+                hole += 1
+            occupants[hole], slots[arrivals[index]] = arrivals[index], hole
+    for last in range(used - 1, plan.widths[step] - 1, -1):
+        if occupants[last] != _EMPTY:
+            while occupants[hole] != _EMPTY:
+                hole += 1
+            _take_column(front, last + 1, last, column, 1)
+            column[hole] = column[last]
+            for slot in range(last):
+                _add(front, slot, hole, column[slot])
+            for k in range(depth):
+                panel[panel_index(hole, k, depth)] = panel[panel_index(last, k, depth)]
+                panel[panel_index(last, k, depth)] = 0.0
+            occupants[hole], slots[occupants[last]] = occupants[last], hole
+            occupants[last] = _EMPTY
+
+
+@_compiled
+def _add(front: Pointer, i: int, j: int, value: float) -> None:
+    front[front_index(max(i, j), min(i, j))] += value
+    if 0 < i ^ j < LANES:
+        front[front_index(min(i, j), max(i, j))] += value
+
+
+@_compiled
+def _substitute_forward(
+    panel: Pointer, rows: int, depth: int, members: Pointer, values: Pointer, work: Pointer
+) -> None:
+    for i in range(0, rows, LANES):
+        group, total = at(panel, i * depth), splat(0.0)
+        for k in range(min(i, depth)):
+            total = total + load(group, k * LANES) * splat(work[k])
+        store(work, i, total)
+        for row in range(i, i + LANES):
+            value = values[members[row]] - work[row]
+            if i < depth:
+                for k in range(i, row):
+                    value -= group[k * LANES + row - i] * work[k]
+                value = work[row] = value * group[row * LANES + row - i]
+            values[members[row]] = value
+
+
+@_compiled
+def substitute_back(plan: Elimination, first: int, stop: int, solution: Floats) -> None:
+    """Solve for the atoms of steps `first:stop`, given the solution for those left open."""
+    depth, values, alpha = plan.depth, at(plan.values, 1), at(solution, 1)
+    sums = at(plan.scratch, 0)
+    weights = at(sums, depth * LANES)
+    for step in range(stop - 1, first - 1, -1):
+        offset = plan.offsets[step]
+        rows, members = plan.offsets[step + 1] - offset, at(plan.members, offset)
+        for k in range(depth):
+            store(sums, k * LANES, splat(0.0))
+        for row in range(depth, rows):
+            weights[row] = alpha[members[row]]
+        for i in range(rows - LANES, -1, -LANES):
+            group = at(plan.panels, (offset + i) * depth)
+            if i < depth:
+                for k in range(i + LANES - 1, i - 1, -1):
+                    value = values[members[k]]
+                    for lane in range(LANES):
+                        value -= sums[k * LANES + lane]
+                    for row in range(i + LANES - 1, k, -1):
+                        value -= group[k * LANES + row - i] * weights[row]
+                    weights[k] = alpha[members[k]] = value * group[k * LANES + k - i]
+            weight = load(weights, i)
+            for k in range(LANES * min(i, depth) - LANES, -1, -LANES):
+                store(sums, k, load(sums, k) + load(group, k) * weight)
+
+
+@_compiled
+def absorb(plan: Elimination, other: Elimination, values: Floats) -> None:
+    """Add the updates in another front, all of whose atoms are open in this one."""
+    front, theirs, slots = at(plan.front, 0), at(other.front, 0), at(plan.slots, 0)
+    occupants = at(other.occupants, 0)
+    width = other.widths[-1]
+    for i in range(width):
+        plan.values[occupants[i] + 1] += other.values[occupants[i] + 1] - values[occupants[i]]
+    # Tile by tile: the order of memory, which another core has just written.
+    for top in range(0, width, LANES):
+        for left in range(0, top + LANES, LANES):
+            for i in range(top, min(top + LANES, width)):
+                slot, row = slots[occupants[i]], at(theirs, front_index(i, left))
+                for j in range(min(LANES, i + 1 - left)):
+                    _add(front, slot, slots[occupants[left + j]], row[j])

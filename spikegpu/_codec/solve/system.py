@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numba import njit
 from numpy.typing import NDArray
 from torch import Tensor
 
 from ..atoms import Atoms
+from ..devices import is_compiled
 from ..kernels import KernelBank
 
 Ints = NDArray[np.int64]
@@ -53,9 +55,27 @@ def column_heights(bank: KernelBank, atoms: Atoms) -> Tensor:
     if len(atoms) == 0:
         return atoms.sample.clone()
     first = atoms.first_sample(bank)
+    if is_compiled(first.device):
+        return torch.from_numpy(_heights(first.numpy(), atoms.sample.numpy(), atoms.row.numpy()))
     origin = atoms.row * (atoms.sample.max() - first.min() + 1)
     begun = torch.searchsorted((origin + first).sort().values, origin + atoms.sample, right=True)
     return begun - torch.arange(1, len(atoms) + 1, device=begun.device)
+
+
+def _heights(first: Ints, sample: Ints, row: Ints) -> Ints:
+    origin = row * (sample.max() - first.min() + 1)
+    return _later_and_begun(np.sort(origin + first), origin + sample)
+
+
+@njit(nogil=True, cache=True)
+def _later_and_begun(begins: Ints, ends: Ints) -> Ints:
+    """Merge two sorted arrays, without a branch to mispredict."""
+    heights, begun, ended = np.empty_like(ends), 0, 0
+    while ended < len(ends):
+        heights[ended] = begun - ended - 1
+        has_begun = (begun < len(begins)) & (begins[min(begun, len(begins) - 1)] <= ends[ended])
+        begun, ended = begun + has_begun, ended + 1 - has_begun
+    return heights
 
 
 def plan_spans(counts: list[int], window: int | None, block: int) -> Spans:
@@ -75,9 +95,15 @@ def plan_spans(counts: list[int], window: int | None, block: int) -> Spans:
 
 def span_costs(heights: Tensor, spans: Spans) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Each span's flops, and the bytes of its factor and front."""
-    first, stop = torch.as_tensor(np.stack([spans.first, spans.stop]), device=heights.device)
-    sums = torch.nn.functional.pad(torch.stack([heights, heights**2]).cumsum(1), (1, 0))
-    entries, flops = (sums[:, stop] - sums[:, first]).double().cpu().numpy()
+    if is_compiled(heights.device):
+        entries, flops = (
+            (total[spans.stop] - total[spans.first]).astype(np.float64)
+            for total in (np.append(0, heights.numpy() ** power).cumsum() for power in (1, 2))
+        )
+    else:
+        first, stop = torch.as_tensor(np.stack([spans.first, spans.stop]), device=heights.device)
+        sums = torch.nn.functional.pad(torch.stack([heights, heights**2]).cumsum(1), (1, 0))
+        entries, flops = (sums[:, stop] - sums[:, first]).double().cpu().numpy()
     size = (spans.stop - spans.first).astype(np.float64)
     entries, flops = np.minimum(entries, size**2 / 2), np.minimum(flops, size**3 / 3)
     # flops / entries is the front's width where most of the work is.

@@ -19,6 +19,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("outputs", "benchmark.csv"))
     args = parser.parse_args()
 
+    import benchmark_cbpdn
     import benchmark_processes
     import benchmark_speed
     import pandas as pd
@@ -30,8 +31,9 @@ def main() -> None:
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"On {describe_device(device)}; OpenBLAS kernels: {', '.join(sorted(kernels))}")
     args.out.parent.mkdir(parents=True, exist_ok=True)
+    parts = benchmark_speed.PARTS | benchmark_cbpdn.PARTS | benchmark_processes.PARTS
     for part in args.parts:
-        for measure in (benchmark_speed.PARTS | benchmark_processes.PARTS)[part](device):
+        for measure in parts[part](device):
             print(measure, flush=True)
             rows.append({"part": part, **measure._asdict(), "holds": measure.holds})
             pd.DataFrame(rows).to_csv(args.out, index=False, float_format="%.4g")

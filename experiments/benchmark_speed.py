@@ -1,29 +1,24 @@
 """Steady-state speed, beside peers in the same process."""
 
-import time
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import torch
-from benchmark_tools import RATE, SNIPPET, Measure, seconds, snippets
+from benchmark_tools import RATE, SNIPPET, Measure, seconds, snippets, spread
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 from scipy.linalg import solveh_banded
 from threadpoolctl import threadpool_limits
 
 import spikegpu
-from spikegpu._baselines.cbpdn import Solver, cbpdn_as_published
-from spikegpu._codec.atoms import atoms_of, spike_thresholds
+from spikegpu._codec.atoms import atoms_of
 from spikegpu._codec.decoder import RIDGE
 from spikegpu._codec.gram import gram_entries
+from spikegpu._codec.inference import spike_thresholds
 from spikegpu._codec.solve import coefficients
 from spikegpu._codec.solve.system import column_heights
 from spikegpu._codec.streaming import LAG
-
-
-def _spread(values: list[float]) -> str:
-    return f"{min(values):.3g} to {max(values):.3g} over {len(values)} clips"
 
 
 def _banded(spikes: spikegpu.Spikes) -> NDArray[np.float64]:
@@ -55,9 +50,7 @@ def decode(device: torch.device) -> Iterator[Measure]:
     rows = [batch.row(row) for row in range(len(batch.lengths))]
     ours = [seconds(partial(spikegpu.decode, spikes), 3) for spikes in rows]
     ratios = [_banded_seconds(s.to("cpu")) / t for s, t in zip(rows, ours, strict=True)]
-    yield Measure(
-        "solveh_banded / exact decode", float(np.median(ratios)), 5, None, _spread(ratios)
-    )
+    yield Measure("solveh_banded / exact decode", float(np.median(ratios)), 5, None, spread(ratios))
     speed = len(rows) * SNIPPET / RATE / seconds(lambda: spikegpu.decode(batch), 2)
     yield Measure("exact decode at rate 0.2, audio s per s", speed)
 
@@ -73,7 +66,7 @@ def factor(device: torch.device) -> Iterator[Measure]:
         if heights.double().mean() >= 1000:
             taken = seconds(partial(coefficients, spikes, values, 1e-10), 2)
             shares.append(float(heights.square().sum()) / taken / gemm)
-    detail = f"{_spread(shares)}; GEMM {gemm / 1e9:.0f} GFLOP/s"
+    detail = f"{spread(shares)}; GEMM {gemm / 1e9:.0f} GFLOP/s"
     yield Measure("skyline flop rate / GEMM rate", float(np.median(shares)), 0.3, None, detail)
 
 
@@ -94,37 +87,6 @@ def encode(device: torch.device) -> Iterator[Measure]:
     yield Measure("lean encode to 20 dB, audio s per s", audio[:4].numel() / RATE / lean)
 
 
-def _cbpdn_near(audio: torch.Tensor, bank: spikegpu.KernelBank, rate: float) -> tuple[float, float]:
-    """The rate and seconds of the CBPDN solve that comes closest to `rate`, of a few."""
-    samples, penalty, tried = audio.cpu().numpy(), 0.05, []
-    for _ in range(3):
-        start = time.perf_counter()
-        events = max(1, cbpdn_as_published(samples, bank, penalty, Solver(), 1).events)
-        tried.append((events / len(samples), time.perf_counter() - start))
-        penalty = min(0.9, penalty * (tried[-1][0] / rate) ** 1.5)
-    return min(tried, key=lambda trial: abs(np.log(trial[0] / rate)))
-
-
-def sporco(device: torch.device) -> Iterator[Measure]:
-    """CBPDN's rate is hard to aim, so the spike code is then set to the rate that it reached."""
-    bank, clips = spikegpu.paper_bank(RATE, 10), snippets(device, RATE)
-    own = spikegpu.encode(clips, bank, spikegpu.paper_threshold(clips, bank)).rates.tolist()
-    for name, aims in (("the preset's own rate", own), ("rate 0.2", [0.2] * len(own))):
-        ratios, rates = [], []
-        for audio, aim in zip(clips, aims, strict=True):
-            rate, theirs = _cbpdn_near(audio, bank, aim)
-            found = spikegpu.encode_preset(audio, RATE, preset="paper", rate=rate, bank=bank)
-
-            def round_trip(audio: torch.Tensor = audio, found: spikegpu.Spikes = found) -> None:
-                spikegpu.decode(spikegpu.encode(audio, bank, found.threshold))
-
-            ratios.append(theirs / seconds(round_trip))
-            rates.append(rate)
-        what = f"CBPDN / encode and decode, near {name}"
-        detail = f"{_spread(ratios)}; median rate {np.median(rates):.3f}"
-        yield Measure(what, float(np.median(ratios)), 50, None, detail)
-
-
 def lag(device: torch.device) -> Iterator[Measure]:
     audio = snippets(device)
     for preset, target in (("paper", {"rate": 0.15}), ("lean", {"snr": 20})):
@@ -139,4 +101,4 @@ def lag(device: torch.device) -> Iterator[Measure]:
             yield Measure(what, float(losses.max()), None, 0.1 if wait == LAG else None, detail)
 
 
-PARTS = {"decode": decode, "factor": factor, "encode": encode, "sporco": sporco, "lag": lag}
+PARTS = {"decode": decode, "factor": factor, "encode": encode, "lag": lag}

@@ -34,6 +34,10 @@ class Measure(NamedTuple):
         return f"{self.what}: {self.value:.3g}{verdict}  {self.detail}"
 
 
+def spread(values: list[float]) -> str:
+    return f"{min(values):.3g} to {max(values):.3g} over {len(values)} clips"
+
+
 def bundled() -> list[Tensor]:
     folder = Path(str(files("spikegpu._samples")))
     return [spikegpu.load_audio(path)[0][0] for path in sorted(folder.glob("*.flac"))]

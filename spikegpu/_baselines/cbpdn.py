@@ -4,6 +4,8 @@ It minimises ½‖Σ d ∗ x − audio‖² + λ Σ ‖x‖₁. Here `penalty` i
 gives no events at all, so that one sweep suits clips of any level.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -107,12 +109,33 @@ def _solve(
     filters: NDArray[np.float64], audio: Signal, size: int, penalty: float, solver: Solver
 ) -> NDArray[np.float64]:
     """The coefficient maps [size, kernels], under circular convolution."""
-    sporco = require_sporco()
-    penalty = positive("penalty", penalty)
+    # Measured FFT plans take seconds to make, and differ in their rounding from run to run.
+    with fftw(torch.get_num_threads(), "FFTW_ESTIMATE"):
+        problem, scale = pose(filters, audio, size, penalty, solver)
+        if scale == 0 or penalty >= 1:
+            return np.zeros((size, filters.shape[1]))
+        return problem.solve().reshape(size, -1).astype(np.float64) * scale
+
+
+@contextmanager
+def fftw(threads: int, effort: str) -> Iterator[None]:
+    """Set how SPORCO plans its FFTs."""
+    module = require_sporco().fft
+    before = module.pyfftw_threads, module.pyfftw_planner_effort
+    module.pyfftw_threads, module.pyfftw_planner_effort = threads, effort
+    try:
+        yield
+    finally:
+        module.pyfftw_threads, module.pyfftw_planner_effort = before
+
+
+def pose(
+    filters: NDArray[np.float64], audio: Signal, size: int, penalty: float, solver: Solver
+) -> tuple[Any, float]:
+    """SPORCO's problem, ready to solve, and the scale that was taken out of the audio."""
+    admm, penalty = require_sporco().admm.cbpdn.ConvBPDN, positive("penalty", penalty)
     matches = fft.rfft(filters, size, axis=0).conj() * fft.rfft(audio, size)[:, None]
     peak = np.abs(fft.irfft(matches, size, axis=0)).max()
-    if peak == 0 or penalty >= 1:
-        return np.zeros((size, filters.shape[1]))
     settings: dict[str, Any] = {
         "MaxMainIter": solver.iterations,
         "RelStopTol": solver.tolerance,
@@ -123,15 +146,6 @@ def _solve(
         # A period that never comes fixes rho, yet keeps the stopping test that AutoRho turns on.
         settings |= {"rho": solver.rho * penalty, "AutoRho": {"Period": 2**31}}
     # Single precision is faster, and far finer than the stopping tolerance.
-    scaled = np.pad(audio / peak, (0, size - len(audio))).astype(np.float32)
-    before = sporco.fft.pyfftw_threads, sporco.fft.pyfftw_planner_effort
-    # Measured FFT plans take seconds to make, and differ in their rounding from run to run.
-    sporco.fft.pyfftw_threads = torch.get_num_threads()
-    sporco.fft.pyfftw_planner_effort = "FFTW_ESTIMATE"
-    try:
-        admm = sporco.admm.cbpdn.ConvBPDN
-        options = admm.Options(settings)
-        maps = admm(filters.astype(np.float32), scaled, penalty, options, dimK=0, dimN=1).solve()
-    finally:
-        sporco.fft.pyfftw_threads, sporco.fft.pyfftw_planner_effort = before
-    return maps.reshape(size, -1).astype(np.float64) * peak
+    scaled = np.pad(audio / (peak or 1), (0, size - len(audio))).astype(np.float32)
+    options = admm.Options(settings)
+    return admm(filters.astype(np.float32), scaled, penalty, options, dimK=0, dimN=1), peak

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from .atoms import Atoms
 from .convolution import power_of_two
+from .devices import large_empty
 from .kernels import KernelBank
 
 
@@ -47,7 +48,7 @@ def gram_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:
 def _make_table(bank: KernelBank, device: torch.device) -> GramTable:
     taps, lengths = bank._padded(device), bank._lengths(device)
     sizes = len(bank) * (lengths + 2)
-    values = taps.new_zeros(len(bank) * (sum(bank.lengths) + 2 * len(bank)) + 1)
+    values = large_empty((len(bank) * (sum(bank.lengths) + 2 * len(bank)) + 1,), device).zero_()
     spectra: dict[int, Tensor] = {}
     first = 0
     for a, length in enumerate(bank.lengths):

@@ -231,6 +231,19 @@ def less_outer(_: Any, tiles: Any, pointer: Any, vectors: Any) -> Any:
 
 
 @intrinsic
+def plus_scaled(_: Any, tile: Any, factor: Any, other: Any) -> Any:
+    """tile + factor * other."""
+
+    def build(builder: Any, total: Any, value: Any, term: Any) -> Any:
+        scale = _splat(builder, value)
+        terms = [builder.fmul(scale, v, flags=_FUSE) for v in cgutils.unpack_tuple(builder, term)]
+        pairs = zip(cgutils.unpack_tuple(builder, total), terms, strict=True)
+        return cgutils.pack_array(builder, [builder.fadd(*pair, flags=_FUSE) for pair in pairs])
+
+    return _emit(_TILE, (_TILE, types.float64, _TILE), build)
+
+
+@intrinsic
 def substituted(_: Any, tile: Any, pointer: Any) -> Any:
     """Solve L x = tile, where L[i, k] is pointer[k * LANES + i] and its diagonal is inverted."""
 

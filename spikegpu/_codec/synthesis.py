@@ -1,7 +1,5 @@
 """Coefficients to audio: the adjoint of reading the responses at the spikes."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from numba import njit
@@ -12,14 +10,14 @@ from .atoms import Atoms
 from .convolution import power_of_two
 from .devices import in_chunks, is_compiled, usable_memory
 from .kernels import KernelBank
-from .simd import LANES, aligned, at, load, splat, store
+from .simd import LANES, at, load_tile, plus_scaled, store_tile
 from .threads import run_tasks
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-_SAMPLES_PER_TASK = 2**13
-_CACHED = 2**10
+_SAMPLES_PER_TASK = 2**14
+_TILE = LANES * LANES
 _TAPS_WORTH_THREADS = 10**7
 
 
@@ -63,7 +61,7 @@ def _directly(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, sample
     device, longest = weights.device, max(bank.lengths)
 
     def reversed_taps() -> Floats:
-        return np.pad(bank._padded(device).numpy()[:, ::-1], ((0, 0), (LANES, LANES)))
+        return np.pad(bank._padded(device).numpy()[:, ::-1], ((0, 0), (_TILE, _TILE)))
 
     taps, lengths = bank._cached("reversed", reversed_taps), bank._lengths(device).numpy()
     stride = samples + longest + 2
@@ -79,7 +77,9 @@ def _directly(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, sample
     def add_stretch(task: int) -> None:
         row, start = task // stretches, task % stretches * _SAMPLES_PER_TASK
         out = audio[row, start : start + _SAMPLES_PER_TASK]
-        _fill(out, start, aligned(_CACHED), taps, lengths, keys, row * stride, tuple(fields))
+        first, stop = keys.searchsorted(row * stride + start + np.array([0, len(out) + longest]))
+        places, shares = np.empty(2 * (stop - first), np.int64), np.empty(2 * (stop - first))
+        _fill(out, start, places, shares, taps, lengths, *(field[first:stop] for field in fields))
 
     # Each task owns a stretch of the output, so the sums do not depend on the number of threads.
     run_tasks(
@@ -92,28 +92,41 @@ def _directly(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, sample
 def _fill(
     out: Floats,
     start: int,
-    sums: Floats,
+    places: Ints,
+    shares: Floats,
     taps: Floats,
     lengths: Ints,
-    keys: Ints,
-    origin: int,
-    fields: tuple[Any, ...],
+    sample: Ints,
+    fraction: Floats,
+    kernel: Ints,
+    weight: Floats,
 ) -> None:
-    """`out` begins at sample `start` of the row whose keys begin at `origin`."""
-    sample, fraction, kernel, weight = fields
-    longest, total = taps.shape[1] - 2 * LANES, at(sums, 0)
-    for done in range(0, len(out), len(sums)):
-        now, size = start + done, min(len(sums), len(out) - done)
-        sums[:] = 0
-        for i in range(np.searchsorted(keys, origin + now), len(keys)):
-            if keys[i] >= origin + now + size + longest:
-                break
-            end = sample[i] - now
-            first, stop = max(0, end - lengths[kernel[i]] + 2), min(size, end + 1)
-            # Zeros on both sides of the taps let whole vectors overhang the atom.
-            shape = at(taps, kernel[i] * taps.shape[1] + LANES + longest - 2 - end)
-            early, late = splat(weight[i] * (1 - fraction[i])), splat(weight[i] * fraction[i])
-            for k in range(first & -LANES, stop, LANES):
-                store(total, k, load(total, k) + late * load(shape, k) + early * load(shape, k + 1))
-        for k in range(size):
-            out[done + k] = total[k]
+    """Sum atoms, sorted by their ends, into `out`, which begins at sample `start`.
+
+    `places` and `shares` are scratch, with two entries an atom.
+    It goes backward, a tile of samples at a time. An atom is its kernel at two neighbouring
+    shifts, so the two are summed apart from one read of the taps, and shifted at the end.
+    """
+    top = len(out) & -_TILE
+    lates, earlies = np.zeros(top + _TILE), np.zeros(top + _TILE)
+    place, share, active, i = at(places, 0), at(shares, 0), 0, len(sample) - 1
+    for now in range(top, -1, -_TILE):
+        while i >= 0 and sample[i] - start >= now:
+            end = sample[i] - start
+            place[2 * active] = (kernel[i] + 1) * taps.shape[1] - _TILE - 2 - end
+            place[2 * active + 1] = end - lengths[kernel[i]] + 3
+            share[2 * active] = weight[i] * fraction[i]
+            share[2 * active + 1] = weight[i] * (1 - fraction[i])
+            active, i = active + (place[2 * active + 1] < now + _TILE), i - 1
+        late, early, kept = load_tile(at(lates, now), LANES), load_tile(at(earlies, now), LANES), 0
+        for j in range(0, 2 * active, 2):
+            offset, first, a, b = place[j], place[j + 1], share[j], share[j + 1]
+            shape = load_tile(at(taps, offset + now), LANES)
+            late, early = plus_scaled(late, a, shape), plus_scaled(early, b, shape)
+            place[kept], place[kept + 1], share[kept], share[kept + 1] = offset, first, a, b
+            kept += 2 * (first < now)
+        store_tile(at(lates, now), LANES, late)
+        store_tile(at(earlies, now), LANES, early)
+        active = kept // 2
+    for k in range(len(out)):
+        out[k] = lates[k] + earlies[k + 1]

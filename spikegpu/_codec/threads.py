@@ -37,16 +37,20 @@ def own_threads() -> Iterator[None]:
         yield
         return
     token = _TAKEN.set(torch.get_num_threads())
+    limits = {library: library.get_num_threads() for library in _openmp()}
     try:
-        with _openmp().limit(limits=1):
-            yield
+        for library in limits:
+            library.set_num_threads(1)
+        yield
     finally:
+        for library, limit in limits.items():
+            library.set_num_threads(limit)
         _TAKEN.reset(token)
 
 
 @cache
 def _openmp() -> Any:
-    return ThreadpoolController().select(user_api="openmp")
+    return ThreadpoolController().select(user_api="openmp").lib_controllers
 
 
 @cache

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
 import torch
 
 from .._errors import CostLimitError, InputError
@@ -63,13 +62,6 @@ def torch_only() -> Iterator[None]:
         yield
     finally:
         _TORCH_ONLY.reset(token)
-
-
-def large_empty(shape: tuple[int, ...], device: torch.device) -> torch.Tensor:
-    """A float64 tensor. NumPy, unlike torch, asks the system for huge pages, which are faster."""
-    if is_compiled(device):
-        return torch.from_numpy(np.empty(shape))
-    return torch.empty(shape, dtype=torch.float64, device=device)
 
 
 def usable_memory(device: torch.device) -> int:

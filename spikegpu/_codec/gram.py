@@ -7,8 +7,8 @@ from torch import Tensor
 
 from .atoms import Atoms
 from .convolution import power_of_two
-from .devices import large_empty
 from .kernels import KernelBank
+from .threads import thread_count, torch_threads
 
 
 class GramTable(NamedTuple):
@@ -24,7 +24,11 @@ class GramTable(NamedTuple):
 
 
 def gram_table(bank: KernelBank, device: torch.device) -> GramTable:
-    return bank._cached(("gram", device), lambda: _make_table(bank, device))
+    def make() -> GramTable:
+        with torch_threads(thread_count()):
+            return _make_table(bank, device)
+
+    return bank._cached(("gram", device), make)
 
 
 def gram_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:
@@ -48,7 +52,7 @@ def gram_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:
 def _make_table(bank: KernelBank, device: torch.device) -> GramTable:
     taps, lengths = bank._padded(device), bank._lengths(device)
     sizes = len(bank) * (lengths + 2)
-    values = large_empty((len(bank) * (sum(bank.lengths) + 2 * len(bank)) + 1,), device).zero_()
+    values = taps.new_zeros(len(bank) * (sum(bank.lengths) + 2 * len(bank)) + 1)
     spectra: dict[int, Tensor] = {}
     first = 0
     for a, length in enumerate(bank.lengths):

@@ -9,7 +9,7 @@ from .._errors import InputError
 from .batch import Audio, as_batch
 from .checks import whole
 from .convolution import LONGEST_HOP, convolve
-from .devices import Device, in_chunks, is_compiled, large_empty, usable_memory
+from .devices import Device, in_chunks, is_compiled, usable_memory
 from .kernels import KernelBank
 
 # A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
@@ -68,7 +68,7 @@ class Responses:
                 tile = self._kept[key]
             else:
                 if self._kept is not None or tile is None:
-                    tile = large_empty((*last.shape, count + 1), self.device)
+                    tile = audio.new_empty(*last.shape, count + 1)
                 tile = tile[..., : count + 1]
                 tile[..., 0] = last
                 convolve(audio, self.bank, start, tile[..., 1:], LONGEST_HOP)

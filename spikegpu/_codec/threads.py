@@ -31,21 +31,29 @@ def own_threads() -> Iterator[None]:
     """Keep the caller's ops on one thread, in code where they only feed compiled kernels.
 
     After each op, torch's OpenMP workers spin for milliseconds on the cores that ours then need.
-    OpenMP's limit belongs to the calling thread; `torch.set_num_threads` would affect others.
     """
     if _TAKEN.get():
         yield
         return
     token = _TAKEN.set(torch.get_num_threads())
-    limits = {library: library.get_num_threads() for library in _openmp()}
     try:
-        for library in limits:
-            library.set_num_threads(1)
+        with torch_threads(1):
+            yield
+    finally:
+        _TAKEN.reset(token)
+
+
+@contextmanager
+def torch_threads(threads: int) -> Iterator[None]:
+    """OpenMP's limit belongs to the calling thread; `torch.set_num_threads` would affect others."""
+    before = [(library, library.get_num_threads()) for library in _openmp()]
+    try:
+        for library, _ in before:
+            library.set_num_threads(threads)
         yield
     finally:
-        for library, limit in limits.items():
+        for library, limit in before:
             library.set_num_threads(limit)
-        _TAKEN.reset(token)
 
 
 @cache
@@ -61,6 +69,9 @@ def _pool(_process_id: int) -> ThreadPoolExecutor:
 
 def run_tasks(task: Callable[[int], T], total: int, threads: int | None = None) -> list[T]:
     """Return `[task(i) for i in range(total)]`, on as many threads as torch uses."""
+    extra = min(threads or thread_count(), total) - 1
+    if extra <= 0:
+        return [task(index) for index in range(total)]
     results: dict[int, T] = {}
     tickets, stopped = count(), False
 
@@ -68,7 +79,6 @@ def run_tasks(task: Callable[[int], T], total: int, threads: int | None = None) 
         while not stopped and (index := next(tickets)) < total:
             results[index] = task(index)
 
-    extra = min(threads or thread_count(), total) - 1
     helpers = [_pool(os.getpid()).submit(work) for _ in range(extra)]
     try:
         work()

@@ -17,7 +17,7 @@ from spikegpu._codec.convolution import convolve
 from spikegpu._codec.devices import torch_only
 from spikegpu._codec.gram import gram_entries
 from spikegpu._codec.inference import threshold_lines
-from spikegpu._codec.solve import numba_solver
+from spikegpu._codec.solve import plan
 from spikegpu._codec.solve.system import column_heights
 from spikegpu._codec.synthesis import synthesise
 
@@ -57,8 +57,8 @@ def test_the_solver_is_dense_cholesky(count, longest, fronts, monkeypatch):
     def poisoned(size, make=None):
         return simd.aligned(size, make or (lambda n: np.full(n, np.nan)))
 
-    monkeypatch.setattr(numba_solver, "aligned", poisoned)
-    monkeypatch.setattr(numba_solver, "_FLOPS_WORTH_TWO_FRONTS", 0 if fronts == 2 else np.inf)
+    monkeypatch.setattr(plan, "aligned", poisoned)
+    monkeypatch.setattr(plan, "_FLOPS_WORTH_TWO_FRONTS", 0 if fronts == 2 else np.inf)
     random = np.random.default_rng(count)
     spikes = random_spikes(random, (2, longest, longest // 2), count, 1500)
     atoms, values = atoms_of(spikes), torch.from_numpy(random.normal(size=count))

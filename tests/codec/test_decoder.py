@@ -9,7 +9,7 @@ from spikegpu._codec import decoder, solve
 from spikegpu._codec.atoms import atoms_of
 from spikegpu._codec.gram import gram_entries
 from spikegpu._codec.inference import spike_thresholds
-from spikegpu._codec.solve import numba_solver
+from spikegpu._codec.solve import plan
 from spikegpu._codec.synthesis import synthesise
 
 from . import reference
@@ -37,7 +37,7 @@ def test_gram_synthesis_and_thresholds_agree_with_explicit_atoms(device, backend
 @pytest.mark.parametrize("fronts", [1, 2])
 @pytest.mark.parametrize("samples", [3, 300, 4000])
 def test_exact_is_dense_least_squares(samples, fronts, device, backend, monkeypatch):
-    monkeypatch.setattr(numba_solver, "_FLOPS_WORTH_TWO_FRONTS", 0 if fronts == 2 else np.inf)
+    monkeypatch.setattr(plan, "_FLOPS_WORTH_TWO_FRONTS", 0 if fronts == 2 else np.inf)
     audio, spikes = coded(samples, device)
     rebuilt = spikegpu.decode(spikes)
     assert len(spikes) > 0 and rebuilt.shape == audio.shape and rebuilt.device.type == device.type
@@ -47,7 +47,7 @@ def test_exact_is_dense_least_squares(samples, fronts, device, backend, monkeypa
 @pytest.mark.parametrize("seed", range(6))
 def test_the_solver_on_random_skylines(seed, device, backend, monkeypatch):
     """Clusters and gaps make the front grow, shrink and empty."""
-    monkeypatch.setattr(numba_solver, "_FLOPS_WORTH_TWO_FRONTS", 0)
+    monkeypatch.setattr(plan, "_FLOPS_WORTH_TWO_FRONTS", 0)
     random = np.random.default_rng(seed)
     bank = spikegpu.KernelBank([random.normal(size=n) for n in (1, 9, 70, 400, 1500)], 1)
     count = int(random.integers(1, 700))

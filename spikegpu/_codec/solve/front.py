@@ -5,14 +5,13 @@ a slot. Gram entries are gathered once, straight into each step's *panel*. A pan
 rows are the atoms that it eliminates, and the others are the slots. `tiles` has the layouts.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from ..simd import LANES, Pointer, at, load, splat, store
 from .entries import add_gram, describe
+from .plan import Elimination
 from .tiles import downdate, factor_panel, front_index, panel_index
 
 Floats = NDArray[np.float64]
@@ -20,26 +19,6 @@ Ints = NDArray[np.int64]
 
 _compiled = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
 _EMPTY, _GONE = -1, -2
-
-
-class Elimination(NamedTuple):
-    """The plan and the storage for eliminating atoms in `order`, `depth` at a step."""
-
-    depth: int
-    order: Ints
-    arrivals: Ints
-    arrived: Ints  # Step s admits arrivals[arrived[s]:arrived[s + 1]].
-    widths: Ints  # The slots in use after each step.
-    offsets: Ints  # Step s owns rows offsets[s]:offsets[s + 1] of `members` and `panels`.
-    members: NDArray[np.int32]  # The atom in each row, or -1.
-    panels: Floats
-    front: Floats
-    scratch: Floats
-    indexes: NDArray[np.int32]  # Also scratch.
-    slots: Ints  # Each atom's slot; -1 before it arrives.
-    occupants: Ints  # Each slot's atom, or -1.
-    values: Floats  # The right-hand side, substituted forward so far. Atom i is at i + 1.
-    pivots: Floats  # By place in `order`.
 
 
 @_compiled

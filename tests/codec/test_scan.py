@@ -52,6 +52,15 @@ def test_several_spikes_in_one_sample_with_a_full_buffer(scan, device, monkeypat
     assert_matches(spikes, reference.encode(audio.double(), bank, 0.1, 0.15, 0.023))
 
 
+@pytest.mark.parametrize("name", ["torch", "numba"])
+def test_a_lane_with_a_full_buffer_goes_on_where_it_stopped(name, monkeypatch):
+    monkeypatch.setattr(scanner, "_CAPACITY", 16)
+    audio, bank = reference.clip("ambi_choir", 9000, 9000), reference.small_bank()
+    spikes = spikegpu.encode(audio, bank, spikegpu.Threshold(1e-3, 0.5, 0.004), scan=name)
+    assert spikes.kernels.bincount().max() > 3 * 16
+    assert_matches(spikes, reference.encode(audio, bank, 1e-3, 0.5, 0.004))
+
+
 def test_rounding_inside_the_loop(audio, scan, device):
     bank, threshold = reference.small_bank(), spikegpu.Threshold(*CASES["bursts"])
     responses = Responses(audio.to(device), bank)

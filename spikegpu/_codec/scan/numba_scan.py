@@ -9,12 +9,13 @@ from torch import Tensor
 
 from ..simd import LANES, Pointer, at, lanes_at_least, lowest_bit, splat
 from ..simd import load as load_vector
-from ..threads import run_tasks
+from ..threads import run_tasks, thread_count
 from .lanes import Lanes
 
 Floats = NDArray[np.float64]
 
 _AHEAD = 32
+_STRETCH = 4096
 _RAMP = np.arange(LANES, dtype=np.float64)
 # Less work than this is done before another thread has woken up.
 _VALUES_PER_TASK = 2**18
@@ -25,7 +26,7 @@ def scan(responses: Tensor, start: int, lanes: Lanes) -> None:
     # Flat, so that one compiled version serves every stride.
     flat = responses.as_strided(((sources - 1) * responses.stride(0) + width,), (1,)).numpy()
     stride, state = responses.stride(0), tuple(field.numpy() for field in lanes)
-    tasks = min(sources, 1 + len(lanes.now) * width // _VALUES_PER_TASK, 64)
+    tasks = min(sources, 1 + len(lanes.now) * width // _VALUES_PER_TASK, 3 * thread_count())
     run_tasks(lambda i: _scan_sources(flat, stride, sources, width, start, state, i, tasks), tasks)
 
 
@@ -40,19 +41,33 @@ def _scan_sources(
     first: int,
     hop: int,
 ) -> None:
+    # Pointers, since counting references to eleven arrays costs more than a quiet stretch does.
+    settings = at(state[0], 0), at(state[1], 0), at(state[2], 0), at(state[3], 0)
+    clocks = at(state[4], 0), at(state[5], 0), at(state[6], 0), at(state[7], 0)
+    queues = at(state[8], 0), at(state[9], 0), at(state[10], 0), state[10].shape[1]
     for source in range(first, sources, hop):
-        # All settings take their turn while this response is in the cache.
-        for lane in range(source, len(state[0]), sources):
-            _scan_lane(at(flat, source * stride), width, start, state, lane)
+        # All settings take their turn while a stretch of this response is in the nearest cache.
+        for done in range(0, width - 1, _STRETCH):
+            response, size = at(flat, source * stride + done), min(_STRETCH + 1, width - done)
+            for lane in range(source, len(state[0]), sources):
+                _scan_lane(
+                    response, size, width - done, start + done, (settings, clocks, queues), lane
+                )
 
 
 @njit(nogil=True, cache=True, inline="always")
 def _first_above(
-    response: Pointer, width: int, index: int, stop: int, level: float, slope: float, origin: float
+    response: Pointer,
+    readable: int,
+    index: int,
+    stop: int,
+    level: float,
+    slope: float,
+    origin: float,
 ) -> int:
     """The first sample in `index:stop` that meets the falling line, or else `stop`."""
     ages, step = splat(index - origin) + load_vector(at(_RAMP, 0), 0), splat(LANES)
-    while index < min(stop, width - _AHEAD):
+    while index < min(stop, readable - _AHEAD):
         above = 0
         for ahead in range(0, _AHEAD, LANES):
             line, ages = splat(level) - splat(slope) * ages, ages + step
@@ -66,21 +81,26 @@ def _first_above(
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _scan_lane(response: Pointer, width: int, start: int, state: Any, lane: int) -> None:
-    baselines, jumps, refractories, steps, nows, anchors, loads, lasts, olds, fills, spikes = state
+def _scan_lane(
+    response: Pointer, width: int, readable: int, start: int, state: Any, lane: int
+) -> None:
+    (baselines, jumps, refractories, steps), (nows, anchors, loads, lasts), queues = state
+    olds, fills, spikes, capacity = queues
+    if fills[lane] == capacity:
+        return
     baseline, jump, refractory, step = baselines[lane], jumps[lane], refractories[lane], steps[lane]
     now, anchor, load, last = max(nows[lane], start), anchors[lane], loads[lane], lasts[lane]
-    oldest, filled, times = olds[lane], fills[lane], spikes[lane]
+    oldest, filled, times = olds[lane], fills[lane], at(spikes, lane * capacity)
     end = float(start + width - 1)
     per_sample = 1 / refractory
-    while now < end and filled < len(times):
+    while now < end and filled < capacity:
         fall = (filled - oldest) * per_sample
         expiry = max(times[oldest] + refractory, now) if filled > oldest else np.inf
         limit = min(expiry, end)
         level, slope, origin = baseline + jump * load, jump * fall, anchor - start
 
         index, stop = int(now - start) + 1, int(limit - start) + 1
-        index = _first_above(response, width, index, stop, level, slope, origin)
+        index = _first_above(response, readable, index, stop, level, slope, origin)
 
         low, high = max(now, float(start + index - 1)), min(limit, float(start + index))
         left = min(index, width - 1) - 1

@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ..devices import is_compiled
+from ..simd import at
+from ..threads import run_tasks
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+_SPIKES_PER_TASK = 2**14
 
 
 class Events(NamedTuple):
@@ -30,12 +34,12 @@ def unread(times: Tensor, first: Tensor, stop: Tensor) -> tuple[Tensor, Tensor]:
     return lanes, times[lanes, slots]
 
 
-def in_order(lane: Tensor, time: Tensor, groups: int, kernels: int) -> Events:
-    """Sort by group (`lane // kernels`), then time, then kernel."""
-    if is_compiled(time.device):
-        return Events(
-            *map(torch.from_numpy, _in_order(lane.numpy(), time.numpy(), groups, kernels))
-        )
+def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> Events:
+    """Sort what `unread` found by group (`lane // kernels`), then time, then kernel."""
+    if is_compiled(found[0][1].device):
+        pieces = [(lane.numpy(), time.numpy()) for lane, time in found]
+        return Events(*map(torch.from_numpy, _in_order(pieces, groups, kernels)))
+    lane, time = map(torch.cat, zip(*found, strict=True))
     group = lane // kernels
     order = lane.argsort(stable=True)
     order = order[time[order].argsort(stable=True)]
@@ -47,49 +51,65 @@ def in_order(lane: Tensor, time: Tensor, groups: int, kernels: int) -> Events:
 @njit(nogil=True, cache=True)
 def _unread(times: Floats, first: Ints, stop: Ints) -> tuple[Ints, Floats]:
     total = (stop - first).sum()
-    lanes, found, at = np.empty(total, np.int64), np.empty(total), 0
+    lanes, found, done = np.empty(total, np.int64), np.empty(total), 0
     for lane in range(len(times)):
-        for slot in range(first[lane], stop[lane]):
-            lanes[at], found[at] = lane, times[lane, slot]
-            at += 1
+        source, target, count = times[lane, first[lane] :], found[done:], stop[lane] - first[lane]
+        for i in range(count):
+            target[i] = source[i]
+        lanes[done : done + count] = lane
+        done += count
     return lanes, found
 
 
+def _in_order(
+    pieces: list[tuple[Ints, Floats]], groups: int, kernels: int
+) -> tuple[Floats, Ints, Ints]:
+    edges = np.array([lane.searchsorted(np.arange(groups + 1) * kernels) for lane, _ in pieces])
+    offsets = edges.sum(0)
+    times, indexes = np.empty(offsets[-1]), np.empty(offsets[-1], np.int64)
+    tasks = min(groups, 1 + len(times) // _SPIKES_PER_TASK)
+
+    def sort(task: int) -> None:
+        first, stop = groups * task // tasks, groups * (task + 1) // tasks
+        for group in range(first, stop):
+            parts = [
+                (lane[a:b], time[a:b])
+                for (lane, time), (a, b) in zip(pieces, edges[:, group : group + 2], strict=True)
+            ]
+            lane, time = (
+                parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+            )
+            if len(time):
+                out = slice(offsets[group], offsets[group + 1])
+                ends = np.zeros(2 * len(time) + 1, np.int64)
+                _bucket_sort(time, lane, group * kernels, ends, times[out], indexes[out])
+
+    run_tasks(sort, tasks)
+    return times, indexes, np.diff(offsets)
+
+
 @njit(nogil=True, cache=True, error_model="numpy")
-def _in_order(lane: Ints, time: Floats, groups: int, kernels: int) -> tuple[Floats, Ints, Ints]:
-    """A bucket sort, in linear time: a comparison sort would cost more than the scan."""
-    total, counts = len(time), np.zeros(groups, np.int64)
-    times, indexes = np.empty(total), np.empty(total, np.int64)
-    if total == 0:
-        return times, indexes, counts
-    group_of = np.arange(groups * kernels) // kernels
-    earliest, latest = np.full(groups, np.inf), np.full(groups, -np.inf)
-    for i in range(total):
-        group = group_of[lane[i]]
-        counts[group] += 1
-        earliest[group], latest[group] = min(earliest[group], time[i]), max(latest[group], time[i])
-    offsets, scales = np.cumsum(counts) - counts, counts / (latest - earliest + 1)
-
-    buckets, ends = np.empty(total, np.int32), np.zeros(total + 1, np.int32)
-    for i in range(total):
-        group = group_of[lane[i]]
-        buckets[i] = offsets[group] + int((time[i] - earliest[group]) * scales[group])
-        ends[buckets[i] + 1] += 1
-    for bucket in range(total):
-        ends[bucket + 1] += ends[bucket]
-    for i in range(total):
-        at = ends[buckets[i]]
-        ends[buckets[i]] += 1
-        times[at], indexes[at] = time[i], lane[i] - group_of[lane[i]] * kernels
-
-    for group in range(groups):
-        first = offsets[group]
-        for i in range(first + 1, first + counts[group]):
-            value, index, at = times[i], indexes[i], i
-            while at > first and (
-                times[at - 1] > value or (times[at - 1] == value and indexes[at - 1] > index)
-            ):
-                times[at], indexes[at] = times[at - 1], indexes[at - 1]
-                at -= 1
-            times[at], indexes[at] = value, index
-    return times, indexes, counts
+def _bucket_sort(
+    time: Floats, lane: Ints, first_lane: int, buckets: Ints, out_times: Floats, out_kernels: Ints
+) -> None:
+    """In linear time: a comparison sort would cost more than the scan. `buckets` holds zeros."""
+    ends, times, kernels = at(buckets, 0), at(out_times, 0), at(out_kernels, 0)
+    earliest = latest = time[0]
+    for value in time:
+        earliest, latest = min(earliest, value), max(latest, value)
+    scale, total = (len(buckets) - 1) / (latest - earliest + 1), 0
+    for value in time:
+        ends[int((value - earliest) * scale)] += 1
+    for bucket in range(len(buckets)):
+        ends[bucket], total = total, total + ends[bucket]
+    for i in range(len(time)):
+        end = at(ends, int((time[i] - earliest) * scale))
+        times[end[0]], kernels[end[0]] = time[i], lane[i] - first_lane
+        end[0] += 1
+    for i in range(1, len(time)):
+        value, kernel, place = times[i], kernels[i], i
+        if times[i - 1] >= value:
+            while place and (times[place - 1], kernels[place - 1]) > (value, kernel):
+                times[place], kernels[place] = times[place - 1], kernels[place - 1]
+                place -= 1
+            times[place], kernels[place] = value, kernel

@@ -54,8 +54,7 @@ class Scanner:
         self._gather()
         found, self._found = self._found, []
         settings, rows, kernels = self._shape
-        lane, time = found[0] if len(found) == 1 else map(torch.cat, zip(*found, strict=True))
-        return in_order(lane, time, settings * rows, kernels)
+        return in_order(found, settings * rows, kernels)
 
     def _gather(self) -> None:
         self._found.append(unread(self._lanes.times, self._read, self._lanes.filled))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import torch
-from benchmark_tools import RATE, SNIPPET, Measure, seconds, snippets, spread
+from benchmark_tools import RATE, SNIPPET, Measure, in_turn, seconds, snippets, spread
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 from scipy.linalg import solveh_banded
@@ -74,12 +74,17 @@ def encode(device: torch.device) -> Iterator[Measure]:
     audio, bank = snippets(device), spikegpu.paper_bank(RATE)
     size = next_fast_len(SNIPPET + max(bank.lengths) - 1, real=True)
     spectra = torch.fft.rfft(bank._padded(device), size)
-    bare = seconds(lambda: torch.fft.irfft(torch.fft.rfft(audio, size)[:, None] * spectra, size))
     one = spikegpu.paper_threshold(audio, bank)
     periods = np.geomspace(one.refractory * 3, one.refractory / 3, 10)
     ten = [spikegpu.Threshold(one.baseline, one.jump, period) for period in periods]
-    single = seconds(lambda: spikegpu.encode(audio, bank, one), 9)
-    grid = seconds(lambda: spikegpu.encode_grid(audio, bank, ten), 9)
+    bare, single, grid = in_turn(
+        [
+            lambda: torch.fft.irfft(torch.fft.rfft(audio, size)[:, None] * spectra, size),
+            lambda: spikegpu.encode(audio, bank, one),
+            lambda: spikegpu.encode_grid(audio, bank, ten),
+        ],
+        rounds=15,
+    )
     yield Measure("encode / bare FFT convolution", single / bare, None, 1)
     yield Measure("encode at 10 thresholds / at one", grid / single, None, 3)
     yield Measure("encode, audio s per s", audio.numel() / RATE / single)

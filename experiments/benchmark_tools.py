@@ -62,3 +62,9 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(now() - start)
     return min(times)
+
+
+def in_turn(works: list[Callable[[], object]], rounds: int) -> list[float]:
+    """The best seconds of each. They take turns, so a slow spell of the machine falls on all."""
+    times = [[seconds(work, 2) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]

@@ -68,7 +68,8 @@ class Responses:
                 tile = self._kept[key]
             else:
                 if self._kept is not None or tile is None:
-                    tile = audio.new_empty(*last.shape, count + 1)
+                    # Padded, so that each kernel's response starts a cache line.
+                    tile = audio.new_empty(*last.shape, count + 8 - count % 8)
                 tile = tile[..., : count + 1]
                 tile[..., 0] = last
                 convolve(audio, self.bank, start, tile[..., 1:], LONGEST_HOP)

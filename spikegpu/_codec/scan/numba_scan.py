@@ -66,15 +66,18 @@ def _first_above(
     origin: float,
 ) -> int:
     """The first sample in `index:stop` that meets the falling line, or else `stop`."""
-    ages, step = splat(index - origin) + load_vector(at(_RAMP, 0), 0), splat(LANES)
-    while index < min(stop, readable - _AHEAD):
-        above = 0
+    # Vectors start at multiples of their width, where they do not straddle cache lines.
+    place, wanted, last = index & -LANES, -1 << (index & (LANES - 1)), min(stop, readable - _AHEAD)
+    ages = splat(place - origin) + load_vector(at(_RAMP, 0), 0)
+    while place < last:
+        line, above = splat(level) - splat(slope) * ages, 0
         for ahead in range(0, _AHEAD, LANES):
-            line, ages = splat(level) - splat(slope) * ages, ages + step
-            above |= lanes_at_least(load_vector(response, index + ahead), line) << ahead
-        if above:
-            return min(stop, index + lowest_bit(above))
-        index += _AHEAD
+            heights = line - splat(slope * ahead)
+            above |= lanes_at_least(load_vector(response, place + ahead), heights) << ahead
+        if above & wanted:
+            return min(stop, place + lowest_bit(above & wanted))
+        place, wanted, ages = place + _AHEAD, -1, ages + splat(_AHEAD)
+    index = max(index, place)
     while index < stop and response[index] < level - slope * (index - origin):
         index += 1
     return min(index, stop)

@@ -15,7 +15,7 @@ from ..threads import run_tasks
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-_SPIKES_PER_TASK = 2**14
+_SPIKES_WORTH_THREADS = 2**12
 
 
 class Events(NamedTuple):
@@ -25,21 +25,21 @@ class Events(NamedTuple):
 
 
 def unread(times: Tensor, first: Tensor, stop: Tensor) -> tuple[Tensor, Tensor]:
-    """Return (lane, time) for `times[lane, first[lane]:stop[lane]]` of every lane."""
+    """Each lane's count, and `times[lane, first[lane]:stop[lane]]` of all lanes end to end."""
     if is_compiled(times.device):
-        lane, time = _unread(times.numpy(), first.numpy(), stop.numpy())
-        return torch.from_numpy(lane), torch.from_numpy(time)
+        return stop - first, torch.from_numpy(_unread(times.numpy(), first.numpy(), stop.numpy()))
     columns = torch.arange(times.shape[1], device=times.device)
     lanes, slots = ((columns >= first[:, None]) & (columns < stop[:, None])).nonzero().unbind(1)
-    return lanes, times[lanes, slots]
+    return stop - first, times[lanes, slots]
 
 
 def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> Events:
     """Sort what `unread` found by group (`lane // kernels`), then time, then kernel."""
     if is_compiled(found[0][1].device):
-        pieces = [(lane.numpy(), time.numpy()) for lane, time in found]
+        pieces = [(counts.numpy(), time.numpy()) for counts, time in found]
         return Events(*map(torch.from_numpy, _in_order(pieces, groups, kernels)))
-    lane, time = map(torch.cat, zip(*found, strict=True))
+    lane = torch.cat([torch.repeat_interleave(n, output_size=len(time)) for n, time in found])
+    time = torch.cat([time for _, time in found])
     group = lane // kernels
     order = lane.argsort(stable=True)
     order = order[time[order].argsort(stable=True)]
@@ -49,48 +49,42 @@ def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> E
 
 
 @njit(nogil=True, cache=True)
-def _unread(times: Floats, first: Ints, stop: Ints) -> tuple[Ints, Floats]:
-    total = (stop - first).sum()
-    lanes, found, done = np.empty(total, np.int64), np.empty(total), 0
+def _unread(times: Floats, first: Ints, stop: Ints) -> Floats:
+    found, done = np.empty((stop - first).sum()), 0
     for lane in range(len(times)):
-        source, target, count = times[lane, first[lane] :], found[done:], stop[lane] - first[lane]
-        for i in range(count):
+        source, target = times[lane, first[lane] : stop[lane]], found[done:]
+        for i in range(len(source)):
             target[i] = source[i]
-        lanes[done : done + count] = lane
-        done += count
-    return lanes, found
+        done += len(source)
+    return found
 
 
 def _in_order(
     pieces: list[tuple[Ints, Floats]], groups: int, kernels: int
 ) -> tuple[Floats, Ints, Ints]:
-    edges = np.array([lane.searchsorted(np.arange(groups + 1) * kernels) for lane, _ in pieces])
-    offsets = edges.sum(0)
+    counts = np.array([counts for counts, _ in pieces]).reshape(len(pieces), groups, kernels)
+    edges = np.zeros((groups + 1, len(pieces)), np.int64)
+    edges[1:] = counts.sum(2).T.cumsum(0)
+    offsets = edges.sum(1)
     times, indexes = np.empty(offsets[-1]), np.empty(offsets[-1], np.int64)
-    tasks = min(groups, 1 + len(times) // _SPIKES_PER_TASK)
+    # The largest first, so that the threads finish together.
+    sizes = offsets[1:] - offsets[:-1]
+    order = np.argsort(-sizes)[: np.count_nonzero(sizes)]
 
     def sort(task: int) -> None:
-        first, stop = groups * task // tasks, groups * (task + 1) // tasks
-        for group in range(first, stop):
-            parts = [
-                (lane[a:b], time[a:b])
-                for (lane, time), (a, b) in zip(pieces, edges[:, group : group + 2], strict=True)
-            ]
-            lane, time = (
-                parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-            )
-            if len(time):
-                out = slice(offsets[group], offsets[group + 1])
-                ends = np.zeros(2 * len(time) + 1, np.int64)
-                _bucket_sort(time, lane, group * kernels, ends, times[out], indexes[out])
+        group = order[task]
+        ranges, out = map(slice, *edges[group : group + 2]), slice(*offsets[group : group + 2])
+        time = np.concatenate([piece[1][part] for piece, part in zip(pieces, ranges, strict=True)])
+        kernel = (np.arange(len(pieces) * kernels) % kernels).repeat(counts[:, group].ravel())
+        _bucket_sort(time, kernel, np.zeros(2 * len(time) + 1, np.int64), times[out], indexes[out])
 
-    run_tasks(sort, tasks)
-    return times, indexes, np.diff(offsets)
+    run_tasks(sort, len(order), None if sizes.max() > _SPIKES_WORTH_THREADS else 1)
+    return times, indexes, sizes
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
 def _bucket_sort(
-    time: Floats, lane: Ints, first_lane: int, buckets: Ints, out_times: Floats, out_kernels: Ints
+    time: Floats, kernel: Ints, buckets: Ints, out_times: Floats, out_kernels: Ints
 ) -> None:
     """In linear time: a comparison sort would cost more than the scan. `buckets` holds zeros."""
     ends, times, kernels = at(buckets, 0), at(out_times, 0), at(out_kernels, 0)
@@ -104,12 +98,12 @@ def _bucket_sort(
         ends[bucket], total = total, total + ends[bucket]
     for i in range(len(time)):
         end = at(ends, int((time[i] - earliest) * scale))
-        times[end[0]], kernels[end[0]] = time[i], lane[i] - first_lane
+        times[end[0]], kernels[end[0]] = time[i], kernel[i]
         end[0] += 1
     for i in range(1, len(time)):
-        value, kernel, place = times[i], kernels[i], i
+        value, index, place = times[i], kernels[i], i
         if times[i - 1] >= value:
-            while place and (times[place - 1], kernels[place - 1]) > (value, kernel):
+            while place and (times[place - 1], kernels[place - 1]) > (value, index):
                 times[place], kernels[place] = times[place - 1], kernels[place - 1]
                 place -= 1
-            times[place], kernels[place] = value, kernel
+            times[place], kernels[place] = value, index

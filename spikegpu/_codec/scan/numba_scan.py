@@ -41,18 +41,22 @@ def _scan_sources(
     first: int,
     hop: int,
 ) -> None:
-    # Pointers, since counting references to eleven arrays costs more than a quiet stretch does.
-    settings = at(state[0], 0), at(state[1], 0), at(state[2], 0), at(state[3], 0)
-    clocks = at(state[4], 0), at(state[5], 0), at(state[6], 0), at(state[7], 0)
-    queues = at(state[8], 0), at(state[9], 0), at(state[10], 0), state[10].shape[1]
+    baselines, jumps, refractories, steps, nows, anchors, loads, lasts, olds, fills, spikes = state
     for source in range(first, sources, hop):
+        lanes = range(source, len(nows), sources)
+        # Copied, since neighbouring lanes share cache lines and belong to other threads.
+        rules = [(baselines[i], jumps[i], refractories[i], steps[i]) for i in lanes]
+        clocks = [(nows[i], anchors[i], loads[i], lasts[i], olds[i], fills[i]) for i in lanes]
         # All settings take their turn while a stretch of this response is in the nearest cache.
         for done in range(0, width - 1, _STRETCH):
             response, size = at(flat, source * stride + done), min(_STRETCH + 1, width - done)
-            for lane in range(source, len(state[0]), sources):
-                _scan_lane(
-                    response, size, width - done, start + done, (settings, clocks, queues), lane
-                )
+            stretch = response, size, width - done, start + done
+            for k, i in enumerate(lanes):
+                times, capacity = at(spikes, i * spikes.shape[1]), spikes.shape[1]
+                if clocks[k][-1] < capacity:
+                    clocks[k] = _scan_lane(stretch, rules[k], clocks[k], times, capacity)
+        for k, i in enumerate(lanes):
+            nows[i], anchors[i], loads[i], lasts[i], olds[i], fills[i] = clocks[k]
 
 
 @njit(nogil=True, cache=True, inline="always")
@@ -84,16 +88,12 @@ def _first_above(
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _scan_lane(
-    response: Pointer, width: int, readable: int, start: int, state: Any, lane: int
-) -> None:
-    (baselines, jumps, refractories, steps), (nows, anchors, loads, lasts), queues = state
-    olds, fills, spikes, capacity = queues
-    if fills[lane] == capacity:
-        return
-    baseline, jump, refractory, step = baselines[lane], jumps[lane], refractories[lane], steps[lane]
-    now, anchor, load, last = max(nows[lane], start), anchors[lane], loads[lane], lasts[lane]
-    oldest, filled, times = olds[lane], fills[lane], at(spikes, lane * capacity)
+def _scan_lane(stretch: Any, rule: Any, clock: Any, times: Pointer, capacity: int) -> Any:
+    """Return the lane's clock at the end of the stretch, or where `times` filled up."""
+    response, width, readable, start = stretch
+    baseline, jump, refractory, step = rule
+    now, anchor, load, last, oldest, filled = clock
+    now = max(now, start)
     end = float(start + width - 1)
     per_sample = 1 / refractory
     while now < end and filled < capacity:
@@ -128,5 +128,4 @@ def _scan_lane(
                 oldest += 1
                 if oldest == filled:
                     load = 0.0
-    nows[lane], anchors[lane], loads[lane], lasts[lane] = now, anchor, load, last
-    olds[lane], fills[lane] = oldest, filled
+    return now, anchor, load, last, oldest, filled

@@ -7,7 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..simd import LANES, Pointer, at, lanes_at_least, lowest_bit, splat
+from ..simd import LANES, Pointer, at, lanes_at_least, lowest_bit, splat, where_less
 from ..simd import load as load_vector
 from ..threads import run_tasks, thread_count
 from .lanes import Lanes
@@ -73,14 +73,20 @@ def _first_above(
     # Vectors start at multiples of their width, where they do not straddle cache lines.
     place, wanted, last = index & -LANES, -1 << (index & (LANES - 1)), min(stop, readable - _AHEAD)
     ages = splat(place - origin) + load_vector(at(_RAMP, 0), 0)
+    line = splat(level) - splat(slope) * ages
     while place < last:
-        line, above = splat(level) - splat(slope) * ages, 0
-        for ahead in range(0, _AHEAD, LANES):
-            heights = line - splat(slope * ahead)
-            above |= lanes_at_least(load_vector(response, place + ahead), heights) << ahead
-        if above & wanted:
-            return min(stop, place + lowest_bit(above & wanted))
-        place, wanted, ages = place + _AHEAD, -1, ages + splat(_AHEAD)
+        top = load_vector(response, place)
+        for ahead in range(LANES, _AHEAD, LANES):
+            raised = load_vector(response, place + ahead) + splat(slope * ahead)
+            top = where_less(raised, top, top, raised)
+        if lanes_at_least(top, line):
+            above = 0
+            for ahead in range(0, _AHEAD, LANES):
+                raised = load_vector(response, place + ahead) + splat(slope * ahead)
+                above |= lanes_at_least(raised, line) << ahead
+            if above & wanted:
+                return min(stop, place + lowest_bit(above & wanted))
+        place, wanted, line = place + _AHEAD, -1, line - splat(slope * _AHEAD)
     index = max(index, place)
     while index < stop and response[index] < level - slope * (index - origin):
         index += 1
@@ -102,9 +108,20 @@ def _scan_lane(stretch: Any, rule: Any, clock: Any, times: Pointer, capacity: in
         limit = min(expiry, end)
         level, slope, origin = baseline + jump * load, jump * fall, anchor - start
 
-        index, stop = int(now - start) + 1, int(limit - start) + 1
-        index = _first_above(response, readable, index, stop, level, slope, origin)
+        first, stop = int(now - start) + 1, int(limit - start) + 1
+        index = _first_above(response, readable, first, width, level, slope, origin)
+        # An expiry only slows the fall, so nothing crosses before `index`, whatever expires.
+        if first < stop and expiry <= start + index - 1:
+            now = float(start + index - 1)
+            while expiry <= now:
+                load -= fall * (expiry - anchor) + (1 - (expiry - times[oldest]) * per_sample)
+                anchor, oldest = expiry, oldest + 1
+                fall = (filled - oldest) * per_sample
+                expiry = times[oldest] + refractory if filled > oldest else np.inf
+            load = load if filled > oldest else 0.0
+            continue
 
+        index = min(index, stop)
         low, high = max(now, float(start + index - 1)), min(limit, float(start + index))
         left = min(index, width - 1) - 1
         base, rise = response[left], response[left + 1] - response[left]

@@ -11,6 +11,7 @@ from .checks import whole
 from .convolution import LONGEST_HOP, convolve
 from .devices import Device, in_chunks, is_compiled, usable_memory
 from .kernels import KernelBank
+from .threads import own_threads
 
 # A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
 _BYTES_PER_VALUE = 24
@@ -90,6 +91,7 @@ class Responses:
             for at in range(0, values.shape[1] - 1, LONGEST_HOP):
                 yield start + at, values[:, at : at + LONGEST_HOP + 1]
 
+    @own_threads()
     def peaks(self) -> Tensor:
         """The largest response of each row, over all kernels and times: [rows]."""
 

@@ -88,11 +88,11 @@ def test_a_batch_decodes_as_its_rows_do(device, backend):
 
 def test_the_bits_do_not_depend_on_the_threads():
     audio, bank = clip("guit_harmonics", 0, 40_000), spikegpu.paper_bank(RATE)
-    spikes = spikegpu.encode(audio, bank, spikegpu.paper_threshold(audio, bank))
     threads, results = torch.get_num_threads(), []
     try:
         for count in (1, 3):
             torch.set_num_threads(count)
+            spikes = spikegpu.encode(audio, bank, spikegpu.paper_threshold(audio, bank))
             results.append(spikegpu.decode(spikes))
     finally:
         torch.set_num_threads(threads)

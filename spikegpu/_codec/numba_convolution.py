@@ -56,7 +56,7 @@ def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int)
             source, *group, aligned(4 * group.size), flat[row * row_stride + first :], stride, size
         )
 
-    run_tasks(run, len(tasks), None if out.numel() > _VALUES_PER_TASK else 1)
+    run_tasks(run, len(tasks), None if out.numel() > 2 * _VALUES_PER_TASK else 1)
 
 
 def _plan(bank: KernelBank, longest_hop: int) -> list[_Group]:

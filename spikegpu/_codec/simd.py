@@ -1,7 +1,7 @@
 """Vector registers for Numba, which vectorises simple loops but cannot hold a tile in registers.
 
-A `Vector` is `LANES` float64 values, and a `Tile` is `LANES` vectors. They become portable LLVM
-instructions. Nothing here checks bounds, and a `Pointer` does not keep its array alive.
+A `Vector` is `LANES` float64 values, and a tile is a tuple of `LANES` vectors. They become portable
+LLVM instructions. Nothing here checks bounds, and a `Pointer` does not keep its array alive.
 
 Numba's cache looks only at a function's own file. With any edit here, edit each file that imports
 this one too, or checkouts will go on running the old code.
@@ -21,7 +21,6 @@ from numpy.typing import NDArray
 
 Pointer: TypeAlias = Any
 Vector: TypeAlias = Any
-Tile: TypeAlias = Any
 # Callers leave out an intrinsic's first argument, which mypy cannot follow.
 intrinsic: Any = extending.intrinsic
 

@@ -122,3 +122,10 @@ def test_bad_thresholds_are_named(value):
 def test_a_runaway_threshold_is_refused(settings):
     with pytest.raises(spikegpu.CostLimitError, match="max_rate"):
         spikegpu.encode(clip("ambi_piano", 0, 5000), small_bank(), spikegpu.Threshold(*settings))
+
+
+@pytest.mark.parametrize("jump", [1e-320, 1.0, 1e308])
+@pytest.mark.parametrize("refractory", [1e-320, 1.0, 1e308])
+def test_a_baseline_out_of_reach_gives_no_spikes_at_any_extreme(jump, refractory, backend):
+    threshold = spikegpu.Threshold(1e3, jump, refractory)
+    assert len(spikegpu.encode(clip("ambi_piano", 0, 300), small_bank(), threshold)) == 0

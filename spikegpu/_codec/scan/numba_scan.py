@@ -18,7 +18,7 @@ _AHEAD = 32
 _STRETCH = 4096
 _RAMP = np.arange(LANES, dtype=np.float64)
 # Less work than this is done before another thread has woken up.
-_VALUES_PER_TASK = 2**18
+_VALUES_PER_TASK = 2**19
 
 
 def scan(responses: Tensor, start: int, lanes: Lanes) -> None:
@@ -101,7 +101,7 @@ def _scan_lane(stretch: Any, rule: Any, clock: Any, times: Pointer, capacity: in
     now, anchor, load, last, oldest, filled = clock
     now = max(now, start)
     end = float(start + width - 1)
-    per_sample = 1 / refractory
+    per_sample = min(1 / refractory, 1e308)  # Finite, so that no active spike means no fall.
     while now < end and filled < capacity:
         fall = (filled - oldest) * per_sample
         expiry = max(times[oldest] + refractory, now) if filled > oldest else np.inf

@@ -22,6 +22,8 @@ Floats = NDArray[np.float64]
 _SPANS_AT_ONCE = 256
 # Smaller spans are mostly Python, and threads would only queue for its lock.
 _ATOMS_WORTH_THREADS = 150
+# A smaller factor is read through before another thread has woken up.
+_ENTRIES_WORTH_THREADS = 2**19
 
 
 def solve(system: System, spans: Spans, *, in_time_order: bool = False) -> Solution:
@@ -81,6 +83,7 @@ def _solve_span(
     substitute_back(main, meeting, len(main.widths), solution)
     if meeting:
         stops = (meeting, len(plans[1].widths))
+        threads = threads if len(main.panels) > _ENTRIES_WORTH_THREADS else 1
         run_tasks(lambda side: substitute_back(plans[side], 0, stops[side], solution), 2, threads)
     for plan in plans:
         pivots[plan.order] = plan.pivots[: len(plan.order)]

@@ -51,7 +51,15 @@ def describe_device(device: torch.device) -> str:
 
 def is_compiled(device: torch.device) -> bool:
     """Whether this device runs the Numba kernels, rather than the batched torch ops."""
-    return device.type == "cpu" and not _TORCH_ONLY.get()
+    return device.type == "cpu" and not _TORCH_ONLY.get() and can_compile()
+
+
+@cache
+def can_compile() -> bool:
+    """False under `NUMBA_DISABLE_JIT`, where the vector kernels cannot run as plain Python."""
+    from numba import config
+
+    return not vars(config)["DISABLE_JIT"]
 
 
 @contextmanager

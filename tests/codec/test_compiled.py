@@ -117,6 +117,26 @@ def test_torch_loses_its_threads_only_in_the_caller_and_only_for_the_call():
         torch.set_num_threads(before)
 
 
+def test_both_presets_work_with_numba_switched_off():
+    program = """
+import torch, spikegpu
+audio, bank = torch.arange(400.0).mul(0.3).sin(), spikegpu.gammatone_bank(4, 8000, low=300)
+spikes = spikegpu.encode(audio, bank, spikegpu.Threshold(0.1, 1.0, 0.002), scan="numba")
+print(float(spikegpu.snr_db(audio, spikegpu.decode(spikes))))
+spikes = spikegpu.encode_preset(audio, 8000, preset="lean", snr=6, bank=bank)
+print(float(spikegpu.snr_db(audio, spikegpu.decode(spikes))))
+"""
+    plain, compiled = (
+        subprocess.check_output(
+            [sys.executable, "-c", program], env={**os.environ, "NUMBA_DISABLE_JIT": value}
+        )
+        for value in "10"
+    )
+    snrs = [float(line) for line in compiled.split()]
+    assert [float(line) for line in plain.split()] == pytest.approx(snrs, abs=1e-3)
+    assert min(snrs) > 3
+
+
 @pytest.mark.skipif(simd.LANES == 4, reason="this run already has four lanes")
 def test_four_lanes_for_processors_without_avx512(tmp_path):
     environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..._errors import InputError, SpikeGPUWarning
 from ..checks import one_of
-from ..devices import is_compiled
+from ..devices import can_compile, is_compiled
 from .lanes import Lanes, new_lanes
 
 Scan = Callable[[Tensor, int, Lanes], None]
@@ -24,6 +24,8 @@ def scan_name(device: torch.device, scan: str = "auto") -> str:
         scan = "triton" if device.type == "cuda" else "numba" if is_compiled(device) else "torch"
     if scan == "numba" and device.type != "cpu":
         raise InputError(f"the numba scan runs on the CPU only, not on {device}")
+    if scan == "numba" and not can_compile():
+        return "torch"
     if scan == "triton" and device.type == "cpu" and os.environ.get("TRITON_INTERPRET") != "1":
         raise InputError("the triton scan needs a CUDA device")
     return "torch" if scan == "triton" and not _triton_works(device) else scan

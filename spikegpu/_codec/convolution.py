@@ -9,7 +9,8 @@ from torch import Tensor
 from .devices import is_compiled
 from .kernels import KernelBank
 
-# Every block size divides this, so spans that start at its multiples give the same bits.
+# Spans that start at its multiples give the same bits: every block size here divides it, and the
+# compiled path is given one such span at a time.
 LONGEST_HOP = 2**15
 _SHORTEST_HOP = 2**10
 _SMALLEST_GROUP = 4

@@ -137,10 +137,7 @@ def project(
         diagonal = values.new_tensor(ridges).index_select(0, atoms.row) + noise
         solution = solve_spans(System(bank, atoms, values, diagonal, heights), todo)
         failed = np.bincount(todo.row[solution.failed], minlength=rows) > 0
-        if pending.all() and not failed.any():
-            coefficients = solution.coefficients
-            break
-        is_solved = torch.as_tensor(pending & ~failed, device=values.device)[atoms.row]
+        is_solved = torch.as_tensor(pending & ~failed, device=values.device).take(atoms.row)
         coefficients = torch.where(is_solved, solution.coefficients, coefficients)
         pending = failed & (ridges < MAX_RIDGE)
         for row in np.flatnonzero(failed & ~pending):

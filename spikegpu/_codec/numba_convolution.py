@@ -7,7 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .convolution import power_of_two
+from .convolution import excerpt, power_of_two
 from .fft import ITEM, forward, inverse_of_product, twiddles
 from .kernels import KernelBank
 from .simd import LANES, Pointer, aligned, at, load, store
@@ -34,9 +34,8 @@ def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int)
     groups = bank._cached(("compiled spectra", hop), lambda: _plan(bank, hop))
     rows, _, count = out.shape
     before = max(group.size - group.hop for group in groups)
-    spans = np.zeros((rows, before + max(count + -count % (2 * group.hop) for group in groups)))
-    inside = audio.numpy()[:, max(start - before, 0) : start - before + spans.shape[1]]
-    spans[:, max(before - start, 0) :][:, : inside.shape[1]] = inside
+    after = max(count + -count % (2 * group.hop) for group in groups)
+    spans = excerpt(audio, start - before, start + after).contiguous().numpy()
     # Flat, so that one compiled version serves every stride.
     (row_stride, stride, _), last = out.stride(), (len(bank) - 1) * out.stride(1) + count
     flat = out.as_strided(((rows - 1) * row_stride + last,), (1,)).numpy()

@@ -117,7 +117,8 @@ class Spikes:
         )
         if len(self) == 0:
             return
-        ranges = [part.aminmax() for part in (self.times, self.kernels, self.rows)]
+        ends = [end for part in (self.times, self.kernels, self.rows) for end in part.aminmax()]
+        ranges = torch.stack(ends).view(3, 2).tolist()
         for (low, high), (least, most, message) in zip(ranges, limits, strict=True):
-            if not least <= low.item() <= high.item() <= most:
+            if not least <= low <= high <= most:
                 raise InputError(f"spike {message}")

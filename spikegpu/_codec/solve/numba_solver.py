@@ -61,10 +61,8 @@ def _solve_span(
     arrays: list[Any], table: Any, old: int, one_front: bool, threads: int
 ) -> tuple[Floats, Floats] | None:
     sample, fraction, kernel, first, values, ridge, heights = arrays
-    atoms, (sides, depth, meeting) = (
-        (sample, fraction, kernel),
-        split(first, sample, heights, one_front),
-    )
+    atoms = sample, fraction, kernel
+    sides, depth, meeting = split(first, sample, heights, one_front)
 
     def forward(side: int) -> Elimination | None:
         plan = prepare(sides[side], depth, values)

@@ -55,16 +55,12 @@ def column_heights(bank: KernelBank, atoms: Atoms) -> Tensor:
     if len(atoms) == 0:
         return atoms.sample.clone()
     first = atoms.first_sample(bank)
-    if is_compiled(first.device):
-        return torch.from_numpy(_heights(first.numpy(), atoms.sample.numpy(), atoms.row.numpy()))
     origin = atoms.row * (atoms.sample.max() - first.min() + 1)
-    begun = torch.searchsorted((origin + first).sort().values, origin + atoms.sample, right=True)
+    begins, ends = origin + first, origin + atoms.sample
+    if is_compiled(first.device):
+        return torch.from_numpy(_later_and_begun(np.sort(begins.numpy()), ends.numpy()))
+    begun = torch.searchsorted(begins.sort().values, ends, right=True)
     return begun - torch.arange(1, len(atoms) + 1, device=begun.device)
-
-
-def _heights(first: Ints, sample: Ints, row: Ints) -> Ints:
-    origin = row * (sample.max() - first.min() + 1)
-    return _later_and_begun(np.sort(origin + first), origin + sample)
 
 
 @njit(nogil=True, cache=True)

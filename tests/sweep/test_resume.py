@@ -151,15 +151,6 @@ def test_a_changed_bank_file_is_not_served_old_rows(run, tmp_path):
     assert f"set data.sample_rate={RATE}" in ran.out
 
 
-def test_a_version_1_folder_loads_and_resumes(run):
-    shutil.copytree(Path(__file__).parent / "results_v1", "out")
-    table = load_results("out")
-    assert list(table["clip"]) == ["ambi_piano"] * 2 and list(table["n_spikes"]) == [857, 286]
-    assert table.equals(load_results("out/results.csv"))
-    ran = run("data.limit=1", "data.seconds=0.05", TWO, "out=out")
-    assert "0 computed, 2 reused" in ran.out
-
-
 def test_a_later_format_is_refused(run):
     Path("out").mkdir()
     Path("out/format.json").write_text('{"version": 2}')

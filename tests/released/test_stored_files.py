@@ -1,5 +1,6 @@
 """Files written by earlier releases must load for ever. Never write those in stored/ again."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ import torch
 import spikegpu
 from spikegpu._codec.rounding import time_steps
 
-from .helpers import assert_same_bank, assert_same_spikes
+from ..io.helpers import assert_same_bank, assert_same_spikes
+from ..sweep.helpers import TWO
 
 STORED = Path(__file__).parent / "stored"
 GAMMATONES = spikegpu.gammatone_bank(6, 8000, low=200)
@@ -51,3 +53,12 @@ def test_stored_lean_files_still_decode_to_their_sound(rate):
     chirp = (torch.pi * time * (100 + 4.9 * rate * time)).sin() - 0.3
     spikes = spikegpu.load_spikes(STORED / f"v1-lean-{rate}.spikes")
     assert spikegpu.snr_db(chirp, spikegpu.decode(spikes)) >= 20
+
+
+def test_a_version_1_folder_loads_and_resumes(run):
+    shutil.copytree(STORED / "results_v1", "out")
+    table = spikegpu.load_results("out")
+    assert list(table["clip"]) == ["ambi_piano"] * 2 and list(table["n_spikes"]) == [857, 286]
+    assert table.equals(spikegpu.load_results("out/results.csv"))
+    ran = run("data.limit=1", "data.seconds=0.05", TWO, "out=out")
+    assert "0 computed, 2 reused" in ran.out

@@ -1,0 +1,3 @@
+from ..sweep.conftest import run
+
+__all__ = ["run"]

@@ -25,7 +25,7 @@ def main() -> None:
     import pandas as pd
     from threadpoolctl import threadpool_info
 
-    from spikegpu._codec.devices import describe_device, resolve_device
+    from spikegpu._backends.devices import describe_device, resolve_device
 
     device, rows = resolve_device(args.device), []
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}

@@ -12,13 +12,13 @@ from scipy.linalg import solveh_banded
 from threadpoolctl import threadpool_limits
 
 import spikegpu
-from spikegpu._codec.atoms import atoms_of
+from spikegpu._backends.system import column_heights
+from spikegpu._backends.torch.replay import spike_thresholds
 from spikegpu._codec.decoder import RIDGE
-from spikegpu._codec.gram import gram_entries
-from spikegpu._codec.inference import spike_thresholds
-from spikegpu._codec.solve import coefficients
-from spikegpu._codec.solve.system import column_heights
+from spikegpu._codec.solving import coefficients
 from spikegpu._codec.streaming import LAG
+from spikegpu._model.atoms import atoms_of
+from spikegpu._model.gram import gram_entries
 
 
 def _banded(spikes: spikegpu.Spikes) -> NDArray[np.float64]:

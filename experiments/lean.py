@@ -14,7 +14,7 @@ from lean_report import report
 from sweeps import run_script, shrink, sweep
 
 import spikegpu
-from spikegpu._codec.lean.bank import SCALES, Scale, cosine_bank
+from spikegpu._model.cosines import SCALES, Scale, cosine_bank
 from spikegpu._sweep.results import write_table
 
 RATE = 44_100

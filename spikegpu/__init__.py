@@ -18,17 +18,17 @@ _HOMES = {
     "SpikeGPUError": "_errors",
     "SpikeGPUWarning": "_errors",
     "TargetWarning": "_errors",
-    "KernelBank": "_codec.kernels",
-    "gammatone_bank": "_codec.gammatone",
-    "Threshold": "_codec.threshold",
-    "Spikes": "_codec.spikes",
+    "KernelBank": "_model.kernels",
+    "gammatone_bank": "_model.gammatone",
+    "Threshold": "_model.threshold",
+    "Spikes": "_model.spikes",
     "encode": "_codec.encoder",
     "encode_grid": "_codec.encoder",
     "decode": "_codec.decoder",
-    "snr_db": "_codec.metrics",
-    "paper_bank": "_codec.paper",
-    "paper_threshold": "_codec.paper",
-    "encode_preset": "_codec.targets",
+    "snr_db": "_metrics.snr",
+    "paper_bank": "_presets.paper",
+    "paper_threshold": "_presets.paper",
+    "encode_preset": "_presets.targets",
     "StreamEncoder": "_codec.streaming",
     "StreamDecoder": "_codec.streaming",
     "load_audio": "_io.audio",
@@ -47,10 +47,10 @@ if _TYPE_CHECKING:
     from ._codec.decoder import decode as decode
     from ._codec.encoder import encode as encode
     from ._codec.encoder import encode_grid as encode_grid
-    from ._codec.gammatone import gammatone_bank as gammatone_bank
-    from ._codec.kernels import KernelBank as KernelBank
-    from ._codec.spikes import Spikes as Spikes
-    from ._codec.threshold import Threshold as Threshold
+    from ._model.gammatone import gammatone_bank as gammatone_bank
+    from ._model.kernels import KernelBank as KernelBank
+    from ._model.spikes import Spikes as Spikes
+    from ._model.threshold import Threshold as Threshold
 
 
 def __getattr__(name: str) -> _Any:

@@ -11,12 +11,12 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from ._codec import checks as _checks
-from ._codec.spikes import Spikes
+from . import _checks
 from ._errors import InputError
 from ._io import export_files as _files
 from ._io import items as _items
 from ._io.atomic import PathLike
+from ._model.spikes import Spikes
 
 __all__ = ["SpikeDataset", "collate", "save_shd", "to_binned", "to_events"]
 

@@ -11,12 +11,12 @@ import torch as _torch
 from scipy.signal import oaconvolve as _oaconvolve
 from scipy.sparse import linalg as _linalg
 
-from ._codec import solve as _solve
-from ._codec.atoms import atoms_of as _atoms_of
-from ._codec.checks import positive as _positive
-from ._codec.gram import gram_entries as _gram_entries
-from ._codec.spikes import Spikes as _Spikes
-from ._codec.synthesis import synthesise as _synthesise
+from ._backends.torch.synthesis import synthesise as _synthesise
+from ._checks import positive as _positive
+from ._codec import solving as _solve
+from ._model.atoms import atoms_of as _atoms_of
+from ._model.gram import gram_entries as _gram_entries
+from ._model.spikes import Spikes as _Spikes
 
 __all__ = ["beta", "condition_number"]
 

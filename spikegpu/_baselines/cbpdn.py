@@ -14,9 +14,9 @@ import torch
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from .._codec.checks import positive, whole
-from .._codec.kernels import KernelBank
+from .._checks import positive, whole
 from .._errors import CostLimitError, InputError
+from .._model.kernels import KernelBank
 from .dictionary import Dictionary
 from .events import Approximation, Signal, one_signal
 

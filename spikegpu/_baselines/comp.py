@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from scipy.linalg.blas import dtpsv
 
-from .._codec.atoms import Atoms
-from .._codec.gram import gram_entries
-from .._codec.kernels import KernelBank
 from .._errors import CostLimitError, InputError
+from .._model.atoms import Atoms
+from .._model.gram import gram_entries
+from .._model.kernels import KernelBank
 from .dictionary import Dictionary
 from .events import Approximation, Signal, event_budget, one_signal
 

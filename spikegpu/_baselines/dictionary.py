@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from .._codec.decoder import project
-from .._codec.kernels import KernelBank
-from .._codec.spikes import Spikes
-from .._codec.threshold import Threshold
+from .._model.kernels import KernelBank
+from .._model.spikes import Spikes
+from .._model.threshold import Threshold
 from .events import Signal
 
 Indexes = NDArray[np.int64]

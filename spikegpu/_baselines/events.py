@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from .._codec.checks import positive
-from .._codec.metrics import snr_db
+from .._checks import positive
 from .._errors import InputError
+from .._metrics.snr import snr_db
 
 Signal = NDArray[np.float64]
 

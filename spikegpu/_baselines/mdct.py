@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dct
 
-from .._codec.checks import whole
+from .._checks import whole
 from .._errors import InputError
 from .events import Approximation, Signal, event_budget, one_signal
 

@@ -18,7 +18,7 @@ class Command(BaseCommand):
     makes, makes_beside = ".wav", ".decoded.wav"
 
     def prepare(self) -> None:
-        from .._codec.devices import resolve_device
+        from .._backends.devices import resolve_device
 
         resolve_device(self.arguments.device)
 
@@ -33,7 +33,7 @@ class Command(BaseCommand):
             raise InputError(f"{source} has no samples")
         _, bits = choose_format(output, sample_rate, channels, samples, arguments.bits)
 
-        from .._codec.devices import resolve_device
+        from .._backends.devices import resolve_device
 
         device = str(resolve_device(arguments.device))
         peak, clipped = write_blocks(
@@ -67,7 +67,7 @@ class Command(BaseCommand):
 
 def decoded_blocks(file: SpikeFile, device: str, quiet: bool) -> Iterator[Block]:
     """A spike file's audio as [channels, n] blocks, under a progress bar."""
-    from .._codec.recording import decode_recording
+    from .._presets.recording import decode_recording
 
     done = 0
     with closing(AudioProgress(max(file.lengths), file.header.sample_rate, quiet)) as bar:

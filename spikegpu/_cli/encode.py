@@ -20,7 +20,7 @@ from .progress import AudioProgress
 if TYPE_CHECKING:
     from torch import Tensor
 
-    from .._codec.kernels import KernelBank
+    from .._model.kernels import KernelBank
 
 # Losing this share of the energy holds the SNR to 13 dB.
 _MUCH_OUT_OF_BAND = 0.05
@@ -34,7 +34,7 @@ class Command(BaseCommand):
         return None if self.arguments.bank is None else load_bank(self.arguments.bank)
 
     def prepare(self) -> None:
-        from .._codec.devices import resolve_device
+        from .._backends.devices import resolve_device
 
         resolve_device(self.arguments.device)
         _ = self._saved_bank
@@ -49,9 +49,9 @@ class Command(BaseCommand):
         # Only now, so that a bad file is refused without waiting for torch.
         import torch
 
-        from .._codec.devices import resolve_device
-        from .._codec.recording import encode_recording
+        from .._backends.devices import resolve_device
         from .._io.bank_rate import bank_at_rate
+        from .._presets.recording import encode_recording
 
         def read() -> Iterator["Tensor"]:
             return map(torch.from_numpy, file.blocks())

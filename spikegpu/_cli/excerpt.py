@@ -23,7 +23,7 @@ class Excerpt(NamedTuple):
         """NaN without the original."""
         import torch
 
-        from .._codec.metrics import snr_db
+        from .._metrics.snr import snr_db
 
         if self.before is None:
             return math.nan

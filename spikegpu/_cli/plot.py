@@ -29,7 +29,7 @@ class Command(BaseCommand):
         return find_files(self.arguments.input, {SPIKE_SUFFIX}) or super().inputs()
 
     def prepare(self) -> None:
-        from .._codec.devices import resolve_device
+        from .._backends.devices import resolve_device
 
         resolve_device(self.arguments.device)
         if self.arguments.audio is not None:
@@ -111,7 +111,7 @@ class Command(BaseCommand):
         import torch
 
         from .._codec.decoder import decode
-        from .._codec.targets import encode_preset
+        from .._presets.targets import encode_preset
 
         start, device = first / file.sample_rate, self.arguments.device
         spikes = encode_preset(torch.from_numpy(before), file.sample_rate, device=device)

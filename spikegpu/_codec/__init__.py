@@ -1,1 +1,1 @@
-"""The mathematics: tensors in, tensors out. Knows no files, Hydra or pandas."""
+"""Encoding and decoding, whole and streamed, written once over the primitives."""

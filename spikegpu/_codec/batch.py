@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from .._backends.devices import Device, resolve_device
+from .._checks import whole
 from .._errors import InputError
-from .checks import whole
-from .devices import Device, resolve_device
 
 Audio = Tensor | Sequence[Tensor]
 

@@ -9,18 +9,18 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from .._backends.devices import usable_memory
+from .._backends.system import Spans, System, column_heights, plan_spans, span_costs
+from .._backends.threads import own_threads
+from .._backends.torch.replay import threshold_lines
+from .._backends.torch.synthesis import synthesise
+from .._checks import positive, whole
 from .._errors import CostLimitError, DecodeError, InputError, SpikeGPUError, SpikeGPUWarning
-from .atoms import atoms_of
+from .._model.atoms import atoms_of
+from .._model.rounding import timing_ridges
+from .._model.spikes import Spikes
 from .batch import past_the_end
-from .checks import positive, whole
-from .devices import usable_memory
-from .inference import threshold_lines
-from .rounding import timing_ridges
-from .solve import solve_spans
-from .solve.system import Spans, System, column_heights, plan_spans, span_costs
-from .spikes import Spikes
-from .synthesis import synthesise
-from .threads import own_threads
+from .solving import solve_spans
 
 RIDGE = 1e-12
 MAX_RIDGE = 1e-2

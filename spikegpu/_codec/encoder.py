@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from .._backends.devices import Device, in_chunks
+from .._backends.numba.ordering import Events
+from .._backends.threads import own_threads
+from .._checks import positive
 from .._errors import InputError
+from .._model.kernels import KernelBank
+from .._model.spikes import Spikes
+from .._model.threshold import Threshold
 from .batch import Audio
-from .checks import positive
-from .devices import Device, in_chunks
-from .kernels import KernelBank
 from .responses import Responses
-from .scan.ordering import Events
-from .scan.scanner import Scanner
-from .spikes import Spikes
-from .threads import own_threads
-from .threshold import Threshold
+from .scanner import Scanner
 
 MAX_RATE = 4.0
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from .._backends.devices import Device, in_chunks, is_compiled, usable_memory
+from .._backends.threads import own_threads
+from .._backends.torch.convolution import LONGEST_HOP, convolve
+from .._checks import whole
 from .._errors import InputError
+from .._model.kernels import KernelBank
 from .batch import Audio, as_batch
-from .checks import whole
-from .convolution import LONGEST_HOP, convolve
-from .devices import Device, in_chunks, is_compiled, usable_memory
-from .kernels import KernelBank
-from .threads import own_threads
 
 # A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
 _BYTES_PER_VALUE = 24

@@ -5,20 +5,20 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from .._backends.devices import Device, resolve_device
+from .._backends.threads import own_threads
+from .._backends.torch.convolution import LONGEST_HOP, convolve, power_of_two
+from .._backends.torch.replay import threshold_lines
+from .._checks import positive, whole
 from .._errors import InputError
+from .._model.kernels import KernelBank
+from .._model.rounding import timing_ridges
+from .._model.spikes import Spikes
+from .._model.threshold import Threshold
 from .batch import as_batch
-from .checks import positive, whole
-from .convolution import LONGEST_HOP, convolve, power_of_two
 from .decoder import project
-from .devices import Device, resolve_device
 from .encoder import MAX_RATE, as_spikes, settings_table
-from .inference import threshold_lines
-from .kernels import KernelBank
-from .rounding import timing_ridges
-from .scan.scanner import Scanner
-from .spikes import Spikes
-from .threads import own_threads
-from .threshold import Threshold
+from .scanner import Scanner
 
 LAG = 0.5
 HOP = 0.5

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._codec.checks import whole
+from .._checks import whole
 from .._errors import CostLimitError, InputError, SpikeGPUWarning
 from .atomic import PathLike, atomic_file
 from .audio_sources import BLOCK_VALUES, Block

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .audio_sources import Block
 
 if TYPE_CHECKING:
-    from .._codec.kernels import KernelBank
+    from .._model.kernels import KernelBank
 
 # A frequency is outside the band when every kernel's response is this far below its own peak.
 # At -25 dB, a tone above the highest gammatone was lost even at half a spike a sample.

@@ -11,7 +11,7 @@ from .binary import Cursor, Damaged, FrameReader, FrameWriter, floats, naming, v
 from .paths import open_input
 
 if TYPE_CHECKING:
-    from .._codec.kernels import KernelBank
+    from .._model.kernels import KernelBank
 
 MAGIC, VERSION = b"\x89SKB", 1
 # Part of the formats, and so not tied to the codec's limits, which may grow.
@@ -26,7 +26,7 @@ class Taps(NamedTuple):
     kernels: list[NDArray[np.float64]]
 
     def build(self, sample_rate: int) -> "KernelBank":
-        from .._codec.kernels import KernelBank
+        from .._model.kernels import KernelBank
 
         try:
             return KernelBank(self.kernels, sample_rate, self.centres.tolist())
@@ -36,7 +36,7 @@ class Taps(NamedTuple):
 
 def save_bank(bank: "KernelBank", path: PathLike) -> None:
     """Write a bank's taps, bit for bit, replacing `path` atomically."""
-    from .._codec.kernels import KernelBank
+    from .._model.kernels import KernelBank
 
     if not isinstance(bank, KernelBank):
         raise InputError(f"save_bank takes a KernelBank and then a path, got {type(bank).__name__}")

@@ -5,8 +5,8 @@ import warnings
 
 import numpy as np
 
-from .._codec.kernels import KernelBank, check_bank_size
 from .._errors import InputError, SpikeGPUWarning
+from .._model.kernels import KernelBank, check_bank_size
 
 
 def bank_at_rate(bank: KernelBank, sample_rate: int) -> KernelBank:

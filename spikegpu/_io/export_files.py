@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._codec.checks import positive, whole
-from .._codec.spikes import Spikes
+from .._checks import positive, whole
 from .._errors import CostLimitError
+from .._model.spikes import Spikes
 from .atomic import PathLike, atomic_file
 from .items import Items
 from .limits import MAX_LOADED_VALUES

@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._codec.kernels import KernelBank
-from .._codec.spikes import Spikes
 from .._errors import InputError
+from .._model.kernels import KernelBank
+from .._model.spikes import Spikes
 from .atomic import PathLike
 from .paths import find_files
 from .spike_file import SPIKE_SUFFIX, SpikeFile, load_spikes

@@ -17,7 +17,7 @@ from .spike_header import Header, pack_header, unpack_header
 from .spike_pieces import MAX_PIECE_SPIKES, Events, Piece, pack_piece, read_piece, unpack_piece
 
 if TYPE_CHECKING:
-    from .._codec.spikes import Spikes
+    from .._model.spikes import Spikes
 
 MAGIC, VERSION = b"\x89SPK", 1
 SPIKE_SUFFIX = ".spikes"
@@ -31,7 +31,7 @@ def save_spikes(spikes: "Spikes", path: PathLike) -> None:
 
     Times are kept to the last bit. Those of a compact code are entropy-coded.
     """
-    from .._codec.spikes import Spikes
+    from .._model.spikes import Spikes
 
     if not isinstance(spikes, Spikes):
         raise InputError(f"save_spikes takes Spikes and then a path, got {type(spikes).__name__}")
@@ -44,7 +44,7 @@ def load_spikes(path: PathLike) -> "Spikes":
     Raises:
         InputError: the file is absent, cut short, altered, of another kind or of a later version.
     """
-    from .._codec.spikes import Spikes
+    from .._model.spikes import Spikes
 
     file = SpikeFile(path)
     if 3 * file.n_spikes > MAX_LOADED_VALUES:
@@ -81,7 +81,7 @@ def _write(pieces: Iterable["Spikes"], file: IO[bytes]) -> None:
 
 def _regrouped(pieces: Iterable["Spikes"]) -> Iterator[tuple["Spikes", bool]]:
     """Full pieces, and then the last. The entropy model learns afresh in each."""
-    from .._codec.spikes import Spikes
+    from .._model.spikes import Spikes
 
     held: list[Spikes] = []
     count = 0

@@ -15,8 +15,8 @@ from .binary import Cursor, Damaged, floats, varint
 from .limits import MAX_SAMPLE_RATE
 
 if TYPE_CHECKING:
-    from .._codec.kernels import KernelBank
-    from .._codec.spikes import Spikes
+    from .._model.kernels import KernelBank
+    from .._model.spikes import Spikes
 
 MAX_ROWS = 2**16
 MAX_LANES = 2**22
@@ -56,8 +56,8 @@ class Header:
         """Build the bank and threshold."""
         import torch
 
-        from .._codec.spikes import Spikes
-        from .._codec.threshold import Threshold
+        from .._model.spikes import Spikes
+        from .._model.threshold import Threshold
 
         bank, steps = self._built_bank(), self.steps
         centres = np.array(bank.centres)
@@ -66,7 +66,7 @@ class Header:
                 values = [s.values / centres if s.over_centres else s.values for s in self.settings]
             threshold = Threshold(*(torch.from_numpy(value) for value in values))
             if isinstance(steps, int):
-                from .._codec.rounding import time_steps
+                from .._model.rounding import time_steps
 
                 steps = time_steps(bank, steps)
         except InputError as error:
@@ -76,7 +76,7 @@ class Header:
         return Spikes(none.double(), none, none, bank, threshold, lengths, self.batched, steps)
 
     def _built_bank(self) -> "KernelBank":
-        from .._codec.recipes import bank_from_recipe
+        from .._model.recipes import bank_from_recipe
 
         if isinstance(self.bank, Taps):
             return self.bank.build(self.sample_rate)
@@ -106,7 +106,7 @@ def pack_header(spikes: "Spikes") -> bytes:
     for name in ("baseline", "jump", "refractory"):
         body += _pack_setting(np.asarray(getattr(spikes.threshold, name)), np.array(bank.centres))
     if (steps := spikes.time_steps) is not None:
-        from .._codec.rounding import fineness_of
+        from .._model.rounding import fineness_of
 
         if len(steps) != len(bank) or not _positive(np.array(steps)):
             raise InputError(f"time_steps must be {len(bank)} positive numbers, one a kernel")

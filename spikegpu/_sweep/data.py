@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._codec.checks import one_of, positive, whole
+from .._checks import one_of, positive, whole
 from .._errors import InputError
 from .._io.audio import AUDIO_SUFFIXES, find_audio
 from .manifest import read_manifest

@@ -9,14 +9,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._codec.checks import one_of, positive, whole
-from .._codec.gammatone import gammatone_bank
-from .._codec.kernels import KernelBank
-from .._codec.paper import paper_bank, paper_baselines
-from .._codec.presets import preset_bank
-from .._codec.threshold import Threshold
+from .._checks import one_of, positive, whole
 from .._errors import InputError
 from .._io.bank_file import load_bank
+from .._model.gammatone import gammatone_bank
+from .._model.kernels import KernelBank
+from .._model.threshold import Threshold
+from .._presets.paper import paper_bank, paper_baselines
+from .._presets.presets import preset_bank
 from .schema import Schema
 
 

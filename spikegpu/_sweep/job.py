@@ -15,7 +15,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from .._codec.devices import describe_device
+from .._backends.devices import describe_device
 from .._errors import InputError, SpikeGPUError, SpikeGPUWarning
 from .best import find_best
 from .clips import Clip, choose, read_clip

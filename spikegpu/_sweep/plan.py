@@ -10,9 +10,9 @@ import torch
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from .._codec.checks import one_of, positive, whole
-from .._codec.devices import resolve_device
-from .._codec.scan import scan_name
+from .._backends.devices import resolve_device
+from .._backends.scans import scan_name
+from .._checks import one_of, positive, whole
 from .._errors import InputError
 from .data import DATA, Data
 from .groups import KERNELS, Decoder, Kernels, ThresholdRule

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._codec.checks import positive
+from .._checks import positive
 from .._errors import InputError
 from ._rate import _require, snr_at_rate
 from ._statistics import finish, measured

@@ -8,7 +8,7 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .._codec.kernels import KernelBank
+    from .._model.kernels import KernelBank
 
 _SHOWN, _COLUMNS = 20, 4
 

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._codec.checks import finite, positive, whole
+from .._checks import finite, positive, whole
 from .._errors import InputError
 from ._statistics import finish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .._codec.spikes import Spikes
+    from .._model.spikes import Spikes
 
 
 def threshold_trace(

@@ -7,7 +7,7 @@ import soundfile
 import torch
 
 import spikegpu
-from spikegpu._codec.recording import SHORT
+from spikegpu._presets.recording import SHORT
 from tests.io.helpers import tones, write_with_ffmpeg
 
 

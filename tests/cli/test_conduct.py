@@ -9,7 +9,7 @@ import pytest
 
 import spikegpu
 from spikegpu._cli import parser
-from spikegpu._codec import presets
+from spikegpu._presets import presets
 from tests.io.helpers import random_spikes
 
 

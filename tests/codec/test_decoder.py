@@ -5,15 +5,16 @@ import pytest
 import torch
 
 import spikegpu
-from spikegpu._codec import decoder, solve
-from spikegpu._codec.atoms import atoms_of
-from spikegpu._codec.gram import gram_entries
-from spikegpu._codec.inference import spike_thresholds
-from spikegpu._codec.solve import plan
-from spikegpu._codec.synthesis import synthesise
+from spikegpu._backends.numba import plan
+from spikegpu._backends.torch.replay import spike_thresholds
+from spikegpu._backends.torch.synthesis import synthesise
+from spikegpu._codec import decoder
+from spikegpu._codec import solving as solve
+from spikegpu._model.atoms import atoms_of
+from spikegpu._model.gram import gram_entries
 
-from . import reference
-from .reference import RATE, clip, small_bank
+from .. import reference
+from ..reference import RATE, clip, small_bank
 
 SPARSE = spikegpu.Threshold(0.01, 3.0, 0.0012)
 

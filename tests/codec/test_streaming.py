@@ -5,9 +5,9 @@ import pytest
 import torch
 
 import spikegpu
-from spikegpu._codec.inference import spike_thresholds
+from spikegpu._backends.torch.replay import spike_thresholds
 
-from .reference import RATE, assert_same_spikes, clip, responses_at, small_bank
+from ..reference import RATE, assert_same_spikes, clip, responses_at, small_bank
 
 THRESHOLD = spikegpu.Threshold(1e-3, 0.1, 0.009)
 

@@ -8,7 +8,7 @@ from torch.utils.data import DataLoader
 
 import spikegpu
 from spikegpu import export
-from spikegpu._codec.presets import preset_bank
+from spikegpu._presets.presets import preset_bank
 
 from .helpers import random_spikes
 

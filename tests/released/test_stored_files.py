@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import spikegpu
-from spikegpu._codec.rounding import time_steps
+from spikegpu._model.rounding import time_steps
 
 from ..io.helpers import assert_same_bank, assert_same_spikes
 from ..sweep.helpers import TWO

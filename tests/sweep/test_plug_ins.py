@@ -16,7 +16,7 @@ METHOD = """
 from dataclasses import dataclass
 import torch
 from spikegpu import snr_db
-from spikegpu._codec.checks import whole
+from spikegpu._checks import whole
 from spikegpu._sweep.methods import Method, Outcome
 
 @dataclass(frozen=True)

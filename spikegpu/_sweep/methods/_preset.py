@@ -8,17 +8,17 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..._codec.checks import finite, positive
+from ..._checks import finite, positive
 from ..._codec.decoder import decode_rows
-from ..._codec.kernels import KernelBank
-from ..._codec.metrics import snr_db
-from ..._codec.presets import Target
 from ..._codec.responses import Responses
-from ..._codec.signals import Clips
-from ..._codec.spikes import Spikes
-from ..._codec.targets import checked_target, find_code, find_codes
 from ..._errors import InputError
 from ..._io.spike_file import stored_bytes
+from ..._metrics.snr import snr_db
+from ..._model.kernels import KernelBank
+from ..._model.spikes import Spikes
+from ..._presets.presets import Target
+from ..._presets.signals import Clips
+from ..._presets.targets import checked_target, find_code, find_codes
 from . import Batch, Method, Outcome, Setting
 
 # A row's code, and why it is off target if it is.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from ..._baselines.cbpdn import Solver, cbpdn_as_published, cbpdn_refitted, require_sporco
 from ..._baselines.events import Approximation, Signal
-from ..._codec.checks import positive, whole
-from ..._codec.kernels import KernelBank
+from ..._checks import positive, whole
 from ..._errors import InputError, SpikeGPUError
+from ..._model.kernels import KernelBank
 from . import Batch, Method, Outcome, Setting
 
 

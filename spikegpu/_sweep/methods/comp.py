@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..._baselines.comp import check_atoms, matching_pursuit
 from ..._baselines.events import event_budget
-from ..._codec.checks import positive
+from ..._checks import positive
 from ..._errors import CostLimitError
 from . import Batch, Method, Outcome, Setting
 

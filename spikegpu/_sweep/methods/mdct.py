@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..._baselines.mdct import HOP, RankedCoefficients, check_hop
-from ..._codec.checks import positive
+from ..._checks import positive
 from . import Batch, Method, Outcome, Setting
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import torch
 
-from ..._codec.checks import whole
-from ..._codec.metrics import snr_db
+from ..._checks import whole
+from ..._metrics.snr import snr_db
 from . import Batch, Method, Outcome, Setting
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import torch
 
+from ..._backends.scans import scan_name
 from ..._codec.decoder import decode_rows
 from ..._codec.encoder import encode, scan_responses
-from ..._codec.kernels import KernelBank
-from ..._codec.metrics import snr_db
 from ..._codec.responses import Responses
-from ..._codec.scan import scan_name
-from ..._codec.spikes import Spikes
-from ..._codec.threshold import Threshold
+from ..._metrics.snr import snr_db
+from ..._model.kernels import KernelBank
+from ..._model.spikes import Spikes
+from ..._model.threshold import Threshold
 from ..groups import ThresholdRule
 from . import Batch, Method, Outcome, Setting
 

@@ -11,15 +11,15 @@ import torch
 from torch import Tensor
 from tqdm import tqdm, trange
 
-from ..._codec.checks import positive, whole
+from ..._checks import positive, whole
 from ..._codec.decoder import decode_rows
-from ..._codec.kernels import KernelBank
-from ..._codec.learning import lean_code, learning_step, replaced
-from ..._codec.metrics import snr_db
-from ..._codec.targets import checked_target
 from ..._errors import InputError
 from ..._io.atomic import atomic_write
 from ..._io.bank_file import load_bank, save_bank
+from ..._metrics.snr import snr_db
+from ..._model.kernels import KernelBank
+from ..._presets.learning import lean_code, learning_step, replaced
+from ..._presets.targets import checked_target
 from ..results import write_table
 from ..store import digest
 from . import Context, Task

@@ -1,0 +1,183 @@
+"""Frontal elimination, compiled: a block of atoms at a time against those that overlap it.
+
+The *front* holds only the updates that eliminated atoms have made to the atoms still open, each in
+a slot. Gram entries are gathered once, straight into each step's *panel*. A panel's first `depth`
+rows are the atoms that it eliminates, and the others are the slots. `tiles` has the layouts.
+"""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from .entries import add_gram, describe
+from .plan import Elimination
+from .simd import LANES, Pointer, at, load, splat, store
+from .tiles import downdate, factor_panel, front_index, panel_index
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_compiled = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+_EMPTY, _GONE = -1, -2
+
+
+@_compiled
+def eliminate(
+    plan: Elimination, first: int, stop: int, atoms: tuple, table: tuple, ridge: Floats
+) -> bool:
+    """Take steps `first:stop`. Return False at a pivot that is not positive."""
+    depth, front, described = plan.depth, at(plan.front, 0), at(plan.scratch, 0)
+    for step in range(first, stop):
+        offset, used = plan.offsets[step], plan.widths[step - 1] if step else 0
+        rows, members = plan.offsets[step + 1] - offset, at(plan.members, offset)
+        panel, pivots = at(plan.panels, offset * depth), plan.order[step * depth :][:depth]
+        for i in range(0, max(rows, depth + used + -used % LANES) * depth, LANES):
+            store(panel, i, splat(0.0))
+        _take_pivots(front, used, panel, depth, pivots, at(plan.slots, 0), at(plan.occupants, 0))
+        _reseat(plan, step, used, at(panel, depth * depth))
+        for k in range(depth):
+            members[k] = pivots[k] if k < len(pivots) else _EMPTY
+            panel[panel_index(k, k, depth)] += ridge[pivots[k]] if k < len(pivots) else 1.0
+        for i in range(rows - depth):
+            members[depth + i] = plan.occupants[i]
+        describe(described, members, rows, atoms, table)
+        add_gram(panel, rows, depth, described, at(table[0], 0), at(plan.indexes, 0))
+        if not factor_panel(panel, rows, depth, at(plan.pivots, step * depth)):
+            return False
+        _substitute_forward(panel, rows, depth, members, at(plan.values, 1), described)
+        downdate(front, at(panel, depth * depth), rows - depth, depth)
+    return True
+
+
+@_compiled
+def _take_pivots(
+    front: Pointer,
+    used: int,
+    panel: Pointer,
+    depth: int,
+    pivots: Ints,
+    slots: Pointer,
+    occupants: Pointer,
+) -> None:
+    """Move the pivots' updates out of the front, into their columns of the panel."""
+    below = at(panel, depth * depth)
+    for k in range(len(pivots)):
+        slot = slots[pivots[k]]
+        if slot >= 0:
+            _take_column(front, used, slot, at(below, k * LANES), depth)
+            for i in range(k, len(pivots)):
+                if slots[pivots[i]] >= 0:
+                    index = panel_index(slots[pivots[i]], k, depth)
+                    panel[panel_index(i, k, depth)], below[index] = below[index], 0.0
+            occupants[slot] = _EMPTY
+        slots[pivots[k]] = _GONE
+
+
+@_compiled
+def _take_column(front: Pointer, used: int, slot: int, column: Pointer, depth: int) -> None:
+    """Move a slot's row and column of the front to a column of a panel, leaving zeros."""
+    top, row = slot & -LANES, at(front, front_index(slot, 0))
+    for i in range(0, top + LANES, LANES):
+        store(column, i * depth, load(row, i * LANES))
+        store(row, i * LANES, splat(0.0))
+    for lane in range(LANES):
+        front[front_index(top, slot) + lane * LANES] = 0.0
+    for i in range(top + LANES, used, LANES):
+        source, target = at(front, front_index(i, slot)), at(column, i * depth)
+        for lane in range(LANES):
+            target[lane], source[lane * LANES] = source[lane * LANES], 0.0
+
+
+@_compiled
+def _reseat(plan: Elimination, step: int, used: int, panel: Pointer) -> None:
+    """Newcomers take the lowest free slots; the last occupants fill any that are left."""
+    slots, occupants, arrivals = at(plan.slots, 0), at(plan.occupants, 0), at(plan.arrivals, 0)
+    front, column, depth, hole = at(plan.front, 0), at(plan.scratch, 0), plan.depth, 0
+    for index in range(plan.arrived[step], plan.arrived[step + 1]):
+        if slots[arrivals[index]] != _GONE:
+            while occupants[hole] != _EMPTY:
+                hole += 1
+            occupants[hole], slots[arrivals[index]] = arrivals[index], hole
+    for last in range(used - 1, plan.widths[step] - 1, -1):
+        if occupants[last] != _EMPTY:
+            while occupants[hole] != _EMPTY:
+                hole += 1
+            _take_column(front, last + 1, last, column, 1)
+            column[hole] = column[last]
+            for slot in range(last):
+                _add(front, slot, hole, column[slot])
+            for k in range(depth):
+                panel[panel_index(hole, k, depth)] = panel[panel_index(last, k, depth)]
+                panel[panel_index(last, k, depth)] = 0.0
+            occupants[hole], slots[occupants[last]] = occupants[last], hole
+            occupants[last] = _EMPTY
+
+
+@_compiled
+def _add(front: Pointer, i: int, j: int, value: float) -> None:
+    front[front_index(max(i, j), min(i, j))] += value
+    if 0 < i ^ j < LANES:
+        front[front_index(min(i, j), max(i, j))] += value
+
+
+@_compiled
+def _substitute_forward(
+    panel: Pointer, rows: int, depth: int, members: Pointer, values: Pointer, work: Pointer
+) -> None:
+    for i in range(0, rows, LANES):
+        group, total = at(panel, i * depth), splat(0.0)
+        for k in range(min(i, depth)):
+            total = total + load(group, k * LANES) * splat(work[k])
+        store(work, i, total)
+        for row in range(i, i + LANES):
+            value = values[members[row]] - work[row]
+            if i < depth:
+                for k in range(i, row):
+                    value -= group[k * LANES + row - i] * work[k]
+                value = work[row] = value * group[row * LANES + row - i]
+            values[members[row]] = value
+
+
+@_compiled
+def substitute_back(plan: Elimination, first: int, stop: int, solution: Floats) -> None:
+    """Solve for the atoms of steps `first:stop`, given the solution for those left open."""
+    depth, values, alpha = plan.depth, at(plan.values, 1), at(solution, 1)
+    sums = at(plan.scratch, 0)
+    weights = at(sums, depth * LANES)
+    for step in range(stop - 1, first - 1, -1):
+        offset = plan.offsets[step]
+        rows, members = plan.offsets[step + 1] - offset, at(plan.members, offset)
+        for k in range(depth):
+            store(sums, k * LANES, splat(0.0))
+        for row in range(depth, rows):
+            weights[row] = alpha[members[row]]
+        for i in range(rows - LANES, -1, -LANES):
+            group = at(plan.panels, (offset + i) * depth)
+            if i < depth:
+                for k in range(i + LANES - 1, i - 1, -1):
+                    value = values[members[k]]
+                    for lane in range(LANES):
+                        value -= sums[k * LANES + lane]
+                    for row in range(i + LANES - 1, k, -1):
+                        value -= group[k * LANES + row - i] * weights[row]
+                    weights[k] = alpha[members[k]] = value * group[k * LANES + k - i]
+            weight = load(weights, i)
+            for k in range(LANES * min(i, depth) - LANES, -1, -LANES):
+                store(sums, k, load(sums, k) + load(group, k) * weight)
+
+
+@_compiled
+def absorb(plan: Elimination, other: Elimination, values: Floats) -> None:
+    """Add the updates in another front, all of whose atoms are open in this one."""
+    front, theirs, slots = at(plan.front, 0), at(other.front, 0), at(plan.slots, 0)
+    occupants = at(other.occupants, 0)
+    width = other.widths[-1]
+    for i in range(width):
+        plan.values[occupants[i] + 1] += other.values[occupants[i] + 1] - values[occupants[i]]
+    # Tile by tile: the order of memory, which another core has just written.
+    for top in range(0, width, LANES):
+        for left in range(0, top + LANES, LANES):
+            for i in range(top, min(top + LANES, width)):
+                slot, row = slots[occupants[i]], at(theirs, front_index(i, left))
+                for j in range(min(LANES, i + 1 - left)):
+                    _add(front, slot, slots[occupants[left + j]], row[j])

@@ -1,0 +1,88 @@
+"""Blocked skyline Cholesky on a CPU: one thread a front, and two fronts a clip.
+
+Atoms are intervals in time, so they can be eliminated without fill from either end. A large span
+is eliminated from both ends at once, and one front takes over the other's updates where they meet.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from ..._model.gram import gram_table
+from ..devices import usable_memory
+from ..system import Solution, Spans, System, span_costs
+from ..threads import run_tasks, thread_count
+from .front import absorb, eliminate, substitute_back
+from .plan import Elimination, prepare, split
+
+Floats = NDArray[np.float64]
+
+_SPANS_AT_ONCE = 256
+# Smaller spans are mostly Python, and threads would only queue for its lock.
+_ATOMS_WORTH_THREADS = 150
+# A smaller factor is read through before another thread has woken up.
+_ENTRIES_WORTH_THREADS = 2**19
+
+
+def solve(system: System, spans: Spans, *, in_time_order: bool = False) -> Solution:
+    cpu, atoms = system.values.device, system.atoms
+    table = tuple(part.numpy() for part in gram_table(system.bank, cpu))
+    fields = (atoms.sample, atoms.fraction, atoms.kernel, atoms.first_sample(system.bank))
+    arrays = [part.contiguous().numpy() for part in (*fields, *system[2:])]
+    memory = span_costs(system.heights, spans)[1].max()
+    threads = int(max(1, min(thread_count(), usable_memory(cpu) // memory)))
+    if (spans.stop - spans.first).max() < _ATOMS_WORTH_THREADS:
+        threads = 1
+    spare = max(1, thread_count() // len(spans.row))
+    coefficients, pivots = np.zeros(len(atoms)), np.zeros(len(atoms))
+    failed = np.zeros(len(spans.row), bool)
+
+    def solve_span(index: int) -> tuple[Floats, Floats] | None:
+        first, new, stop = spans.first[index], spans.new[index], spans.stop[index]
+        one_front = in_time_order or new > first
+        return _solve_span([a[first:stop] for a in arrays], table, new - first, one_front, spare)
+
+    for start in range(0, len(failed), _SPANS_AT_ONCE):
+        count = min(_SPANS_AT_ONCE, len(failed) - start)
+        results = run_tasks(lambda i, start=start: solve_span(start + i), count, threads)  # type: ignore[misc]
+        # Summed in order, so that the bits do not depend on the threads.
+        for index, result in enumerate(results, start):
+            first, new, stop = spans.first[index], spans.new[index], spans.stop[index]
+            failed[index] = result is None
+            if result is not None:
+                coefficients[first:stop] += result[0]
+                pivots[new:stop] = result[1][new - first :]
+    return Solution(torch.from_numpy(coefficients), torch.from_numpy(pivots), failed)
+
+
+def _solve_span(
+    arrays: list[Any], table: Any, old: int, one_front: bool, threads: int
+) -> tuple[Floats, Floats] | None:
+    sample, fraction, kernel, first, values, ridge, heights = arrays
+    atoms = sample, fraction, kernel
+    sides, depth, meeting = split(first, sample, heights, one_front)
+
+    def forward(side: int) -> Elimination | None:
+        plan = prepare(sides[side], depth, values)
+        stop = meeting if side == 0 and meeting else len(plan.widths)
+        return plan if eliminate(plan, 0, stop, atoms, table, ridge) else None
+
+    plans = [plan for plan in run_tasks(forward, len(sides), threads) if plan is not None]
+    if len(plans) < len(sides):
+        return None
+    main, solution, pivots = plans[0], np.zeros(len(sample) + 1), np.empty(len(sample))
+    if meeting:
+        absorb(main, plans[1], values)
+        if not eliminate(main, meeting, len(main.widths), atoms, table, ridge):
+            return None
+    main.values[1 : old + 1] = 0
+    substitute_back(main, meeting, len(main.widths), solution)
+    if meeting:
+        stops = (meeting, len(plans[1].widths))
+        threads = threads if len(main.panels) > _ENTRIES_WORTH_THREADS else 1
+        run_tasks(lambda side: substitute_back(plans[side], 0, stops[side], solution), 2, threads)
+    for plan in plans:
+        pivots[plan.order] = plan.pivots[: len(plan.order)]
+    return (solution[1:], pivots) if np.isfinite(solution).all() else None

@@ -1,0 +1,1 @@
+"""The definition of each primitive, in batched torch ops for any device."""

@@ -1,0 +1,1 @@
+"""What a code is: kernels, threshold rules, spikes, atoms and the Gram formula."""

@@ -1,0 +1,68 @@
+"""Inner products of atoms, gathered from a table of the kernels' cross-correlations."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._backends.threads import thread_count, torch_threads
+from .._backends.torch.convolution import power_of_two
+from .atoms import Atoms
+from .kernels import KernelBank
+
+
+class GramTable(NamedTuple):
+    """R_ab[d] = Σ_u h_a[u + d] h_b[u], for -1 <= d <= len(h_a), stored ragged.
+
+    It lies at `values[offsets[a] + b * (lengths[a] + 2) + d + 1]`. One more zero ends the
+    table, since the compiled gather reads a value past those that it uses.
+    """
+
+    values: Tensor
+    offsets: Tensor
+    lengths: Tensor
+
+
+def gram_table(bank: KernelBank, device: torch.device) -> GramTable:
+    def make() -> GramTable:
+        with torch_threads(thread_count()):
+            return _make_table(bank, device)
+
+    return bank._cached(("gram", device), make)
+
+
+def gram_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:
+    """<a, b> for atoms of one row; their shapes broadcast."""
+    values, offsets, lengths = gram_table(bank, a.sample.device)
+    lag = a.sample - b.sample
+    a_is_later = lag >= 0
+    later = torch.where(a_is_later, a.kernel, b.kernel)
+    earlier = torch.where(a_is_later, b.kernel, a.kernel)
+    length = lengths[later]
+    # Atoms that do not overlap land on the zeros at the end of their row of the table.
+    index = offsets[later] + earlier * (length + 2) + torch.minimum(lag.abs(), length - 1)
+    a_ahead, b_ahead = a.fraction * (1 - b.fraction), b.fraction * (1 - a.fraction)
+    return (
+        torch.where(a_is_later, b_ahead, a_ahead) * values[index]
+        + (1 - a_ahead - b_ahead) * values[index + 1]
+        + torch.where(a_is_later, a_ahead, b_ahead) * values[index + 2]
+    )
+
+
+def _make_table(bank: KernelBank, device: torch.device) -> GramTable:
+    taps, lengths = bank._padded(device), bank._lengths(device)
+    sizes = len(bank) * (lengths + 2)
+    values = taps.new_zeros(len(bank) * (sum(bank.lengths) + 2 * len(bank)) + 1)
+    spectra: dict[int, Tensor] = {}
+    first = 0
+    for a, length in enumerate(bank.lengths):
+        # For these lags only the first `length` taps of the other kernel matter.
+        reach = power_of_two(length + 1)
+        if reach not in spectra:
+            spectra[reach] = torch.fft.rfft(taps[:, :reach], 2 * reach)
+        correlation = torch.fft.irfft(spectra[reach][a] * spectra[reach].conj(), 2 * reach)
+        block = values[first : first + len(bank) * (length + 2)].view(len(bank), length + 2)
+        block[:, 0] = correlation[:, -1]
+        block[:, 1 : length - 1] = correlation[:, : length - 2]
+        first += block.numel()
+    return GramTable(values, sizes.cumsum(0) - sizes, lengths)

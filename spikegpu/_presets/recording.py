@@ -1,0 +1,56 @@
+"""Whole recordings of any length: exact where they are short, streamed where they are long."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+import torch
+from torch import Tensor
+
+from .._backends.devices import Device, resolve_device
+from .._codec.decoder import decode_rows
+from .._codec.responses import Responses
+from .._model.kernels import KernelBank
+from .._model.spikes import Spikes
+from .signals import SEGMENT, Clips, Progress, Recording, Signal, decode_pieces
+from .targets import checked_target, chosen_bank, find_code
+
+SHORT = 2 * SEGMENT
+
+
+def encode_recording(
+    read: Callable[[], Iterable[Tensor]],
+    sample_rate: int,
+    channels: int,
+    samples: int,
+    *,
+    preset: str,
+    rate: float | None = None,
+    snr: float | None = None,
+    compact: bool = False,
+    bank: KernelBank | None = None,
+    device: Device | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Spikes]:
+    """`encode_preset` in pieces. Each `read()` yields [channels, n] blocks from the start."""
+    target, bank = checked_target(preset, rate, snr), chosen_bank(preset, sample_rate, bank)
+    device = resolve_device(device or "cpu")
+    signal: Signal
+    if samples <= SHORT:
+        signal = Clips(Responses(torch.cat(list(read()), 1), bank, device=device))
+    else:
+        signal = Recording(read, (samples,) * channels, bank, device, progress)
+    code = find_code(signal, preset, target, compact=compact)
+    code.warn()
+    yield from code.pieces()
+
+
+def decode_recording(pieces: Iterable[Spikes], *, device: Device | None = None) -> Iterator[Tensor]:
+    """Yield [rows, n] blocks, by the decoder with which `encode_recording` checked its SNR."""
+    device = resolve_device(device or "cpu")
+    moved, head = (piece.to(device) for piece in pieces), []
+    for piece in moved:
+        head.append(piece)
+        if max(piece.lengths) > SHORT:
+            yield from map(torch.atleast_2d, decode_pieces(chain(head, moved)))
+            return
+    yield decode_rows(Spikes.join(head)).checked()

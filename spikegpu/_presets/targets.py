@@ -1,0 +1,237 @@
+"""Encoding to a requested spike rate or SNR."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from .._backends.devices import Device
+from .._checks import one_of, positive
+from .._codec.batch import Audio
+from .._codec.encoder import MAX_RATE
+from .._codec.responses import Responses
+from .._errors import CostLimitError, InputError, TargetWarning
+from .._model.kernels import KernelBank
+from .._model.rounding import MAX_FINENESS, time_steps
+from .._model.spikes import Spikes
+from .presets import HIGHEST_RATE, PRESETS, Family, LeanFamily, PaperFamily, Target, preset_bank
+from .search import Trial, solve
+from .signals import Clips, Signal, Steps
+
+DEFAULT_SNR = 20.0
+RATE_TOLERANCE = 0.03
+_RATE_WINDOW = (-0.005, 0.005)  # Of log(rate).
+_SNR_WINDOW = (1e-4, 0.1)  # dB
+_DEPTHS = (1.6, 8.0, 64.0)
+_COARSEST = 16
+_TOLERATED_LOSS = 1.15
+
+
+class Code(NamedTuple):
+    family: Family
+    knobs: list[float | None]
+    misses: list[str | None]  # For each row, why it is off target.
+
+    def pieces(self) -> Iterator[Spikes]:
+        return self.family.pieces(self.knobs)
+
+    def spikes(self) -> Spikes:
+        return Spikes.join(list(self.pieces()))
+
+    def warn(self) -> None:
+        missed = [(row, miss) for row, miss in enumerate(self.misses) if miss]
+        if missed:
+            lines = [f"row {row}: " * (len(self.misses) > 1) + miss for row, miss in missed[:3]]
+            more = [f"and {len(missed) - 3} more rows"] * (len(missed) > 3)
+            warnings.warn("; ".join(lines + more), TargetWarning, stacklevel=3)
+
+
+def encode_preset(
+    audio: Audio,
+    sample_rate: int,
+    *,
+    preset: str = "lean",
+    rate: float | None = None,
+    snr: float | None = None,
+    compact: bool = False,
+    bank: KernelBank | None = None,
+    lengths: Sequence[int] | Tensor | None = None,
+    device: Device | None = None,
+) -> Spikes:
+    """Encode each row to a spike rate or an SNR, with no threshold to choose.
+
+    With neither target, "lean" aims at 20 dB and "paper" uses a refractory period of 9 ms. A row
+    whose target is out of reach gets the closest code, and a `TargetWarning` that says why.
+
+    Args:
+        audio, lengths, device: as for `encode`.
+        preset: "lean" or "paper".
+        rate: spikes per sample, met to within 3%.
+        snr: in dB; the leanest code found that decodes to at least this.
+        compact: round the times, so that `save_spikes` needs far fewer bits. `snr` still holds.
+        bank: replaces the preset's kernels.
+    """
+    target = checked_target(preset, rate, snr)
+    responses = Responses(
+        audio, chosen_bank(preset, sample_rate, bank), lengths=lengths, device=device
+    )
+    code = find_code(Clips(responses), preset, target, compact=compact)
+    code.warn()
+    return code.spikes()
+
+
+def checked_target(preset: str, rate: float | None, snr: float | None) -> Target:
+    one_of("preset", preset, PRESETS)
+    if rate is not None and snr is not None:
+        raise InputError("give a rate or an snr, not both")
+    if rate is not None and positive("rate", rate) > MAX_RATE:
+        raise InputError(
+            f"rate is in spikes per sample and must be at most {MAX_RATE:g}, got {rate}"
+        )
+    if snr is not None and positive("snr", snr) > 200:
+        raise InputError(f"snr is in dB and must be at most 200, got {snr}")
+    return Target(rate, DEFAULT_SNR if preset == "lean" and rate is None and snr is None else snr)
+
+
+def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | None) -> KernelBank:
+    if bank is None:
+        return preset_bank(preset, sample_rate)
+    if isinstance(bank, KernelBank) and bank.sample_rate != sample_rate:
+        raise InputError(
+            f"the bank is for {bank.sample_rate} Hz, but the audio is {sample_rate} Hz"
+        )
+    return bank
+
+
+def find_code(signal: Signal, preset: str, target: Target, *, compact: bool = False) -> Code:
+    code = _search(signal, preset, target, None)
+    return _rounded(signal, preset, target, code) if compact else code
+
+
+def find_codes(signal: Clips, preset: str, targets: Sequence[Target]) -> Iterator[Code]:
+    """`find_code` for each target, with one convolution and one ranking for all."""
+    if signal.is_long:
+        return (find_code(signal, preset, target) for target in targets)
+    family = (
+        PaperFamily(signal, None) if preset == "paper" else LeanFamily(signal, None, targets, 1)
+    )
+    return (_meet(signal, family, target) for target in targets)
+
+
+def _search(signal: Signal, preset: str, target: Target, steps: Steps) -> Code:
+    if preset == "paper":
+        return _meet(signal, PaperFamily(signal, steps), target)
+    counts = None
+    for depth in _DEPTHS:
+        family = LeanFamily(signal, steps, [target], depth)
+        code, before = _meet(signal, family, target), counts
+        counts = [len(ranking) for ranking in family.rankings]
+        # Ranking deeper helps only where segments stopped at their share of the target.
+        if not any(code.misses) or counts == before or len(family.rankings[0].parts) == 1:
+            break
+    return code
+
+
+def _meet(signal: Signal, family: Family, target: Target) -> Code:
+    """Search one family for each row's best knob."""
+    rows = len(signal.lengths)
+    if target == Target():
+        return Code(family, [PaperFamily.DEFAULT] * rows, [None] * rows)
+
+    def measure(knobs: list[float | None]) -> list[float]:
+        try:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                if target.rate is not None:
+                    counts = sum(piece.counts.cpu().numpy() for piece in family.pieces(knobs))
+                    return list(np.log(counts / np.array(signal.lengths) / target.rate))
+                errors = signal.errors(_within_rate(family.pieces(knobs), signal))
+                return list(10 * np.log10(signal.levels.energies / errors) - target.snr)
+        except CostLimitError:
+            live = [row for row, knob in enumerate(knobs) if knob is not None]
+            results = [math.nan] * rows
+            for row in live if len(live) > 1 else ():
+                results[row] = measure([k if r == row else None for r, k in enumerate(knobs)])[row]
+            return results
+
+    knobs = [
+        family.knob(row, target) if signal.levels.energies[row] else None for row in range(rows)
+    ]
+    trials = solve(knobs, measure, _SNR_WINDOW if target.rate is None else _RATE_WINDOW)
+    best, misses = zip(*(_verdict(tried, target) for tried in trials), strict=True)
+    return Code(family, list(best), list(misses))
+
+
+def _within_rate(pieces: Iterator[Spikes], signal: Signal) -> Iterator[Spikes]:
+    """Refuse, before it is decoded, a code too dense to be worth finding."""
+    room = 1.01 * HIGHEST_RATE * (np.array(signal.lengths) + max(signal.bank.lengths)) + 2
+    for piece in pieces:
+        room = room - piece.counts.cpu().numpy()
+        if (room < 0).any():
+            raise CostLimitError(f"the code has more than {HIGHEST_RATE:g} spike a sample")
+        yield piece
+
+
+def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | None]:
+    """The knob to use, and why it misses the target if it does."""
+    wanted = f"{target.snr:g} dB" if target.rate is None else f"a rate of {target.rate:g}"
+    if not trials:  # Silence is coded exactly, by no spikes.
+        miss = f"{wanted} is out of reach: silence makes no spikes"
+        return None, None if target.rate is None else miss
+    measured = [trial for trial in trials if not math.isnan(trial[1])]
+    if not measured:
+        raise CostLimitError(f"every code tried for {wanted} was past the cost limit")
+    if target.rate is not None:
+        knob, excess = min(measured, key=lambda trial: abs(trial[1]))
+        if abs(math.exp(excess) - 1) <= RATE_TOLERANCE:
+            return knob, None
+        reached = f"{target.rate * math.exp(excess):.3g}"
+        if all(other > 0 for _, other in measured):
+            why = "this preset makes no fewer spikes for this audio"
+        elif all(other < 0 for _, other in measured):
+            why = "this audio offers no more crossings that add anything"
+        else:
+            why = "the clip is too short to set its rate that finely"
+    else:
+        assert target.snr is not None
+        if passing := [knob for knob, excess in measured if excess >= 0]:
+            return min(passing), None
+        # Past the point where the SNR levels off, more spikes only cost.
+        ceiling = max(excess for _, excess in measured)
+        knob, excess = min(trial for trial in measured if trial[1] >= ceiling - 0.1)
+        reached = f"{target.snr + excess:.1f} dB"
+        why = "more spikes hardly help; the rest of the energy lies where the kernels do not reach"
+    if len(measured) < len(trials) and excess < 0:
+        why = "more spikes would pass the cost limit"
+        why += "; much of the energy may lie where the kernels do not reach" * (not target.rate)
+    return knob, f"{wanted} is out of reach (reached {reached}): {why}"
+
+
+def _rounded(signal: Signal, preset: str, target: Target, plain: Code) -> Code:
+    """The code on the coarsest time grid that does little harm."""
+    if isinstance(plain.family, LeanFamily):
+        start = plain.family.fineness(plain.knobs)
+    else:
+        start = _paper_fineness(signal, plain)
+    for finer in (0, 4, 12):
+        steps = time_steps(signal.bank, min(max(start, _COARSEST) + finer, MAX_FINENESS))
+        code = _search(signal, preset, target, steps)
+        if all(old or not new for old, new in zip(plain.misses, code.misses, strict=True)):
+            break
+    return code
+
+
+def _paper_fineness(signal: Signal, plain: Code) -> int:
+    """By trial: bursts pack spikes so closely that no simple estimate holds."""
+    allowed = _TOLERATED_LOSS * signal.errors(plain.pieces())
+    low, high = _COARSEST, 80
+    while high - low > 2:
+        middle = (low + high) // 2
+        family = PaperFamily(signal, time_steps(signal.bank, middle))
+        if (signal.errors(family.pieces(plain.knobs)) > allowed).any():
+            low = middle
+        else:
+            high = middle
+    return high

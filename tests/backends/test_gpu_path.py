@@ -1,0 +1,173 @@
+"""What can be shown of the CUDA path on any machine."""
+
+import os
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+import torch
+from torch.overrides import TorchFunctionMode
+
+import spikegpu
+from spikegpu._backends import devices
+from spikegpu._backends import scans as scan
+from spikegpu._backends.torch import solver as torch_solver
+from spikegpu._codec import responses
+from spikegpu._sweep.groups import Decoder, GammatoneKernels, ThresholdRule
+from spikegpu._sweep.methods import Batch, Setting
+from spikegpu._sweep.methods.spikes import SpikeCodec
+
+from ..reference import RATE, assert_same_spikes, clip, small_bank
+
+THRESHOLD = spikegpu.Threshold(0.01, 3.0, 0.002)
+# Calls that make the host wait for a device; copies from the host count too.
+WAITS = {"item", "tolist", "cpu", "numpy", "nonzero", "equal", "allclose", "unique", "bincount"}
+WAITS |= {"__bool__", "__int__", "__float__", "__index__", "tensor", "as_tensor", "new_tensor"}
+
+
+class Calls(TorchFunctionMode):
+    def __init__(self):
+        self.names = Counter()
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        self.names[function.__name__] += 1
+        return function(*args, **(kwargs or {}))
+
+    def waits(self):
+        return sum(self.names[name] for name in WAITS)
+
+
+def two_clips(samples):
+    return torch.stack([clip(name, 200, samples) for name in ("drum_cymbal_open", "perc_bell")])
+
+
+def test_the_triton_kernel_compiles_for_a100_and_h100(tmp_path):
+    pytest.importorskip("triton")
+    program = """
+import triton
+from triton.backends.compiler import GPUTarget
+from spikegpu._backends.triton.scan import LOOK_AHEAD, scan_kernel
+types = ["*fp64"] * 9 + ["*i64"] * 2 + ["*fp64"] + ["i32"] * 5 + ["constexpr"]
+signature = dict(zip(scan_kernel.arg_names, types, strict=True))
+for architecture, start in ((80, "i32"), (90, "i32"), (90, "i64")):
+    signature["start"] = start
+    source = triton.compiler.ASTSource(scan_kernel, signature, {"AHEAD": LOOK_AHEAD})
+    built = triton.compile(source, GPUTarget("cuda", architecture, 32), {"num_warps": 1})
+    assert built.asm["cubin"] and f"sm_{architecture}" in built.asm["ptx"]
+    assert "div.rn.f64" in built.asm["ptx"] and ".f32" not in built.asm["ptx"]
+"""
+    environment = {**os.environ, "TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+
+
+@pytest.mark.parametrize("fault", ["cannot run", "other spikes"])
+def test_a_faulty_triton_scan_falls_back_with_a_warning(fault, monkeypatch):
+    real = scan.load_scan("torch")
+
+    def faulty(values, start, lanes):
+        if fault == "cannot run":
+            raise RuntimeError("no compiler")
+        real(values.float().double(), start, lanes)
+
+    monkeypatch.setenv("TRITON_INTERPRET", "1")
+    monkeypatch.setattr(scan, "load_scan", lambda name: faulty if name == "triton" else real)
+    monkeypatch.setattr(scan, "_triton_works", scan._triton_works.__wrapped__)
+    with pytest.warns(spikegpu.SpikeGPUWarning, match=fault):
+        assert scan.scan_name(torch.device("cpu"), "triton") == "torch"
+
+
+def test_no_tensor_is_made_without_a_device(device, backend):
+    audio = two_clips(1200).to(device)
+    with torch.device("meta"):
+        bank = small_bank()
+        threshold = spikegpu.paper_threshold(audio, bank, jump_ratio=3000)
+        spikes = spikegpu.encode(audio, bank, threshold, lengths=[1200, 900])
+        encoder, decoder = spikegpu.StreamEncoder(bank, threshold), spikegpu.StreamDecoder()
+        decoder.push(encoder.push(audio)), decoder.push(encoder.flush())
+        results = [spikegpu.decode(spikes, jitter=1e-8), spikegpu.decode(spikes, window=9, block=9)]
+        for preset in ("lean", "paper"):
+            code = spikegpu.encode_preset(
+                audio, RATE, preset=preset, snr=1, bank=bank, compact=True
+            )
+            results.append(spikegpu.decode(code))
+        for rebuilt in (*results, decoder.flush()):
+            snrs = spikegpu.snr_db(audio, rebuilt)
+            assert snrs.device.type == device.type and snrs.isfinite().all() and rebuilt.any()
+
+
+def count_job(audio, decoder):
+    """The calls that a sweep makes for one batch: convolution, scan, decoding and SNR."""
+    kernels = GammatoneKernels("gammatone", 5, 900.0, 9000.0)
+    rules = [ThresholdRule("rms", 0.1, 30.0, period) for period in (0.002, 0.004)]
+    settings = [Setting(SpikeCodec("spikes"), kernels, rule, decoder) for rule in rules]
+    batch = Batch(audio, (audio.shape[1],) * len(audio), RATE, ("",) * len(audio))
+    with devices.torch_only():
+        list(SpikeCodec.run(batch, settings))
+        with Calls() as calls:
+            outcomes = list(SpikeCodec.run(batch, settings))
+    assert all(outcome.values["n_spikes"] > 20 and not outcome.error for outcome in outcomes)
+    return calls
+
+
+@pytest.mark.parametrize("decoder", [Decoder(), Decoder("windowed", 40, 20)], ids=lambda d: d.name)
+def test_calls_and_waits_do_not_grow_with_the_clips(decoder, device):
+    few, many = (count_job(two_clips(1500).repeat(n, 1).to(device), decoder) for n in (1, 8))
+    assert few.waits() > 0
+    assert many.names == few.names
+
+
+def test_the_decoder_does_not_wait_for_each_block(device):
+    counts = []
+    for samples in (1000, 20_000):
+        spikes = spikegpu.encode(two_clips(samples), small_bank(), THRESHOLD).to(device)
+        with devices.torch_only():
+            spikegpu.decode(spikes)
+            with Calls() as calls:
+                spikegpu.decode(spikes)
+        counts.append((calls.names["linalg_cholesky_ex"], calls.waits()))
+    assert counts[1][0] >= 5 * counts[0][0] > 0
+    assert counts[1][1] == counts[0][1]
+
+
+def test_running_out_of_memory_halves_the_chunk(device, monkeypatch):
+    audio, sizes = two_clips(800).repeat(4, 1).to(device), []
+    expected = spikegpu.encode(audio, small_bank(), THRESHOLD)
+
+    def limited(function, size_of, most):
+        def call(*arguments):
+            sizes.append(size_of(*arguments))
+            if sizes[-1] > most:
+                raise torch.OutOfMemoryError
+            return function(*arguments)
+
+        return call
+
+    convolve = responses.convolve
+    monkeypatch.setattr(responses, "convolve", limited(convolve, lambda x, *_: len(x), 2))
+    batch = limited(torch_solver._Batch, lambda _, spans: len(spans.row), 4)
+    monkeypatch.setattr(torch_solver, "_Batch", batch)
+    with devices.torch_only():
+        spikes = spikegpu.encode(audio, small_bank(), THRESHOLD)
+        rebuilt = spikegpu.decode(spikes)
+        assert sizes == [8, 4, 2, 2, 2, 2, 8, 4, 4]
+        monkeypatch.setattr(responses, "convolve", limited(convolve, lambda x, *_: len(x), 0))
+        with pytest.raises(spikegpu.CostLimitError, match="out of memory on a single clip"):
+            spikegpu.encode(audio, small_bank(), THRESHOLD)
+    assert_same_spikes(spikes, expected)
+    torch.testing.assert_close(rebuilt.cpu(), spikegpu.decode(expected.to("cpu")))
+
+
+def test_chunks_are_sized_from_free_device_memory(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (6000, 10**9))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda _: 5000)
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 1000)
+    assert devices.usable_memory(torch.device("cuda")) == 8000
+
+
+def test_auto_takes_cuda_where_it_exists(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    assert devices.resolve_device("auto") == torch.device("cpu")
+    for name, value in (("is_available", True), ("device_count", 2), ("current_device", 1)):
+        monkeypatch.setattr(torch.cuda, name, lambda value=value: value)
+    assert devices.resolve_device("auto") == torch.device("cuda:1")

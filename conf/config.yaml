@@ -7,6 +7,7 @@ defaults:
   - threshold: paper
   - decoder: exact
   - device: auto
+  - task: null
   - experiment: null
   - override hydra/help: spikegpu
 
@@ -17,7 +18,7 @@ out: outputs/${now:%Y-%m-%d_%H-%M-%S}
 objective:
   rate: 0.2
 
-# Set by experiments that write their own files instead of table rows.
+# Set by task=classify, and by experiments that write their own files instead of table rows.
 task: null
 
 hydra:

@@ -38,6 +38,9 @@ _HOMES = {
     "load_bank": "_io.bank_file",
     "save_bank": "_io.bank_file",
     "load_results": "_sweep.results",
+    "Coded": "_sweep.coded",
+    "Batch": "_sweep.methods",
+    "Method": "_sweep.methods",
 }
 _MODULES = ("export", "figures", "theory")
 

@@ -3,12 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from .._checks import positive
 from .._errors import InputError
-from .._metrics.snr import snr_db
 
 Signal = NDArray[np.float64]
 
@@ -18,11 +16,6 @@ class Approximation(NamedTuple):
 
     audio: Signal
     events: int
-
-    def score(self, original: Signal) -> dict[str, Any]:
-        """The results table's `n_spikes` and `snr_db`, by the spike code's own measure."""
-        snr = snr_db(torch.from_numpy(original), torch.from_numpy(self.audio))
-        return {"n_spikes": self.events, "snr_db": float(snr)}
 
 
 def one_signal(audio: Any) -> Signal:

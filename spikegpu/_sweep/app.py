@@ -86,6 +86,8 @@ def _close(launch: Launch, problems: list[str], interrupted: bool) -> list[str]:
         errors = job_errors(launch)
         problems = [problem for problem in problems if problem not in errors]
         problems += [f"{text} ({n} jobs)" if n > 1 else text for text, n in errors.items()]
+        if Starter.task is not None and not interrupted:
+            Starter.task.close(Path(launch.out))
         succeeded = close(launch, draw=not interrupted) if launch.has_rows else None
     except (SpikeGPUError, OSError) as error:
         problems.append(f"could not write the table and figure: {_explain(error)}")

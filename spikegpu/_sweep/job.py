@@ -1,11 +1,8 @@
 """One Hydra job. It may run in another process, or on another machine."""
 
 import sys
-import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +13,12 @@ from omegaconf import DictConfig
 from tqdm import tqdm
 
 from .._backends.devices import describe_device
-from .._errors import InputError, SpikeGPUError, SpikeGPUWarning
 from .best import find_best
-from .clips import Clip, choose, read_clip
+from .clips import choose
+from .coding import Coder
 from .data import Data
 from .launch import Launch, runnable
-from .plan import LIMITS, SETTING_GROUPS, Plan, describe, make_plan
+from .plan import LIMITS, SETTING_GROUPS, Plan, make_plan
 from .results import current_records, tabulate
 from .runner import Runner
 from .store import Journal, write_text
@@ -36,6 +33,7 @@ def run_job(config: DictConfig) -> float:
     folder = Path(hydra.runtime.output_dir)
     launch = Launch.read(Path(hydra.sweep.dir) if multirun else folder)
     name = f"job {hydra.job.num}: " if multirun else ""
+    prefix = f"{launch.prefix}{hydra.job.num if multirun else 0}-"
     try:
         (folder / "error.txt").unlink(missing_ok=True)
         plan = make_plan(config)
@@ -43,12 +41,9 @@ def run_job(config: DictConfig) -> float:
         with take_share(plan.device, Path(launch.folder), launch.side_by_side) as device:
             print(f"{name}running on {describe_device(device)}", file=sys.stderr, flush=True)
             if plan.task is not None:
-                if plan.data[1:] or plan.kernels[1:]:
-                    raise InputError(f"{plan.task.name} takes no lists under data or kernels")
-                clips = partial(_readable_clips, plan.data[0])
-                plan.task.run(Context(Path(launch.out), device, plan.kernels[0], clips))
-                return 0.0
-            prefix = f"{launch.prefix}{hydra.job.num if multirun else 0}-"
+                coder = Coder(device, plan.device, rebuild=False)
+                where = (Path(launch.out), device, plan, prefix, launch.side_by_side)
+                return plan.task.run(Context(*where, coder)) or 0.0
             for data in plan.data:
                 _sweep(plan, data, launch, device, prefix, dict(hydra.runtime.choices))
     except Exception as error:
@@ -71,7 +66,7 @@ def _sweep(
     choices: dict[str, Any],
 ) -> None:
     entries = choose(data)
-    settings = {setting: describe(setting) for setting in plan.settings}
+    settings = {setting: plan.describe(setting) for setting in plan.settings}
     context = _context(plan, data, choices)
     listed = [f"data.{k}" for k, value in plan.config["data"].items() if isinstance(value, list)]
     keys = ["device.name" if key == "device" else key for key in (*launch.swept, *listed)]
@@ -92,7 +87,7 @@ def _sweep(
         mininterval=0.2 if sys.stderr.isatty() else 10,
         disable=launch.side_by_side > 1,
     ) as bar:
-        Runner(settings, journal, device, plan.device, salt, bar.update).run(data, entries)
+        Runner(settings, journal, Coder(device, plan.device), salt, bar.update).run(data, entries)
 
 
 def _context(plan: Plan, data: Data, choices: dict[str, Any]) -> dict[str, Any]:
@@ -108,13 +103,3 @@ def _context(plan: Plan, data: Data, choices: dict[str, Any]) -> dict[str, Any]:
         context[limit] = plan.config[name].get(key)
     others = (name for name in choices if name not in (*groups, *SETTING_GROUPS))
     return context | {name: choices[name] for name in others if not name.startswith("hydra/")}
-
-
-def _readable_clips(data: Data) -> Iterator[Clip]:
-    for entry in choose(data):
-        try:
-            clip = read_clip(entry, data)
-        except (SpikeGPUError, OSError) as error:
-            warnings.warn(f"left out a clip: {error}", SpikeGPUWarning, stacklevel=2)
-        else:
-            yield clip

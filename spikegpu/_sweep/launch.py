@@ -60,6 +60,7 @@ class Starter(Callback):
     """Hydra calls it in the command's own process, which finds the outcome in `started`."""
 
     started: ClassVar[Launch | None] = None
+    task: ClassVar[Any] = None
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._start(config, multirun=False)
@@ -110,6 +111,7 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
         rate=plan.objective.rate,
         has_rows=plan.task is None,
     )
+    Starter.task = plan.task
     claim(plan.out)
     notes = "".join(f"#   {' '.join(axes[key])}\n" for key in swept)
     if notes:

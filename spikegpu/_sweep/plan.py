@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +73,37 @@ class Plan:
     objective: Objective
     task: Task | None
 
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        """What a journal keeps of a setting.
+
+        Its "id" covers the config, and so names a row of the table. Its "recipe" covers all that
+        the result depends on, with a file's content in place of its path.
+        """
+        groups = {name: getattr(setting, name) for name in ("method", *setting.method.USES)}
+        config = {
+            name: {key: v for key, v in group._values().items() if f"{name}.{key}" not in LIMITS}
+            for name, group in groups.items()
+        }
+        identity = {
+            name: {k: v for k, v in values.items() if k not in groups[name]._unused_additions()}
+            for name, values in config.items()
+        }
+        contents = {
+            name: content
+            for name in ("method", "kernels")
+            if name in groups and (content := groups[name].content())
+        }
+        portable = {
+            name: {**values, "path": None} if name in contents else values
+            for name, values in identity.items()
+        }
+        return {
+            "id": digest(identity)[:12],
+            "recipe": digest(portable, contents, setting.method.VERSION),
+            "config": config,
+            "contents": contents,
+        }
+
 
 def make_plan(config: DictConfig) -> Plan:
     """Check every key and value, so that a bad one is refused before any work."""
@@ -106,30 +137,6 @@ def make_plan(config: DictConfig) -> Plan:
         objective=single("objective", Objective, values["objective"]),
         task=task,
     )
-
-
-def describe(setting: Setting) -> dict[str, Any]:
-    """What a journal keeps of a setting.
-
-    Its "id" covers the config, and so names a row of the table. Its "recipe" covers all that the
-    result depends on, with a file's content in place of its path.
-    """
-    groups = {name: getattr(setting, name) for name in ("method", *setting.method.USES)}
-    config = {
-        name: {key: value for key, value in asdict(group).items() if f"{name}.{key}" not in LIMITS}
-        for name, group in groups.items()
-    }
-    contents = {
-        name: content
-        for name in ("method", "kernels")
-        if name in groups and (content := groups[name].content())
-    }
-    portable = {
-        name: {**values, "path": None} if name in contents else values
-        for name, values in config.items()
-    }
-    recipe = digest(portable, contents, setting.method.VERSION)
-    return {"id": digest(config)[:12], "recipe": recipe, "config": config, "contents": contents}
 
 
 def _resolved(config: DictConfig) -> dict[str, Any]:

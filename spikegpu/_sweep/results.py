@@ -69,7 +69,7 @@ def tabulate(records: list[tuple[Record, Record]]) -> pd.DataFrame:
     rows = [
         {
             **{key: header["context"].get(key) for key in swept},
-            **_setting_columns(header["settings"][record["setting"]]),
+            **setting_columns(header["settings"][record["setting"]]),
             **record["clip"],
             **record["result"],
         }
@@ -88,7 +88,8 @@ def _swept(records: Iterable[tuple[Record, Record]]) -> set[str]:
     return {key for header, _ in records for key in header["swept"]}
 
 
-def _setting_columns(setting: Record) -> dict[str, Any]:
+def setting_columns(setting: Record) -> dict[str, Any]:
+    """The table's columns for what `Plan.describe` says of a setting."""
     columns = {"setting": setting["id"]}
     for group, values in setting["config"].items():
         for key, value in values.items():

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any, TypeVar, cast
@@ -22,12 +22,27 @@ class Schema:
     def check(self) -> None:
         """Raise InputError for a bad value; the message starts with the key's own name."""
 
+    def _values(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def _unused_additions(self) -> list[str]:
+        late = (each for each in fields(self) if each.metadata.get("added"))
+        return [each.name for each in late if getattr(self, each.name) == each.default]
+
+
+def added(default: Any) -> Any:
+    """A field that a released schema lacked, and whose default gives the released results.
+
+    At that default it is no part of a row's identity, so that stored rows are reused.
+    """
+    return field(default=default, metadata={"added": True})
+
 
 def expand(group: str, schema: type[S], values: Any) -> list[S]:
     """Every combination of the lists among `values`, typed and checked; repeats are dropped."""
     if not isinstance(values, Mapping):
         raise InputError(f"{group} must be a group of settings, got {values!r}")
-    known = [field.name for field in fields(schema)]
+    known = [each.name for each in fields(schema)]
     axes = {key: value if isinstance(value, list) else [value] for key, value in values.items()}
     for key, axis in axes.items():
         if key not in known:

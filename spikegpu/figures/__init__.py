@@ -1,5 +1,6 @@
 """Figures. Each function returns a Matplotlib figure, and saves it as PNG and PDF if asked."""
 
+from . import _backend  # noqa: F401
 from ._grid import grid_heat_maps, window_convergence
 from ._rate import snr_vs_rate
 from ._statistics import method_comparison, reconstruction_statistics, runtime

@@ -97,7 +97,7 @@ def test_no_tensor_is_made_without_a_device(device, backend):
 
 
 def count_job(audio, decoder):
-    """The calls that a sweep makes for one batch: convolution, scan, decoding and SNR."""
+    """The calls that a sweep makes for one batch: convolution, scan and decoding."""
     kernels = GammatoneKernels("gammatone", 5, 900.0, 9000.0)
     rules = [ThresholdRule("rms", 0.1, 30.0, period) for period in (0.002, 0.004)]
     settings = [Setting(SpikeCodec("spikes"), kernels, rule, decoder) for rule in rules]
@@ -106,7 +106,7 @@ def count_job(audio, decoder):
         list(SpikeCodec.run(batch, settings))
         with Calls() as calls:
             outcomes = list(SpikeCodec.run(batch, settings))
-    assert all(outcome.values["n_spikes"] > 20 and not outcome.error for outcome in outcomes)
+    assert all(coded.n_events > 20 and not coded.error for _, _, coded in outcomes)
     return calls
 
 

@@ -15,9 +15,8 @@ from .helpers import write_clip, write_clips
 METHOD = """
 from dataclasses import dataclass
 import torch
-from spikegpu import snr_db
+from spikegpu import Coded, Method
 from spikegpu._checks import whole
-from spikegpu._sweep.methods import Method, Outcome
 
 @dataclass(frozen=True)
 class Quantise(Method):
@@ -34,9 +33,8 @@ class Quantise(Method):
             if setting.method.bits == 14 and len(batch) > 1:
                 raise torch.OutOfMemoryError()
             step = 2.0 ** -setting.method.bits if setting.method.bits < 99 else 0.0
-            for row, snr in enumerate(snr_db(batch.audio, (batch.audio / step).round() * step)):
-                values = {"n_spikes": batch.lengths[row], "snr_db": snr, "step": step}
-                yield Outcome(row, setting, values)
+            for row, audio in enumerate(batch.unpad((batch.audio / step).round() * step)):
+                yield row, setting, Coded(audio=audio, n_events=len(audio), columns={"step": step})
 
 METHOD = Quantise
 """

@@ -1,42 +1,22 @@
-"""Ways to code a clip, chosen with `method=`; all write to the same table.
+"""The interface that every way to code a clip has, ours and a user's alike.
 
-A method is one module here and one `conf/method/*.yaml`. The yaml lists every key, and its
-`name` fills the table's `method` column. The module is that name up to its first underscore, so
-`cbpdn.py` serves both `cbpdn` and `cbpdn_best`. The module sets `METHOD`::
-
-    @dataclass(frozen=True)
-    class Quantise(Method):
-        bits: int = 8                   # `method.bits=[4,8]` makes two settings
-        USES = ()                       # or any of "kernels", "threshold", "decoder"
-
-        def check(self) -> None:        # runs before any work
-            whole("bits", self.bits)
-
-        @classmethod
-        def run(cls, batch: Batch, settings: Sequence[Setting]) -> Iterator[Outcome]:
-            for setting in settings:
-                start = batch.clock()
-                rebuilt = ...           # from batch.audio and setting.method.bits
-                seconds = batch.clock() - start
-                for row, snr in enumerate(snr_db(batch.audio, rebuilt).tolist()):
-                    yield Outcome(row, setting, {"n_spikes": ..., "snr_db": snr, ...})
-
-    METHOD = Quantise
-
-Fields are bool, int, float or str, or one of those `| None`. Each becomes a column, named like
-its override (`method.bits`). Import optional or slow packages inside `run`; raise InputError
-from `check` if one is missing.
+One of ours is a module here that sets `METHOD`, and a `conf/method/*.yaml` that lists every key.
+The yaml's `name` fills the table's `method` column. The module is that name up to its first
+underscore, so `cbpdn.py` serves both `cbpdn` and `cbpdn_best`. Import optional or slow packages
+where they are used, and raise InputError from `check` if one is missing.
 """
 
 import hashlib
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 
+from ..._errors import InputError
+from ..coded import Coded, as_coded
 from ..groups import Decoder, Kernels, ThresholdRule
 from ..schema import Schema
 
@@ -56,24 +36,26 @@ class Setting:
     decoder: Decoder = field(default_factory=Decoder)
 
 
+Codes = Iterator[tuple[int, Setting, Coded]]
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Mono clips at one sample rate.
+    """Mono clips at one sample rate, as a `Method` gets them.
 
     Attributes:
         audio: float64 [rows, samples] on the job's device, with zeros after each row's end.
         lengths: samples in each row; at least 1.
-        digests: of each row's content.
-        scan: the configured `device.scan`, for `encode`.
-        memory_budget: the configured `device.memory_budget` in bytes, for `encode`.
+        rebuild: False if only spikes or features will be read, so that decoding can be skipped.
     """
 
     audio: Tensor
     lengths: tuple[int, ...]
     sample_rate: int
-    digests: tuple[str, ...]
-    scan: str = "auto"
-    memory_budget: int | None = None
+    _digests: tuple[str, ...] = ()
+    rebuild: bool = True
+    _scan: str = "auto"
+    _memory_budget: int | None = None
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -86,14 +68,15 @@ class Batch:
         """One row without its padding: [samples]."""
         return self.audio[row, : self.lengths[row]]
 
-    def rms(self) -> Tensor:
-        """[rows]. Summed in order, so that a batch's padding does not change the rounding."""
-        energies = self.audio.square().cumsum(1)[:, -1]
-        return (energies / energies.new_tensor(self.lengths)).sqrt()
+    def unpad(self, padded: Tensor) -> list[Tensor]:
+        """Each row of a [rows, samples] tensor, cut to its clip's length."""
+        width = padded.shape[1]
+        sizes = [size for n in self.lengths for size in (n, width - n)]
+        return list(padded.flatten().split(sizes)[::2])
 
     def seed(self, row: int, *salt: object) -> int:
         """A seed that depends on the row's content and on `salt`, but not on the batch."""
-        digest = hashlib.sha256(repr((self.digests[row], *salt)).encode()).digest()
+        digest = hashlib.sha256(repr((self._digests[row], *salt)).encode()).digest()
         return int.from_bytes(digest[:7])
 
     def clock(self) -> float:
@@ -108,25 +91,20 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What one setting did to one row of the batch.
-
-    Attributes:
-        values: plain Python values by column: `n_spikes` (the method's count of events),
-            `snr_db`, `encode_s` and `decode_s`. Any other key, such as `n_kernels` or
-            `bits_per_second`, becomes a column too. `spike_rate` is worked out from `n_spikes`.
-        error: why the row failed, if it did. `values` then holds whatever is known.
-    """
-
-    row: int
-    setting: Setting
-    values: Mapping[str, Any]
-    error: Exception | None = None
-
-
-@dataclass(frozen=True)
 class Method(Schema):
-    """The schema of a method's config, and the code that runs it."""
+    """A way to code a batch of clips. Subclass it and write `code`::
+
+        class Quantise(spikegpu.Method):
+            bits: int = 8               # `method.bits=[4,8]` makes two settings
+
+            def code(self, batch):
+                steps = 2 ** (self.bits - 1)
+                rebuilt = batch.unpad((batch.audio * steps).round() / steps)
+                return [spikegpu.Coded(audio=row, n_events=len(row)) for row in rebuilt]
+
+    It is a frozen dataclass. Each field is a key and a column: a bool, int, float or str, or one
+    of those `| None`. A clip's code must not depend on the other clips or settings.
+    """
 
     name: str = ""
 
@@ -137,18 +115,36 @@ class Method(Schema):
     VERSION: ClassVar[int] = 1
     # The most clips in a batch, for a method that gains nothing from batches.
     MAX_BATCH: ClassVar[int | None] = None
+    # Whether it works on the CPU whatever the job's device, and so gets its batches there.
+    ON_HOST: ClassVar[bool] = False
 
     def content(self) -> str | None:
         """A digest of any file that this config names; it joins the row's identity."""
         return None
 
-    @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Iterator[Outcome]:
-        """Yield one outcome for each row and setting, in any order, as soon as it is known.
+    def code(self, batch: Batch) -> Sequence[Coded]:
+        """One `Coded` for each row."""
+        raise NotImplementedError(f"{type(self).__name__} has no method code(self, batch)")
 
-        Each is on disk before the next is asked for. The settings share their `kernels`, and
-        none is done yet for any row. An outcome must not depend on the other rows or settings.
-        If this raises, what is left is tried again in smaller parts, and only the single rows
-        that still raise are recorded as failed.
+    @classmethod
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+        """Yield (row, setting, Coded) for each row and setting, in any order.
+
+        Override it, in place of `code`, to share work among the settings. They have the same
+        `kernels`. If this raises, what is left is tried again in smaller parts, and only the
+        single rows that still raise are recorded as failed.
         """
-        raise NotImplementedError
+        for setting in settings:
+            # A method that works in place must not spoil the next setting's audio.
+            copy = replace(batch, audio=batch.audio.clone())
+            start = batch.clock()
+            codes = setting.method.code(copy)
+            codes = list(codes) if isinstance(codes, Iterator) else codes
+            seconds = batch.clock() - start
+            if not isinstance(codes, list | tuple) or len(codes) != len(batch):
+                got = len(codes) if isinstance(codes, list | tuple) else type(codes).__name__
+                raise InputError(f"code must return a list of {len(batch)} Coded, got {got}")
+            for row, coded in enumerate(map(as_coded, codes)):
+                if coded.encode_s is None:
+                    coded = replace(coded, encode_s=seconds * batch.share(row))
+                yield row, setting, coded

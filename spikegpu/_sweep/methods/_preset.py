@@ -1,28 +1,29 @@
 """`method=lean` and `method=paper`: a preset at a requested rate or SNR, with optional damage."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from ..._checks import finite, positive
-from ..._codec.decoder import decode_rows
+from ..._codec.decoder import Decoded
 from ..._codec.responses import Responses
 from ..._errors import InputError
 from ..._io.spike_file import stored_bytes
-from ..._metrics.snr import snr_db
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
 from ..._presets.presets import Target
 from ..._presets.signals import Clips
-from ..._presets.targets import checked_target, find_code, find_codes
-from . import Batch, Method, Outcome, Setting
+from ..._presets.targets import Code, checked_target, find_code, find_codes
+from ..coded import Coded
+from . import Batch, Codes, Method, Setting
+from ._spikes import decodings, spike_codes, timed_rows, with_decoding
 
-# A row's code, and why it is off target if it is.
-_Coded = tuple[Spikes, str | None]
+# Settings that differ only in these keys share one signal, and all the work on it.
+_TARGETS = {"rate": None, "snr": None}
+_DAMAGE = {"jitter": 0.0, "lost": 0.0, "expected_jitter": None, "ridge": None}
 
 
 @dataclass(frozen=True)
@@ -49,52 +50,116 @@ class Preset(Method):
         if self.lost > 1:
             raise InputError(f"lost is a share of the spikes, from 0 to 1; got {self.lost}")
 
+    @property
+    def preset(self) -> str:
+        return self.name.split("_")[0]
+
     def target(self) -> Target:
-        return checked_target(self.name.split("_")[0], self.rate, self.snr)
+        return checked_target(self.preset, self.rate, self.snr)
+
+    def find(self, signal: Clips, targets: Sequence[Target]) -> Iterable[Code]:
+        """A code for each target. A preset with options of its own passes them on here."""
+        if self.compact:
+            return (find_code(signal, self.preset, target, compact=True) for target in targets)
+        return find_codes(signal, self.preset, targets)
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Iterator[Outcome]:
-        bank, preset = settings[0].kernels.bank(batch.sample_rate), settings[0].method.name
-        groups: dict[Any, dict[Target, list[Setting]]] = defaultdict(lambda: defaultdict(list))
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+        bank = settings[0].kernels.bank(batch.sample_rate)
+        groups: dict[Preset, dict[Target, list[Setting]]] = defaultdict(lambda: defaultdict(list))
         for setting in settings:
-            method = setting.method
-            groups[method.input_snr, method.compact][method.target()].append(setting)
-        for (input_snr, compact), by_target in groups.items():
-            start = batch.clock()
-            encode = _compact_codes if compact else _plain_codes
-            clips = [_noisy(batch, row, input_snr) for row in range(len(batch))]
-            codes = list(encode(batch, clips, bank, preset.split("_")[0], list(by_target)))
-            # The targets share their work, so each is charged an equal part.
-            encode_s = (batch.clock() - start) / len(by_target)
-            for rows, users in zip(codes, by_target.values(), strict=True):
-                for row, coded in enumerate(rows):
-                    for setting in users:
-                        yield _measure(batch, row, coded, setting, encode_s * batch.share(row))
+            shared = replace(setting.method, **_TARGETS, **_DAMAGE)
+            groups[shared][setting.method.target()].append(setting)
+        for method, by_target in groups.items():
+            rows = list(range(len(batch)))
+            # The rows of one compact code would share a time grid.
+            for part in [[row] for row in rows] if method.compact else [rows]:
+                yield from method._run(batch, part, bank, by_target)
+
+    def _run(
+        self, batch: Batch, rows: list[int], bank: KernelBank, users: dict[Target, list[Setting]]
+    ) -> Codes:
+        start = batch.clock()
+        signal = _Searched(batch, [_noisy(batch, row, self.input_snr) for row in rows], bank)
+        found = []
+        for code in self.find(signal, list(users)):
+            spikes = code.spikes()
+            found.append((spikes, code.misses, signal.take_decodings(spikes)))
+        # The targets share their work, so each is charged an equal part.
+        per_sample = (batch.clock() - start) / len(users) / sum(signal.lengths)
+        for (spikes, misses, known), settings in zip(found, users.values(), strict=True):
+            codes = spike_codes(spikes, [per_sample * length for length in signal.lengths])
+            sizes = list(_bit_rates(spikes)) if batch.rebuild else []
+            for setting in settings:
+                if not batch.rebuild:
+                    received = spike_codes(
+                        _damaged(batch, rows, spikes, setting.method), [c.encode_s for c in codes]
+                    )
+                    yield from ((row, setting, c) for row, c in zip(rows, received, strict=True))
+                    continue
+                for at, decoding in enumerate(_decode(batch, rows, spikes, setting.method, known)):
+                    columns = {"bits_per_second": sizes[at], "missed": misses[at] or ""}
+                    yield rows[at], setting, with_decoding(codes[at], decoding, **columns)
 
 
-def _signal(batch: Batch, clips: list[Tensor], bank: KernelBank) -> Clips:
-    return Clips(Responses(clips, bank, memory_budget=batch.memory_budget), batch.scan)
+class _Searched(Clips):
+    """Keeps what an SNR search decodes, because one of its trials is the code that it finds."""
+
+    def __init__(self, batch: Batch, clips: list[Tensor], bank: KernelBank) -> None:
+        super().__init__(Responses(clips, bank, memory_budget=batch._memory_budget), batch._scan)
+        self._batch = batch
+        self._trials: list[tuple[Spikes, list[Coded]]] = []
+
+    def decode(self, spikes: Spikes) -> Decoded:
+        start = self._batch.clock()
+        decoded = super().decode(spikes)
+        if self._batch.rebuild and not self.is_long:
+            self._trials.append((spikes, timed_rows(spikes, decoded, self._batch.clock() - start)))
+        return decoded
+
+    def take_decodings(self, spikes: Spikes) -> dict[int, Coded]:
+        """Those of the rows of `spikes` that have been decoded since the last call."""
+        trials, self._trials, known = self._trials, [], {}
+        for row in range(len(self.lengths)) if trials else ():
+            ours = spikes.row(row)
+            for tried, decoded in reversed(trials):
+                if _same(ours, tried.row(row)):
+                    known[row] = replace(decoded[row], audio=_copy(decoded[row].audio))
+                    break
+        return known
 
 
-def _plain_codes(
-    batch: Batch, clips: list[Tensor], bank: KernelBank, preset: str, targets: list[Target]
-) -> Iterator[list[_Coded]]:
-    for code in find_codes(_signal(batch, clips, bank), preset, targets):
-        spikes = code.spikes()
-        yield [(spikes.row(row), miss) for row, miss in enumerate(code.misses)]
+def _same(one: Spikes, other: Spikes) -> bool:
+    return (
+        one.time_steps == other.time_steps
+        and torch.equal(one.times, other.times)
+        and torch.equal(one.kernels, other.kernels)
+    )
 
 
-def _compact_codes(
-    batch: Batch, clips: list[Tensor], bank: KernelBank, preset: str, targets: list[Target]
-) -> Iterator[list[_Coded]]:
-    """Clip by clip, since the rows of one code share a time grid."""
-    found: list[list[_Coded]] = [[] for _ in targets]
-    for clip in clips:
-        signal = _signal(batch, [clip], bank)
-        for rows, target in zip(found, targets, strict=True):
-            code = find_code(signal, preset, target, compact=True)
-            rows.append((code.spikes().row(0), code.misses[0]))
-    return iter(found)
+def _copy(audio: Tensor | None) -> Tensor | None:
+    """A view would keep its whole trial's audio alive."""
+    return None if audio is None else audio.clone()
+
+
+def _bit_rates(spikes: Spikes) -> Iterator[float]:
+    for row, length in enumerate(spikes.lengths):
+        yield 8 * stored_bytes(spikes.row(row)) * spikes.sample_rate / length
+
+
+def _decode(
+    batch: Batch, rows: list[int], spikes: Spikes, method: Preset, known: dict[int, Coded]
+) -> list[Coded]:
+    """Each row's reconstruction. Those in `known` were made with no damage, and by default."""
+    if any(getattr(method, key) != default for key, default in _DAMAGE.items()):
+        known, spikes = {}, _damaged(batch, rows, spikes, method)
+    if len(known) == len(rows):
+        return [known[at] for at in range(len(rows))]
+    if known:
+        spikes = spikes._take(~torch.isin(spikes.rows, spikes.rows.new_tensor(list(known))))
+    told = method.jitter if method.expected_jitter is None else method.expected_jitter
+    fresh = decodings(batch, spikes, jitter=told, ridge=method.ridge)
+    return [known.get(at, decoding) for at, decoding in enumerate(fresh)]
 
 
 def _random(batch: Batch, row: int, purpose: str) -> torch.Generator:
@@ -110,28 +175,13 @@ def _noisy(batch: Batch, row: int, input_snr: float | None) -> Tensor:
     return clip + noise * (clip.norm() / noise.norm() * 10 ** (-input_snr / 20))
 
 
-def _damaged(spikes: Spikes, method: Preset, random: torch.Generator) -> Spikes:
-    errors = torch.randn(len(spikes), generator=random, dtype=torch.float64, device="cpu")
-    draws = torch.rand(len(spikes), generator=random, device="cpu")
-    moved = replace(spikes, times=spikes.times + method.jitter * errors.to(spikes.times.device))
-    return moved._take((draws >= method.lost).to(spikes.times.device))
-
-
-def _measure(batch: Batch, row: int, coded: _Coded, setting: Setting, encode_s: float) -> Outcome:
-    (spikes, miss), method = coded, setting.method
-    values: dict[str, Any] = {
-        "n_kernels": len(spikes.bank),
-        "n_spikes": len(spikes),
-        "bits_per_second": 8 * stored_bytes(spikes) * batch.sample_rate / batch.lengths[row],
-        "missed": miss or "",
-        "encode_s": encode_s,
-    }
-    received = _damaged(spikes, method, _random(batch, row, "damage"))
-    told = method.jitter if method.expected_jitter is None else method.expected_jitter
-    start = batch.clock()
-    decoded = decode_rows(received, jitter=told, ridge=method.ridge)
-    if decoded.errors[0] is None:
-        values["decode_s"] = batch.clock() - start
-        values["snr_db"] = float(snr_db(batch.clip(row), decoded.audio[0]))
-        values["ridge_used"] = decoded.ridges[0]
-    return Outcome(row, setting, values, decoded.errors[0])
+def _damaged(batch: Batch, rows: list[int], spikes: Spikes, method: Preset) -> Spikes:
+    if not method.jitter and not method.lost:
+        return spikes
+    errors, draws, device = [], [], spikes.times.device
+    for row, count in zip(rows, spikes.counts.tolist(), strict=True):
+        random = _random(batch, row, "damage")
+        errors.append(torch.randn(count, generator=random, dtype=torch.float64, device="cpu"))
+        draws.append(torch.rand(count, generator=random, device="cpu"))
+    moved = replace(spikes, times=spikes.times + method.jitter * torch.cat(errors).to(device))
+    return moved._take((torch.cat(draws) >= method.lost).to(device))

@@ -1,6 +1,6 @@
 """`method=cbpdn` and `method=cbpdn_paper`: SPORCO's convolutional basis pursuit denoising."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._baselines.cbpdn import Solver, cbpdn_as_published, cbpdn_refitted, require_sporco
@@ -8,7 +8,8 @@ from ..._baselines.events import Approximation, Signal
 from ..._checks import positive, whole
 from ..._errors import InputError, SpikeGPUError
 from ..._model.kernels import KernelBank
-from . import Batch, Method, Outcome, Setting
+from ..coded import Coded
+from . import Batch, Codes, Method, Setting
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class CBPDN(Method):
     rho: float | None = None
     USES = ("kernels",)
     MAX_BATCH = 1
+    ON_HOST = True
 
     def check(self) -> None:
         positive("penalty", self.penalty)
@@ -39,20 +41,26 @@ class CBPDN(Method):
         return cbpdn_as_published(audio, bank, self.penalty, solver, self.upsample)
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Iterator[Outcome]:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
         bank = settings[0].kernels.bank(batch.sample_rate)
         known = {"n_kernels": len(bank)}
         for row in range(len(batch)):
-            audio = batch.clip(row).cpu().numpy()
+            audio = batch.clip(row).numpy()
             for setting in settings:
                 start = batch.clock()
                 try:
                     result = setting.method._code(audio, bank)
                 except SpikeGPUError as error:
-                    yield Outcome(row, setting, known, error)
+                    yield row, setting, Coded(columns=known, error=error)
                     continue
-                times = {"encode_s": batch.clock() - start, "decode_s": 0.0}
-                yield Outcome(row, setting, known | result.score(audio) | times)
+                coded = Coded(
+                    audio=result.audio,
+                    n_events=result.events,
+                    encode_s=batch.clock() - start,
+                    decode_s=0.0,
+                    columns=known,
+                )
+                yield row, setting, coded
 
 
 METHOD = CBPDN

@@ -1,35 +1,40 @@
 """`method=mdct`: keep the largest coefficients of an MDCT."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._baselines.mdct import HOP, RankedCoefficients, check_hop
 from ..._checks import positive
-from . import Batch, Method, Outcome, Setting
+from ..coded import Coded
+from . import Batch, Codes, Method, Setting
 
 
 @dataclass(frozen=True)
 class MDCT(Method):
     rate: float = 0.05
     hop: int = HOP
+    ON_HOST = True
 
     def check(self) -> None:
         positive("rate", self.rate)
         check_hop(self.hop)
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Iterator[Outcome]:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
         for row in range(len(batch)):
-            audio = batch.clip(row).cpu().numpy()
+            audio = batch.clip(row).numpy()
             for hop in {setting.method.hop for setting in settings}:
                 start = batch.clock()
                 ranked = RankedCoefficients(audio, hop)
                 encode_s = batch.clock() - start
                 for setting in (each for each in settings if each.method.hop == hop):
                     start = batch.clock()
-                    result = ranked.keep(setting.method.rate)
-                    times = {"encode_s": encode_s, "decode_s": batch.clock() - start}
-                    yield Outcome(row, setting, result.score(audio) | times)
+                    rebuilt, events = ranked.keep(setting.method.rate)
+                    seconds = batch.clock() - start
+                    coded = Coded(
+                        audio=rebuilt, n_events=events, encode_s=encode_s, decode_s=seconds
+                    )
+                    yield row, setting, coded
 
 
 METHOD = MDCT

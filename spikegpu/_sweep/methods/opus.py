@@ -1,13 +1,10 @@
 """`method=opus`: Opus at a list of bit rates. It has no events, only `bits_per_second`."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import torch
-
 from ..._checks import whole
-from ..._metrics.snr import snr_db
-from . import Batch, Method, Outcome, Setting
+from ..coded import Coded
+from . import Batch, Method
 
 
 @dataclass(frozen=True)
@@ -15,24 +12,18 @@ class AudioCodec(Method):
     bit_rate: int = 32_000
 
     MAX_BATCH = 1
+    ON_HOST = True
 
     def check(self) -> None:
         whole("bit_rate", self.bit_rate, 500)
 
-    @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Iterator[Outcome]:
+    def code(self, batch: Batch) -> list[Coded]:
         from ..._baselines.audio_codecs import round_trip
 
-        for row in range(len(batch)):
-            clip = batch.clip(row).cpu()
-            for setting in settings:
-                codec, bit_rate = setting.method.name.split("_")[0], setting.method.bit_rate
-                rebuilt, bits = round_trip(clip.numpy(), batch.sample_rate, codec, bit_rate)
-                values = {
-                    "snr_db": float(snr_db(clip, torch.from_numpy(rebuilt))),
-                    "bits_per_second": bits * batch.sample_rate / len(clip),
-                }
-                yield Outcome(row, setting, values)
+        clip, codec = batch.clip(0).numpy(), self.name.split("_")[0]
+        rebuilt, bits = round_trip(clip, batch.sample_rate, codec, self.bit_rate)
+        bit_rate = bits * batch.sample_rate / len(clip)
+        return [Coded(audio=rebuilt, columns={"bits_per_second": bit_rate})]
 
 
 METHOD = AudioCodec

@@ -1,44 +1,78 @@
 """Jobs that read the configured clips and write their own files in `out`, instead of rows.
 
-A task is one module here, which sets `TASK` to a subclass of `Task`, and an experiment config
-that names it::
-
-    # @package _global_
-    task:
-      name: learn_kernels     # the module
-      steps: 200              # the subclass's fields
+A task is one module here, which sets `TASK` to a subclass of `Task`, and a config under
+`conf/task` or `conf/experiment` that sets `task.name` to the module and lists the fields.
 """
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import torch
 
+from ..._errors import InputError, SpikeGPUError, SpikeGPUWarning
+from ..clips import Clip, choose, read_clip
+from ..data import Data
 from ..groups import Kernels
+from ..methods import Setting
 from ..schema import Schema
 
 if TYPE_CHECKING:
-    from ..clips import Clip
+    from ..coding import Coder, Outcome
+    from ..plan import Plan
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a task works with.
+    """What a task works with in one job.
 
     Attributes:
         out: the results folder, which exists.
-        kernels: the configured group; `kernels.bank(sample_rate)` is the bank.
-        clips: each call reads the configured clips afresh, in their seeded order, and warns of
-            those that cannot be read. A clip has `name`, `label`, `sample_rate` and `audio`
-            (float64 [samples], on the CPU).
+        prefix: for the names of this job's own files; no other job's start with it.
+        side_by_side: how many jobs share this machine, and its terminal.
     """
 
     out: Path
     device: torch.device
-    kernels: Kernels
-    clips: Callable[[], Iterator["Clip"]]
+    plan: "Plan"
+    prefix: str
+    side_by_side: int
+    coder: "Coder"
+
+    @property
+    def data(self) -> Data:
+        """The configured group, for a task that takes no lists there."""
+        if self.plan.data[1:]:
+            raise InputError("this task takes no lists under data")
+        return self.plan.data[0]
+
+    @property
+    def kernels(self) -> Kernels:
+        """Likewise; `kernels.bank(sample_rate)` is the bank."""
+        if self.plan.kernels[1:]:
+            raise InputError("this task takes no lists under kernels")
+        return self.plan.kernels[0]
+
+    def clips(self, data: Data | None = None) -> Iterator[Clip]:
+        """Read the clips afresh, in their seeded order, and warn of those that cannot be read."""
+        data = data or self.data
+        for entry in choose(data):
+            try:
+                clip = read_clip(entry, data)
+            except (SpikeGPUError, OSError) as error:
+                warnings.warn(f"left out a clip: {error}", SpikeGPUWarning, stacklevel=2)
+            else:
+                yield clip
+
+    def code(self, clips: Iterable[Clip], settings: Sequence[Setting]) -> Iterator["Outcome"]:
+        """(clip, setting, Coded) once for each pair, in any order, a batch at a time.
+
+        Nothing is decoded. A pair that failed has its `Coded.error`.
+        """
+        return self.coder.code((clip, settings) for clip in clips if settings)
 
 
 @dataclass(frozen=True)
@@ -47,6 +81,10 @@ class Task(Schema):
 
     name: str = ""
 
-    def run(self, context: Context) -> None:
-        """Do the work, and print what was written."""
+    def run(self, context: Context) -> float | None:
+        """Do one job's work. What it returns is the objective for a sweeper to maximise."""
         raise NotImplementedError
+
+    def close(self, out: Path) -> pd.DataFrame | None:
+        """Gather the jobs' work, once after the last. `spikegpu.sweep` returns the table."""
+        return None

@@ -1,0 +1,63 @@
+"""From our own `Spikes` to each row's `Coded`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..._codec.decoder import Decoded, decode_rows
+from ..._model.spikes import Spikes
+from ..coded import Coded
+from . import Batch
+
+
+def spike_codes(spikes: Spikes, encode_s: Sequence[float | None]) -> list[Coded]:
+    """Each row's spikes, not yet decoded."""
+    counts, n_units = spikes.counts.tolist(), len(spikes.bank)
+    # Rounding or jitter can put a first spike just before the clip.
+    rows = zip(spikes.times.clamp(min=0).split(counts), spikes.kernels.split(counts), strict=True)
+    return [
+        Coded(
+            times=times,
+            units=units,
+            n_units=n_units,
+            n_events=counts[row],
+            encode_s=encode_s[row],
+            columns={"n_kernels": n_units},
+        )
+        for row, (times, units) in enumerate(rows)
+    ]
+
+
+def decodings(batch: Batch, spikes: Spikes, **arguments: Any) -> list[Coded]:
+    """Each row's reconstruction or error, from one call of the decoder."""
+    start = batch.clock()
+    decoded = decode_rows(spikes, **arguments)
+    return timed_rows(spikes, decoded, batch.clock() - start)
+
+
+def timed_rows(spikes: Spikes, decoded: Decoded, seconds: float) -> list[Coded]:
+    """The rows share the time in proportion to their spikes."""
+    counts = spikes.counts.tolist()
+    rows = Batch(decoded.audio, spikes.lengths, spikes.sample_rate).unpad(decoded.audio)
+    return [
+        Coded(error=error)
+        if error is not None
+        else Coded(
+            audio=audio,
+            decode_s=seconds * (count + 1) / (sum(counts) + len(counts)),
+            columns={"ridge_used": ridge},
+        )
+        for audio, count, ridge, error in zip(
+            rows, counts, decoded.ridges, decoded.errors, strict=True
+        )
+    ]
+
+
+def with_decoding(coded: Coded, decoding: Coded, **columns: Any) -> Coded:
+    return replace(
+        coded,
+        audio=decoding.audio,
+        decode_s=decoding.decode_s,
+        error=decoding.error,
+        columns={**coded.columns, **decoding.columns, **columns},
+    )

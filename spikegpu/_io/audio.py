@@ -1,60 +1,68 @@
-"""Reading audio files, whole or block by block. The format is told from the content."""
+"""Reading recordings, whole or block by block. The format is told from the content."""
 
-import struct
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._errors import CostLimitError, InputError, SpikeGPUWarning
-from .atomic import PathLike
+from .audio_audit import Audit, Fault, Kind, Outline, Part
+from .audio_containers import outline_of
+from .audio_ffmpeg import other_format, read_with_ffmpeg
+from .audio_input import Input, PathOrFile
+from .audio_search import AUDIO_SUFFIXES as AUDIO_SUFFIXES
+from .audio_search import find_audio as find_audio
+from .audio_search import is_recording
+from .audio_signals import Columns, is_signal, signal_reader
 from .audio_sources import (
     BLOCK_VALUES,
+    NO_SAMPLES,
+    NO_TRACK,
     Block,
     Layout,
+    Reader,
     Unreadable,
-    read_with_ffmpeg,
     read_with_libsndfile,
 )
 from .limits import MAX_LOADED_VALUES, check_recording
-from .paths import find_files, open_input
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-AUDIO_SUFFIXES = frozenset(
-    (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aifc", ".aiff", ".au", ".caf", ".sph")
-    + (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".m4b", ".mp4", ".aac", ".webm", ".wma", ".3gp")
-    + (".amr",)
+_FOR_LIBSNDFILE = re.compile(
+    rb"(RIFF|RIFX|RF64)....WAVE|riff|FORM|fLaC|OggS|caff|\.snd|dns\.|NIST", re.S
 )
-_WAV_MAGIC = (b"RIFF", b"RIFX", b"RF64")
-# MP3 is not here: libsndfile guesses its length, and stops early when it guesses low.
-_LIBSNDFILE_MAGIC = (*_WAV_MAGIC, b"riff", b"FORM", b"fLaC", b"OggS", b"caff", b".snd", b"NIST")
+# libsndfile guesses an MP3's length, and stops early when it guesses low.
+_MP3 = re.compile(rb"ID3|\xff[\xe0-\xff]")
 
 
-def find_audio(root: PathLike) -> list[Path]:
-    """Audio files anywhere under a folder, sorted, without hidden files and folders."""
-    return find_files(root, AUDIO_SUFFIXES)
+def load_audio(
+    path: PathOrFile, *, sample_rate: int | None = None, columns: Columns | None = None
+) -> "tuple[Tensor, int]":
+    """Read a sound file, a video's sound, or a signal in a .npy or CSV file.
 
-
-def load_audio(path: PathLike) -> "tuple[Tensor, int]":
-    """Read WAV, FLAC, AIFF, Ogg, Opus, MP3, M4A and a few more, whatever the extension.
+    Args:
+        path: a path or a file object. The content tells the format, whatever the extension.
+        sample_rate: in Hz, for .npy and CSV files, which state none. Nothing is resampled.
+        columns: which of such a file's columns to read, by name or by number from 0. By default,
+            all that hold numbers, except one of times.
 
     Returns:
-        The audio as float64 [channels, samples], with full scale at ±1, and its sample rate.
+        The audio as float64 [channels, samples], and its sample rate. Sound has its full scale at
+        ±1; a signal keeps its own units.
 
     Raises:
-        InputError: the file is absent, damaged, empty, not audio, or holds NaN or infinities.
-            A file that is only cut short is read as far as it goes, with a warning.
+        InputError: the file is absent, empty, not audio, beyond decoding, or holds NaN or
+            infinities. Where only part is lost, the rest is read, with a warning that says what.
     """
     import torch
 
-    file = AudioFile(path)
+    file = AudioFile(path, sample_rate=sample_rate, columns=columns)
     too_long = CostLimitError(
-        f"{path} is too long to load whole (over {MAX_LOADED_VALUES:,} samples in all); "
+        f"{file.path} is too long to load whole (over {MAX_LOADED_VALUES:,} samples in all); "
         "`spikegpu encode` reads it in blocks"
     )
     if file.claimed_samples * file.channels > MAX_LOADED_VALUES:
@@ -68,104 +76,136 @@ def load_audio(path: PathLike) -> "tuple[Tensor, int]":
 
 
 class AudioFile:
-    """An audio file that can be read any number of times, in bounded memory.
+    """A recording that can be read any number of times. The arguments are `load_audio`'s.
+
+    Memory is bounded, except for a CSV file or a file object, which is held whole.
 
     Attributes:
         claimed_samples: the length in the header, or 0. Only reading gives the true length.
     """
 
-    def __init__(self, path: PathLike) -> None:
-        self.path = path
-        with open_input(path) as file:
-            self._head = file.read(4096)
-        self._readers = [read_with_ffmpeg]
-        if self._head.startswith(_LIBSNDFILE_MAGIC):
+    def __init__(
+        self, path: PathOrFile, *, sample_rate: int | None = None, columns: Columns | None = None
+    ) -> None:
+        self._input = Input(path)
+        self.path, self._warned = self._input.name, False
+        with self._input.open() as file:
+            self._head = head = file.read(4096)
+            outline = outline_of(file, head)
+        self._outline, self._is_known = outline or Outline(), bool(outline) or is_recording(head)
+        self._readers: list[Reader] = [read_with_ffmpeg]
+        if _FOR_LIBSNDFILE.match(head):
             self._readers.insert(0, read_with_libsndfile)
-        self._warned = False
-        self._layout = self._open()
-        self.sample_rate, self.channels, self.claimed_samples, _ = self._layout
-        check_recording(path, self.sample_rate, self.channels, self.claimed_samples)
+        elif not self._is_known and is_signal(self._input, head):
+            self._readers = [signal_reader(self._input, head, sample_rate, columns)]
+        elif not self._is_known and not _MP3.match(head):
+            self._readers.append(read_with_libsndfile)
+        self.sample_rate, self.channels, self.claimed_samples, _ = self._open()
+        check_recording(self.path, self.sample_rate, self.channels, self.claimed_samples)
+        if sample_rate not in (None, self.sample_rate):
+            warnings.warn(
+                f"{self.path} was read at the {self.sample_rate} Hz that it states; the "
+                f"{sample_rate} Hz that you gave is only for files that state no rate",
+                SpikeGPUWarning,
+                stacklevel=3,
+            )
 
     def blocks(self) -> Iterator[Block]:
-        """The audio from its start, as float64 [channels, n] blocks."""
-        done = 0
-        for block in _gathered(self._decoded()):
-            if not (finite := np.isfinite(block).all(0)).all():
-                seconds = (done + int(finite.argmin())) / self.sample_rate
-                raise InputError(f"{self.path} holds NaN or infinite samples, at {seconds:.3f} s")
-            done += block.shape[1]
-            check_recording(self.path, self.sample_rate, self.channels, done)
-            yield block
+        """The audio from its start, as float64 [channels, n] blocks. It warns once of any loss."""
+        audit, done = Audit(self.sample_rate), 0
+        try:
+            for block in _gathered(self._decoded(audit)):
+                if not np.isfinite(block).all():
+                    at = (done + int(np.isfinite(block).all(0).argmin())) / self.sample_rate
+                    raise InputError(f"{self.path} holds NaN or infinite samples, at {at:.3f} s")
+                done += block.shape[1]
+                check_recording(self.path, self.sample_rate, self.channels, done)
+                yield block
+        except GeneratorExit:  # Whoever wants only the start must still hear of a hole in it.
+            self._warn(audit, "read on past that")
+            raise
+        self._warn(audit, f"read {done:,} samples ({done / self.sample_rate:.3f} s)")
+
+    def _warn(self, audit: Audit, outcome: str) -> None:
+        if not self._warned and (problems := audit.problems()):
+            self._warned = True
+            warnings.warn(f"{self.path} {problems}; {outcome}", SpikeGPUWarning, stacklevel=4)
 
     def _open(self) -> Layout:
-        reasons = []
-        while self._readers:
-            try:
-                with closing(self._readers[0](self.path)) as source:
-                    return next(source)
-            except Unreadable as error:
-                reasons.append(str(error))
-                del self._readers[0]
-        raise self._refusal(reasons)
+        failures = []
+        for part in (item for item in self._outline.items if isinstance(item, Part)):
+            for reader in self._readers:
+                try:
+                    with closing(reader(self._input, part.stretches)) as source:
+                        return next(source)
+                except Unreadable as failure:
+                    failures.append(failure)
+        raise self._refusal(failures)
 
-    def _decoded(self) -> Iterator[Block]:
-        done, reasons = 0, []
+    def _decoded(self, audit: Audit) -> Iterator[Block]:
+        failures: list[Unreadable] = []
+        for item in self._outline.items:
+            if isinstance(item, Fault):
+                audit.note(item)
+            else:
+                yield from self._decoded_part(item, audit, failures)
+        if not audit.samples:
+            raise self._refusal(failures or [Unreadable(NO_SAMPLES)])
+
+    def _decoded_part(
+        self, part: Part, audit: Audit, failures: list[Unreadable]
+    ) -> Iterator[Block]:
+        done, stated = 0, None
         # When libsndfile gives up part-way, FFmpeg can often go on from there.
         for reader in self._readers:
             try:
-                with closing(reader(self.path)) as source:
-                    if next(source)[:2] != self._layout[:2]:
-                        continue
-                    position = 0
-                    for block in source:
-                        position += block.shape[1]
-                        if position > done:
-                            yield block[:, done - position :]
+                with closing(reader(self._input, part.stretches)) as source:
+                    layout, position = next(source), 0
+                    if layout[:2] != (self.sample_rate, self.channels):
+                        samples = sum(b.shape[1] for b in source if not isinstance(b, Fault))
+                        rate, channels = layout[:2]
+                        audit.note(other_format(rate, channels, samples / rate))
+                        return
+                    stated = stated or layout
+                    for item in source:
+                        if isinstance(item, Fault):
+                            audit.note(item)
+                        elif (position := position + item.shape[1]) > done:
+                            audit.samples += position - done
+                            yield item[:, done - position :]
                             done = position
                 break
-            except Unreadable as error:
-                reasons.append(str(error))
-        if not done:
-            raise self._refusal(reasons or ["no samples"])
-        damaged = len(reasons) == len(self._readers)
-        if (damaged or self._layout.cut_short or done < self.claimed_samples) and not self._warned:
-            self._warned = True
-            problem = f"cut short or damaged ({reasons[-1]})" if damaged else "cut short"
-            message = f"{self.path} is {problem}; read the {done:,} samples that are there"
-            warnings.warn(message, SpikeGPUWarning, stacklevel=2)
+            except Unreadable as failure:
+                failures.append(failure)
+        else:
+            if str(last := failures[-1]) != NO_SAMPLES:
+                audit.note(Fault(Kind.UNSUPPORTED if self._outline.whole else last.kind, str(last)))
+        if stated:
+            audit.compare(stated.samples, stated.slack, done)
 
-    def _refusal(self, reasons: list[str]) -> InputError:
+    def _refusal(self, failures: list[Unreadable]) -> InputError:
+        outline, reasons = self._outline, [str(failure) for failure in failures]
+        faults = [item for item in outline.items if isinstance(item, Fault)]
+        lacking = [str(failure) for failure in failures if failure.kind is Kind.UNSUPPORTED]
         if not self._head:
             problem = "has no samples: the file is empty"
-        elif reasons[0] == "no samples":
-            problem = "has no samples"
-        elif "no audio track" in reasons:
-            problem = "has no audio track"
-        elif sample_format := _odd_wav_format(self._head):
-            problem = f"has a sample format that is not supported: {sample_format}"
-        elif self._head.startswith(_LIBSNDFILE_MAGIC):
+        elif self._head.startswith(b"PK\3\4"):
+            problem = "is an archive or a workbook, not audio; save a signal as .npy or CSV"
+        elif broken := [fault for fault in faults if fault.kind in (Kind.CUT, Kind.DAMAGED)]:
+            problem = f"is a damaged file, with no samples to read: it {broken[0].kind.value}"
+            problem += f" ({broken[0].detail})"
+        elif NO_TRACK in reasons:
+            problem = NO_TRACK
+        elif reasons[0] == NO_SAMPLES and self._is_known:
+            problem = NO_SAMPLES
+        elif outline.whole or lacking:
+            detail = outline.sample_format or (lacking or reasons)[-1]
+            problem = f"{Kind.UNSUPPORTED.value} ({detail}); convert it to WAV or FLAC"
+        elif self._is_known:
             problem = f"is a damaged file: {reasons[0]}"
-        elif self._head[4:8] == b"ftyp":
-            problem = (
-                "is a damaged file: an MP4 or M4A file with no usable index, as when cut short"
-            )
         else:
-            problem = "is not audio in a known format, or is a damaged file"
+            problem = "is not audio in a format that spikegpu knows"
         return InputError(f"{self.path} {problem}")
-
-
-def _odd_wav_format(head: bytes) -> str | None:
-    """Name a WAV file's sample format, unless it is one that can be read."""
-    start = head.find(b"fmt ")
-    if not head.startswith(_WAV_MAGIC) or not 0 <= start <= len(head) - 24:
-        return None
-    order = ">" if head.startswith(b"RIFX") else "<"
-    tag, bits = struct.unpack_from(f"{order}H12xH", head, start + 8)
-    if tag in (1, 0xFFFE):
-        return f"{bits}-bit integer PCM" if bits > 32 else None
-    if tag == 3:
-        return None if bits in (32, 64) else f"{bits}-bit floating point"
-    return f"WAV format tag {tag:#06x}"
 
 
 def _gathered(blocks: Iterator[Block]) -> Iterator[Block]:

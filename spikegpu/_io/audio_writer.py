@@ -40,7 +40,9 @@ def save_audio(audio: Any, path: PathLike, sample_rate: int, *, bits: int | None
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"save_audio takes audio, a path and a sample rate; the path is {path!r}")
     try:
-        tensor = torch.as_tensor(audio, dtype=torch.float64, device="cpu").detach()
+        # Moved first, because Apple's GPUs have no float64.
+        audio = audio.detach().cpu() if isinstance(audio, torch.Tensor) else audio
+        tensor = torch.as_tensor(audio, dtype=torch.float64, device="cpu")
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"audio must be an array of real numbers: {error}") from None
     if tensor.ndim not in (1, 2) or not tensor.numel():

@@ -10,8 +10,8 @@ from .._errors import InputError, SpikeGPUWarning
 from .atomic import PathLike
 
 
-def find_files(root: PathLike, suffixes: Collection[str]) -> list[Path]:
-    """Files under `root` with one of these suffixes in any letter case, sorted, none hidden."""
+def find_files(root: PathLike, suffixes: Collection[str] | None = None) -> list[Path]:
+    """Files under `root`, sorted, none hidden; only those with `suffixes`, in any letter case."""
     if not os.path.isdir(root):
         problem = "is not a folder" if os.path.exists(root) else "does not exist"
         raise InputError(f"{root} {problem}")
@@ -30,7 +30,7 @@ def find_files(root: PathLike, suffixes: Collection[str]) -> list[Path]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         paths = (Path(folder, name) for name in names if not name.startswith("."))
-        found.extend(path for path in paths if path.suffix.lower() in suffixes)
+        found.extend(path for path in paths if suffixes is None or path.suffix.lower() in suffixes)
     return sorted(found)
 
 

@@ -11,6 +11,8 @@ import spikegpu
 from spikegpu._io import audio as audio_module
 from spikegpu._io import audio_sources
 from spikegpu._io.audio import AudioFile, find_audio
+from spikegpu._io.audio_ffmpeg import read_with_ffmpeg
+from spikegpu._io.audio_input import Input
 
 from .helpers import tones, write_with_ffmpeg
 
@@ -44,7 +46,7 @@ def test_both_libraries_read_lossless_files_alike(tmp_path, container, subtype, 
     loaded, sample_rate = spikegpu.load_audio(path)
     assert (loaded.dtype, sample_rate) == (torch.float64, 192_000)
     assert np.abs(loaded.numpy() - audio).max() <= step
-    _, *blocks = audio_sources.read_with_ffmpeg(path)
+    _, *blocks = read_with_ffmpeg(Input(path))
     assert np.array_equal(np.concatenate(blocks, 1), loaded.numpy())
 
 

@@ -1,0 +1,96 @@
+"""Where a recording's bytes come from: a path, a file object, or some stretches of either."""
+
+import io
+import os
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import IO, Any, BinaryIO
+
+from .._errors import InputError
+from .atomic import PathLike
+from .paths import open_input
+
+PathOrFile = PathLike | IO[Any]
+Stretches = Sequence[range]
+
+
+class Input:
+    """Bytes that can be opened any number of times.
+
+    Attributes:
+        name: for messages.
+        path: None for a file object, whose bytes are held in memory.
+    """
+
+    def __init__(self, source: PathOrFile) -> None:
+        self.path: PathLike | None = None
+        self._data = b""
+        if isinstance(source, str | os.PathLike) or _is_bytes_path(source):
+            self.path = self.name = os.fsdecode(source)  # type: ignore[arg-type]
+        elif hasattr(source, "read"):
+            name = getattr(source, "name", None)
+            self.name = name if name and isinstance(name, str) else "the file object"
+            self._data = _contents(source, self.name)
+        else:
+            advice = "; wrap a file's bytes in io.BytesIO" * isinstance(source, bytes | bytearray)
+            raise InputError(
+                f"expected a path or a file object, got {type(source).__name__}{advice}"
+            )
+        self.suffix = os.path.splitext(self.name)[1].lower()
+
+    def open(self, stretches: Stretches | None = None) -> BinaryIO:
+        """The file, or these stretches of it end to end."""
+        file = io.BytesIO(self._data) if self.path is None else open_input(self.path)
+        return file if stretches is None else io.BufferedReader(_Spliced(file, stretches))
+
+
+def _is_bytes_path(source: object) -> bool:
+    return isinstance(source, bytes) and b"\0" not in source and len(source) < 4096
+
+
+def _contents(file: Any, name: str) -> bytes:
+    """All of it, as a path would give: a buffer that was just written stands at its end."""
+    try:
+        file = getattr(file, "buffer", file)
+        if getattr(file, "seekable", lambda: False)():
+            position = file.tell()
+            file.seek(0)
+            data = file.read()
+            file.seek(position)
+        else:
+            data = file.read()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {name}: {error}; is it open for reading?") from None
+    return data.encode() if isinstance(data, str) else bytes(data)
+
+
+class _Spliced(io.RawIOBase):
+    def __init__(self, file: BinaryIO, stretches: Stretches) -> None:
+        self._file, self._stretches, self._position = file, stretches, 0
+        self._ends = list(accumulate(map(len, stretches)))
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = max(0, (0, self._position, self._ends[-1])[whence] + offset)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        index = bisect_right(self._ends, self._position)
+        if index == len(self._ends):
+            return 0
+        left = self._ends[index] - self._position
+        self._file.seek(self._stretches[index].stop - left)
+        data = self._file.read(min(left, len(buffer)))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()

@@ -3,4 +3,6 @@ defaults: [/_snippets@_here_, _self_]
 
 name: fsdkaggle2018
 root: ???
-split: both  # train, test or both
+split: both       # train, test or both; or validation, once that is set
+validation: null  # a share of the training files, or a file that lists them
+split_seed: 0

@@ -13,8 +13,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from .._data.options import Names, names_in
 from .._errors import CostLimitError, InputError, SpikeGPUError
 from .._io.audio import AudioFile
+from .._io.audio_search import SIGNAL_SUFFIXES
 from .data import Data, Entry
 
 # 25 minutes at 44.1 kHz. Longer recordings are for `spikegpu encode`, which streams them.
@@ -54,10 +56,13 @@ class Clip:
         return torch.nn.functional.pad(audio, (0, self.length - len(audio)))
 
 
-def choose(data: Data) -> list[Entry]:
-    """This job's files: long enough, then past `skip`, within `limit` and in the shard."""
-    entries = data.entries()
-    long_enough = (entry for entry in entries if _lasts(entry, data.min_seconds))
+def choose(data: Data, split: Names = None) -> list[Entry]:
+    """This job's files: long enough, then past `skip`, within `limit` and in the shard.
+
+    They are those of `split`, or by default of the split that `data` names.
+    """
+    entries = data.entries(split)
+    long_enough = (entry for entry in entries if _lasts(entry, data))
     stop = None if data.limit is None else data.skip + data.limit
     chosen = list(islice(long_enough, data.skip, stop))
     if not chosen:
@@ -70,10 +75,13 @@ def choose(data: Data) -> list[Entry]:
 
 def read_clip(entry: Entry, data: Data) -> Clip:
     """Cut the configured snippet, or all of a shorter file."""
-    file = AudioFile(entry.path)
+    file = _opened(entry, data)
     if data.channel is not None and data.channel >= file.channels:
         raise InputError(f"{entry.path} has no channel {data.channel}; it has {file.channels}")
     rate = data.sample_rate or file.sample_rate
+    if entry.path.suffix.lower() in SIGNAL_SUFFIXES and rate == Data.sample_rate:
+        # The default is for sound; a heartbeat would grow a hundredfold.
+        rate = file.sample_rate
     step = Fraction(file.sample_rate, rate)
     length = data.samples or (max(1, round(data.seconds * rate)) if data.seconds else 2**62)
     wanted, start = math.ceil(length * step), 0
@@ -94,6 +102,11 @@ def read_clip(entry: Entry, data: Data) -> Clip:
     )
 
 
+def _opened(entry: Entry, data: Data) -> AudioFile:
+    columns = names_in(data.columns) or None
+    return AudioFile(entry.path, sample_rate=data.signal_rate, columns=columns)
+
+
 def _stretch(file: AudioFile, start: int, stop: int) -> Iterator[NDArray[np.float64]]:
     position = 0
     for block in file.blocks():
@@ -103,12 +116,12 @@ def _stretch(file: AudioFile, start: int, stop: int) -> Iterator[NDArray[np.floa
             return
 
 
-def _lasts(entry: Entry, seconds: float) -> bool:
-    if not seconds:
+def _lasts(entry: Entry, data: Data) -> bool:
+    if not data.min_seconds:
         return True
     try:
-        file = AudioFile(entry.path)
-        needed = round(seconds * file.sample_rate)
+        file = _opened(entry, data)
+        needed = round(data.min_seconds * file.sample_rate)
         return sum(block.shape[1] for block in _stretch(file, 0, needed)) >= needed
     except (SpikeGPUError, OSError):
         # Kept, so that it shows in the table as unreadable.

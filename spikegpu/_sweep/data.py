@@ -2,28 +2,23 @@
 
 import csv
 import hashlib
-import os
-import unicodedata
-from collections import Counter
-from dataclasses import dataclass
+import sys
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from .._checks import one_of, positive, whole
+from .._data.dataset import DataSet, in_natural_order
+from .._data.dataset import Entry as Entry
+from .._data.files import audio_files, printable, short_names
+from .._data.options import Names, Options
+from .._data.reading import read_dataset
+from .._data.splits import divide
 from .._errors import InputError
-from .._io.audio import AUDIO_SUFFIXES, find_audio
-from .manifest import read_manifest
+from .._io.audio_search import find_audio
 from .schema import Schema
 
 _SAMPLES = Path(__file__).resolve().parents[1] / "_samples"
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A file to take a clip from."""
-
-    path: Path
-    name: str
-    label: str
 
 
 @dataclass(frozen=True)
@@ -36,6 +31,8 @@ class Data(Schema):
     random_start: bool = False
     sample_rate: int | None = 44100
     channel: int | None = None
+    signal_rate: int | None = None
+    columns: str | None = None
     seed: int = 0
     min_seconds: float = 0.0
     skip: int = 0
@@ -47,7 +44,8 @@ class Data(Schema):
         if self.seconds is not None:
             positive("seconds", self.seconds)
         positive("min_seconds", self.min_seconds, or_zero=True)
-        for key in ("samples", "sample_rate", "limit", "shards", "channel", "skip", "shard"):
+        counts = ("samples", "sample_rate", "signal_rate", "limit", "shards")
+        for key in (*counts, "channel", "skip", "shard"):
             if getattr(self, key) is not None:
                 whole(key, getattr(self, key), 0 if key in ("channel", "skip", "shard") else 1)
         if self.sample_rate is not None and not 1000 <= self.sample_rate <= 768_000:
@@ -55,48 +53,76 @@ class Data(Schema):
         if self.shard >= self.shards:
             raise InputError(f"shard must be below data.shards ({self.shards}), got {self.shard}")
 
-    def entries(self) -> list[Entry]:
-        """Every file, shuffled by the seed. Adding a file keeps the others in the same order."""
-        root, labels = self._files()
-        names = {path: _printable(os.path.relpath(path, root)) for path in labels}
-        stems = {path: os.path.splitext(name)[0] for path, name in names.items()}
-        uses = Counter([*stems.values(), *(n for p, n in names.items() if n != stems[p])])
-        entries = [
-            Entry(path, stems[path] if uses[stems[path]] == 1 else names[path], label)
-            for path, label in labels.items()
-        ]
-        return sorted(entries, key=lambda entry: self.draw(names[entry.path]))
+    @cached_property
+    def dataset(self) -> DataSet:
+        """Every file of every split. The first use shows the summary and its warnings."""
+        dataset = self._read()
+        if type(self) is not Data:
+            print(dataset.summary(), file=sys.stderr, flush=True)
+            dataset.warn(needs_labels=False)
+        return dataset
+
+    def entries(self, split: Names = None) -> list[Entry]:
+        """A split's files, shuffled by the seed. Adding a file keeps the others in their order."""
+        everything = [entry.name for entry in self.dataset.entries]
+        names = dict(zip(everything, short_names(everything), strict=True))
+        shuffled = sorted(self.dataset.select(split), key=lambda entry: self.draw(entry.name))
+        return [replace(entry, name=names[entry.name]) for entry in shuffled]
 
     def draw(self, name: str) -> int:
         """A random number that depends on the seed and `name` alone."""
         return int.from_bytes(hashlib.sha256(f"{self.seed}/{name}".encode()).digest()[:8])
 
-    def _files(self) -> tuple[Path, dict[Path, str]]:
-        """The folder that names are relative to, and each file's label."""
-        return _SAMPLES, read_manifest(_SAMPLES / "credits.csv")
+    def _read(self) -> DataSet:
+        options = Options(manifest=_SAMPLES / "credits.csv", front="sweep")
+        return read_dataset(_SAMPLES, audio_files(), options)
 
 
 @dataclass(frozen=True)
-class Folder(Data):
+class _OwnFiles(Data):
+    """conf/_labels.yaml explains each key."""
+
+    label_depth: int | None = None
+    pattern: str | None = None
+    classes: str | None = None
+    exclude: str | None = None
+    test: str | None = None
+    validation: str | None = None
+    split_seed: int = 0
+    split: str | None = None
+    encoding: str | None = None
+
+    def _read_from(self, root: Path, **more: object) -> DataSet:
+        options = Options.among({**asdict(self), **more}, "sweep")
+        return read_dataset(root, audio_files(signals=self.signal_rate is not None), options)
+
+
+@dataclass(frozen=True)
+class Folder(_OwnFiles):
     root: str = ""
 
     def check(self) -> None:
         super().check()
         _check_folder(self.root)
 
-    def _files(self) -> tuple[Path, dict[Path, str]]:
-        root = Path(self.root).expanduser()
-        if not (paths := find_audio(root)):
-            suffixes = ", ".join(sorted(AUDIO_SUFFIXES))
-            raise InputError(f"there are no audio files in {root} (looked for {suffixes})")
-        return root, {p: "" if p.parent == root else _printable(p.parent.name) for p in paths}
+    def _read(self) -> DataSet:
+        return self._read_from(Path(self.root))
 
 
 @dataclass(frozen=True)
-class Manifest(Data):
+class SpeechCommands(Folder):
+    def _read(self) -> DataSet:
+        return self._read_from(Path(self.root), layout="speech_commands")
+
+
+@dataclass(frozen=True)
+class Manifest(_OwnFiles):
     path: str = ""
     root: str | None = None
-    encoding: str | None = None
+    path_column: str | None = None
+    label_column: str | None = None
+    split_column: str | None = None
+    group_column: str | None = None
 
     def check(self) -> None:
         super().check()
@@ -105,45 +131,57 @@ class Manifest(Data):
         if self.root is not None:
             _check_folder(self.root)
 
-    def _files(self) -> tuple[Path, dict[Path, str]]:
+    def _read(self) -> DataSet:
         path = Path(self.path).expanduser().absolute()
-        root = (path.parent if self.root is None else Path(self.root).expanduser()).resolve()
-        labels = read_manifest(path, root, self.encoding)
-        if not all(file.is_relative_to(root) for file in labels):
-            root = Path(os.path.commonpath([file.parent for file in labels]))
-        return root, labels
+        return self._read_from(path.parent if self.root is None else Path(self.root), manifest=path)
 
 
 @dataclass(frozen=True)
-class FSDKaggle2018(Folder):
+class FSDKaggle2018(Data):
+    root: str = ""
     split: str = "both"
+    validation: str | None = None
+    split_seed: int = 0
 
     def check(self) -> None:
         super().check()
-        one_of("split", self.split, ("train", "test", "both"))
+        _check_folder(self.root)
+        one_of("split", self.split, ("train", "validation", "test", "both"))
 
-    def entries(self) -> list[Entry]:
+    def entries(self, split: Names = None) -> list[Entry]:
+        return sorted(self.dataset.select(split), key=lambda entry: self.draw(entry.name))
+
+    def _read(self) -> DataSet:
         root = Path(self.root).expanduser()
-        splits = ("train", "test") if self.split == "both" else (self.split,)
-        folders = [root / f"FSDKaggle2018.audio_{split}" for split in splits]
-        paths = [path for folder in folders if folder.is_dir() for path in find_audio(folder)]
-        if not paths:
-            raise InputError(
-                f"there are no audio files in {' or '.join(map(str, folders))}; data.root is the "
-                "folder that holds those, and data=folder reads any other layout"
-            )
         labels = {}
         for table in sorted((root / "FSDKaggle2018.meta").glob("[!.]*.csv")):
             with open(table, newline="", encoding="utf-8-sig", errors="replace") as file:
                 labels.update({row.get("fname"): row.get("label") for row in csv.DictReader(file)})
-        entries = [Entry(p, _printable(p.stem), labels.get(p.name) or "") for p in paths]
-        return sorted(entries, key=lambda entry: self.draw(entry.name))
+        folders = {split: root / f"FSDKaggle2018.audio_{split}" for split in ("train", "test")}
+        entries = [
+            Entry(path, printable(path.stem), labels.get(path.name) or "", split)
+            for split, folder in folders.items()
+            for path in (find_audio(folder) if folder.is_dir() else ())
+        ]
+        wanted = [self.split] if self.split in folders else list(folders)
+        if not any(entry.split in wanted for entry in entries):
+            raise InputError(
+                f"there are no audio files in {' or '.join(str(folders[s]) for s in wanted)}; "
+                "data.root is the folder that holds those, and data=folder reads any other layout"
+            )
+        split = None if self.split == "both" else self.split
+        options = Options.among({**asdict(self), "split": split}, "sweep")
+        notes: list[str] = []
+        entries = divide(entries, root, options, notes)
+        classes = in_natural_order(entry.label for entry in entries if entry.label)
+        return DataSet(tuple(entries), tuple(classes), options, tuple(notes))
 
 
 DATA: dict[str, type[Data]] = {
     "bundled": Data,
     "folder": Folder,
     "manifest": Manifest,
+    "speech_commands": SpeechCommands,
     "fsdkaggle2018": FSDKaggle2018,
 }
 
@@ -151,9 +189,3 @@ DATA: dict[str, type[Data]] = {
 def _check_folder(root: str) -> None:
     if not root or not Path(root).expanduser().is_dir():
         raise InputError(f"root: there is no folder {root!r}")
-
-
-def _printable(name: str) -> str:
-    """The same on every system, and valid Unicode even if the file's name is not."""
-    text = os.fsencode(name).decode(errors="backslashreplace")
-    return unicodedata.normalize("NFC", text.replace(os.sep, "/"))

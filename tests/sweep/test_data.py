@@ -2,16 +2,17 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
-from spikegpu import InputError
+from spikegpu import InputError, load_results
 from spikegpu._sweep.clips import choose, read_clip
 from spikegpu._sweep.data import Data, Entry, Folder, FSDKaggle2018
 
-from .helpers import RATE, write_clip
+from .helpers import RATE, SMALL, write_clip
 
 
 def names(data):
@@ -85,3 +86,13 @@ def test_other_rates_are_resampled(tmp_path, rate):
     expected = np.sin(2 * np.pi * 440 * np.arange(4410) / 44_100)
     tolerance = 1e-2 if rate == 44_101 else 1e-3
     np.testing.assert_allclose(clip.audio[400:], expected[400:], atol=tolerance)
+
+
+def test_a_sweep_over_a_manifest_follows_its_edits(run, tmp_path):
+    write_clip(tmp_path / "set" / "sub" / "a.wav")
+    arguments = ("data=manifest", "data.path=set/list.csv", *SMALL, "threshold.refractory=0.02")
+    for label in ("old", "=new"):
+        Path("set/list.csv").write_text(f"Path;Label\nsub\\a.wav;{label}\ngone.wav;x", "utf-16")
+        run(*arguments, "out=out")
+        rows = load_results("out")[["clip", "label", "status"]].to_numpy().tolist()
+        assert rows == [["gone", "x", "unreadable"], ["sub/a", label, "ok"]]

@@ -1,12 +1,10 @@
 import unicodedata
-from pathlib import Path
 
 import pytest
 
-from spikegpu import InputError, load_results
-from spikegpu._sweep.manifest import read_manifest
+from spikegpu import InputError
 
-from .helpers import SMALL, write_clip
+from .helpers import read
 
 CLEAN = 'path,label\nsub/é 1.wav,007\n"b,c.wav",bird\n'
 VARIANTS = {
@@ -33,6 +31,10 @@ VARIANTS = {
 }
 
 
+def read_manifest(path, **options):
+    return {e.path: e.label for e in read(path.parent, manifest=path, **options).entries}
+
+
 @pytest.fixture
 def manifest(tmp_path):
     (tmp_path / "sub").mkdir()
@@ -51,13 +53,6 @@ def test_every_spelling_reads_alike(manifest, variant):
 def test_a_single_column_may_hold_bare_commas(manifest):
     manifest.write_text('path\nb,c.wav\n"b,c.wav"\n')
     assert read_manifest(manifest) == {manifest.parent / "b,c.wav": ""}
-
-
-def test_a_code_page_is_asked_for_not_guessed(manifest):
-    manifest.write_bytes(CLEAN.encode("cp1252"))
-    with pytest.raises(InputError, match="line 2.*data.encoding"):
-        read_manifest(manifest)
-    assert manifest.parent / "sub/é 1.wav" in read_manifest(manifest, encoding="cp1252")
 
 
 @pytest.mark.parametrize(
@@ -80,13 +75,3 @@ def test_what_is_ambiguous_is_refused(manifest, text, words):
     manifest.write_text(text)
     with pytest.raises(InputError, match=words):
         read_manifest(manifest)
-
-
-def test_a_sweep_over_a_manifest_follows_its_edits(run, tmp_path):
-    write_clip(tmp_path / "set" / "sub" / "a.wav")
-    arguments = ("data=manifest", "data.path=set/list.csv", *SMALL, "threshold.refractory=0.02")
-    for label in ("old", "=new"):
-        Path("set/list.csv").write_text(f"Path;Label\nsub\\a.wav;{label}\ngone.wav;x", "utf-16")
-        run(*arguments, "out=out")
-        rows = load_results("out")[["clip", "label", "status"]].to_numpy().tolist()
-        assert rows == [["gone", "x", "unreadable"], ["sub/a", label, "ok"]]

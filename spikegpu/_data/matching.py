@@ -1,0 +1,123 @@
+"""From the paths that a table or list gives to the files that they mean.
+
+A table outlives its layout: the audio is converted, encoded to spike files or sorted into
+folders, and the table still has the first names.
+"""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from .._errors import InputError
+from .files import bare, inside, printable
+
+
+class Finder:
+    """
+    Args:
+        files: gives the files that can be meant; called only if it must be.
+        anywhere: a path that exists is taken at its word, even outside `files`.
+    """
+
+    def __init__(self, root: Path, files: Callable[[], Iterable[Path]], *, anywhere: bool) -> None:
+        self.root, self._files, self._anywhere = root, files, anywhere
+
+    def knows(self, text: str) -> bool:
+        return bool(self._exactly(text) or self._ending_alike(text))
+
+    def match(self, texts: Iterable[str]) -> dict[str, Path | None]:
+        """The file of each text, or None. One file is never given to two different paths.
+
+        Paths are taken from the root, under any suffix and letter case. Only if that finds next
+        to nothing are the folders allowed to differ, or a missing file would take a namesake.
+        """
+        found = {text: self._exactly(text) for text in texts}
+        exact = set(found.values()) - {None}
+        loose = {text: self._ending_alike(text) for text, file in found.items() if file is None}
+        loose = {text: [f for f in files if f not in exact] for text, files in loose.items()}
+        in_place = {
+            text: [file for file in files if self._parts(file) == self._wanted(text)]
+            for text, files in loose.items()
+        }
+        if 2 * (len(exact) + sum(map(bool, in_place.values()))) >= len(exact) + sum(
+            map(bool, loose.values())
+        ):
+            loose = in_place
+        owners: dict[Path, str] = {}
+        for text, files in loose.items():
+            files = in_place[text] or files
+            files = [file for file in files if _is_named(file, text)] or files
+            if files[1:]:
+                raise InputError(
+                    f"{text} could be {files[0]} or {files[1]}; list paths from {self.root}"
+                )
+            if files:
+                found[text], other = files[0], owners.setdefault(files[0], text)
+                if self.expected(_folded(other)) != self.expected(_folded(text)):
+                    raise InputError(
+                        f"{files[0]} could be {other} or {text}; keep the folders and suffixes "
+                        "that tell the two apart"
+                    )
+        return found
+
+    def expected(self, text: str) -> Path:
+        """Where a file that was not found should be."""
+        return self._at(text.replace("\\", "/"))
+
+    def _at(self, text: str) -> Path:
+        # Names on disk are UTF-8 even where the locale is not.
+        name = os.path.expanduser(os.fsdecode(text.encode()))
+        return Path(os.path.normpath(os.path.join(self.root, name)))
+
+    def _exactly(self, text: str) -> Path | None:
+        """Whichever system wrote the separators and the accents."""
+        if not self._anywhere:
+            return None
+        portable = text.replace("\\", "/")
+        spellings = [text, portable, *(unicodedata.normalize(f, portable) for f in ("NFC", "NFD"))]
+        files = map(self._at, dict.fromkeys([*spellings, portable.replace("\xa0", " ")]))
+        return next((f for f in files if os.path.exists(f) and not os.path.isdir(f)), None)
+
+    @cached_property
+    def _by_stem(self) -> dict[str, list[tuple[Path, list[str]]]]:
+        index = defaultdict(list)
+        for file in self._files():
+            parts = self._parts(file)
+            index[parts[-1]].append((file, parts))
+        return index
+
+    def _parts(self, file: Path) -> list[str]:
+        return bare(_folded(printable(inside(file, self.root)))).split("/")
+
+    def _wanted(self, text: str) -> list[str]:
+        if os.path.isabs(text) and Path(text).is_relative_to(self.root.absolute()):
+            text = inside(Path(text), self.root.absolute())
+        return [part for part in bare(_folded(text)).split("/") if part not in ("", ".")] or [""]
+
+    def _ending_alike(self, text: str) -> list[Path]:
+        """The files whose path ends with this one, or is the end of it."""
+        wanted = self._wanted(text)
+        return [
+            file
+            for file, parts in self._by_stem.get(wanted[-1], ())
+            if parts[-len(wanted) :] == wanted[-len(parts) :]
+        ]
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text.replace("\\", "/").replace("\xa0", " ")).casefold()
+
+
+def _is_named(file: Path, text: str) -> bool:
+    """Tells take.wav.spikes from take.flac.spikes, and Take from take."""
+    name = re.split(r"[/\\]", unicodedata.normalize("NFC", text))[-1]
+    return printable(file.name) == name or printable(file.stem) in (name, bare(name))
+
+
+def on_windows_drive(texts: Sequence[str]) -> str | None:
+    drives = (text for text in texts if re.match(r"[A-Za-z]:[/\\]", text))
+    return None if os.name == "nt" else next(drives, None)

@@ -1,0 +1,160 @@
+"""From a folder or table, and the user's options, to a data set."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from .._errors import InputError
+from .._io.atomic import PathLike
+from .dataset import DataSet, Entry, counted, in_natural_order, meant, some
+from .files import Kind, excluded_by, printable
+from .options import Options, names_in
+from .patterns import Pattern
+from .sources import Found, from_folder, from_table
+from .splits import divide
+from .text import read_text
+
+_SPEECH_COMMANDS_NOISE = "_background_noise_"
+_SPEECH_COMMANDS_LISTS = {"test": "testing_list.txt", "validation": "validation_list.txt"}
+
+
+def read_dataset(root: PathLike, kind: Kind, options: Options, *, depth: int = -1) -> DataSet:
+    """Every file of every split. If nothing else gives labels, the folder at `depth` does."""
+    options.check()
+    root = Path(root).expanduser()
+    if not root.is_dir():
+        raise InputError(f"{root} {'is not a folder' if root.exists() else 'does not exist'}")
+    if options.layout is not None:
+        options = _speech_commands(root, options)
+    notes: list[str] = []
+    if options.manifest is None:
+        found = from_folder(root, kind, options, notes)
+    else:
+        found = from_table(root.resolve(), kind, options, notes)
+    return build(found, options, notes, depth)
+
+
+def build(found: Found, options: Options, notes: list[str], depth: int = -1) -> DataSet:
+    """Label the files, divide them, and number the classes."""
+    entries = found.entries
+    if found.split is not None:
+        depth = -1
+        options = options if options.split is not None else replace(options, split=found.split)
+    if (depth := options.label_depth or (0 if found.labelled else depth)) != 0:
+        entries = [replace(entry, label=folder_at(entry.name, depth)) for entry in entries]
+    kept = _not_excluded(entries, options, notes)
+    if options.pattern is not None:
+        kept = _by_pattern(kept, options, notes)
+    if options.layout is not None:
+        kept = [replace(e, group=e.group or _speaker(e.name)) for e in kept]
+    # Before classes are chosen, so that a file's split does not depend on that choice.
+    kept = divide(kept, found.root, options, notes)
+    classes = in_natural_order(entry.label for entry in kept if entry.label)
+    if options.classes is not None:
+        classes = _given_classes(classes, options)
+        kept = _in_classes(kept, classes, options, notes)
+    for field, known in (("label", classes), ("split", any(entry.split for entry in kept))):
+        if known and (names := [entry.name for entry in kept if not getattr(entry, field)]):
+            notes.append(f"there is no {field} for {counted(len(names), 'file', names)}")
+    if len({label.casefold() for label in classes}) < len(classes):
+        folded = [label.casefold() for label in classes]
+        alike = [label for label in classes if folded.count(label.casefold()) > 1]
+        notes.append(f"classes that differ only in letter case are kept apart: {some(alike, 4)}")
+    dataset = DataSet(tuple(kept), tuple(classes), options, tuple(notes))
+    dataset.select()
+    return dataset
+
+
+def folder_at(name: str, depth: int) -> str:
+    """1 is the outermost folder of a path, and -1 the one that holds the file."""
+    folders = name.split("/")[:-1]
+    return folders[depth - (depth > 0)] if abs(depth) <= len(folders) else ""
+
+
+def _speech_commands(root: Path, options: Options) -> Options:
+    lists = {}
+    for role, name in _SPEECH_COMMANDS_LISTS.items():
+        if getattr(options, role) is None and (root / name).is_file():
+            lists[role] = root.absolute() / name
+    if options.test is None and "test" not in lists:
+        raise InputError(
+            f"{root} has no {_SPEECH_COMMANDS_LISTS['test']}, as Speech Commands does; name the "
+            f"lists with {options.typed('test')} and {options.typed('validation')}"
+        )
+    exclude = [_SPEECH_COMMANDS_NOISE, *names_in(options.exclude)]
+    return replace(options, exclude=exclude, **lists)  # type: ignore[arg-type]
+
+
+def _speaker(name: str) -> str:
+    return name.rpartition("/")[2].partition("_")[0]
+
+
+def _not_excluded(entries: Sequence[Entry], options: Options, notes: list[str]) -> list[Entry]:
+    patterns = names_in(options.exclude)
+    causes = [excluded_by(entry.name, patterns) for entry in entries]
+    for pattern in patterns:
+        if pattern not in causes and not (options.layout and pattern == _SPEECH_COMMANDS_NOISE):
+            notes.append(f"{options.typed('exclude', pattern)} names no file or folder here")
+    if all(causes):
+        raise InputError(f"{options.typed('exclude')} leaves none of the {len(entries):,} files")
+    return [entry for entry, cause in zip(entries, causes, strict=True) if cause is None]
+
+
+def _by_pattern(entries: Sequence[Entry], options: Options, notes: list[str]) -> list[Entry]:
+    pattern = Pattern(str(options.pattern), options)
+    kept, others = [], []
+    for entry in entries:
+        if (values := pattern.read(entry.name)) is None:
+            others.append(entry.name)
+        else:
+            kept.append(replace(entry, **values))  # type: ignore[arg-type]
+    given = options.typed("pattern", options.pattern)
+    if not kept:
+        raise InputError(f"{given} fits none of the names, such as {some(others)}")
+    if others:
+        notes.append(
+            f"passed over {counted(len(others), 'file', others)} that {given} does not fit"
+        )
+    return kept
+
+
+def _given_classes(labels: Sequence[str], options: Options) -> list[str]:
+    value = options.classes
+    if isinstance(value, str | os.PathLike) and value not in labels and os.path.isfile(value):
+        names = list(
+            read_text(
+                Path(value),
+                options,
+                lambda lines: tuple(line.strip() for line in lines if line.strip()),
+                lambda names: sum(printable(n) in labels for n in names if not n.isascii()),
+            )
+        )
+    else:
+        names = names_in(value, labels)
+    classes = []
+    for name in map(printable, names):
+        alike = [] if name in labels else meant(name, labels)
+        classes.append(alike[0] if len(alike) == 1 else name)
+    if twice := [name for name in dict.fromkeys(classes) if classes.count(name) > 1]:
+        raise InputError(f"{options.typed('classes')} names {twice[0]!r} twice")
+    return classes
+
+
+def _in_classes(
+    entries: Sequence[Entry], classes: Sequence[str], options: Options, notes: list[str]
+) -> list[Entry]:
+    wanted = set(classes)
+    kept = [entry for entry in entries if entry.label in wanted]
+    others = in_natural_order(e.label or "(none)" for e in entries if e.label not in wanted)
+    if not kept:
+        raise InputError(
+            f"no file is in {options.typed('classes')} ({some(classes, 5)}); the labels are "
+            f"{some(others, 12)}"
+        )
+    if others:
+        notes.append(
+            f"passed over {counted(len(entries) - len(kept), 'file')} of "
+            f"{counted(len(others), 'class', others)} not in {options.typed('classes')}"
+        )
+    return kept

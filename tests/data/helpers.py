@@ -1,0 +1,18 @@
+from spikegpu._data.files import audio_files
+from spikegpu._data.options import Options
+from spikegpu._data.reading import read_dataset
+
+
+def read(root, kind=None, **options):
+    return read_dataset(root, kind or audio_files(), Options(**options))
+
+
+def touch(root, *names):
+    for name in names:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).touch()
+    return root
+
+
+def by_name(entries, field="label"):
+    return {entry.name: getattr(entry, field) for entry in entries}

@@ -6,9 +6,7 @@ import torch
 from torch import Tensor
 
 
-def log_mel(
-    audio: Tensor, filters: Tensor, window: int, hop: int, floor_db: float
-) -> Tensor:
+def log_mel(audio: Tensor, filters: Tensor, window: int, hop: int, floor_db: float) -> Tensor:
     """[rows, samples] to dB above `floor_db`, [rows, 1 + samples // hop, bands].
 
     A full-scale sine within one band is about 0 dB at any sample rate. Frame k is centred on

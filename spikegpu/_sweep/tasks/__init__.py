@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 import torch
@@ -18,7 +18,7 @@ from ..clips import Clip, choose, read_clip
 from ..data import Data
 from ..groups import Kernels
 from ..methods import Setting
-from ..schema import Schema
+from ..schema import Schema, single
 
 if TYPE_CHECKING:
     from ..coding import Coder, Outcome
@@ -81,10 +81,19 @@ class Task(Schema):
 
     name: str = ""
 
+    @classmethod
+    def make(cls, values: Any) -> Self:
+        """From the group's resolved values. Override it for keys that take lists."""
+        return single("task", cls, values)
+
     def run(self, context: Context) -> float | None:
         """Do one job's work. What it returns is the objective for a sweeper to maximise."""
         raise NotImplementedError
 
-    def close(self, out: Path) -> pd.DataFrame | None:
-        """Gather the jobs' work, once after the last. `spikegpu.sweep` returns the table."""
+    def close(self, out: Path, prefix: str = "") -> pd.DataFrame | None:
+        """Gather the jobs' work, once after the last. `spikegpu.sweep` returns the table.
+
+        The prefixes of this command's jobs start with `prefix`. A table whose
+        `attrs["succeeded"]` is 0 makes the command fail.
+        """
         return None

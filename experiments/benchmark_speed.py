@@ -12,11 +12,9 @@ from scipy.linalg import solveh_banded
 from threadpoolctl import threadpool_limits
 
 import spikegpu
-from spikegpu._backends.system import column_heights
-from spikegpu._backends.torch.replay import spike_thresholds
-from spikegpu._codec.decoder import RIDGE
-from spikegpu._codec.solving import coefficients
+from spikegpu._codec.solving import RIDGE, coefficients, pose
 from spikegpu._codec.streaming import LAG
+from spikegpu._codec.thresholds import spike_thresholds
 from spikegpu._model.atoms import atoms_of
 from spikegpu._model.gram import gram_entries
 
@@ -62,7 +60,8 @@ def factor(device: torch.device) -> Iterator[Measure]:
     shares = []
     for row in range(len(batch.lengths)):
         spikes = batch.row(row)
-        heights, values = column_heights(spikes.bank, atoms_of(spikes)), spike_thresholds(spikes)
+        values = spike_thresholds(spikes)
+        heights = pose(spikes.bank, atoms_of(spikes), values, [len(spikes)])[0].heights
         if heights.double().mean() >= 1000:
             taken = seconds(partial(coefficients, spikes, values, 1e-10), 2)
             shares.append(float(heights.square().sum()) / taken / gemm)

@@ -8,7 +8,11 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
+from . import _forking
+
 __version__ = "0.1.0"
+
+_forking.guard()
 
 # Resolved on first use, so that `spikegpu --help` does not wait for torch.
 _HOMES = {
@@ -21,6 +25,7 @@ _HOMES = {
     "KernelBank": "_model.kernels",
     "gammatone_bank": "_model.gammatone",
     "Threshold": "_model.threshold",
+    "RatioThreshold": "_model.threshold",
     "Spikes": "_model.spikes",
     "encode": "_codec.encoder",
     "encode_grid": "_codec.encoder",
@@ -47,21 +52,44 @@ _MODULES = ("export", "figures", "theory")
 __all__ = sorted(_HOMES)
 
 if _TYPE_CHECKING:
+    from . import export as export
+    from . import figures as figures
+    from . import theory as theory
     from ._codec.decoder import decode as decode
     from ._codec.encoder import encode as encode
     from ._codec.encoder import encode_grid as encode_grid
+    from ._codec.streaming import StreamDecoder as StreamDecoder
+    from ._codec.streaming import StreamEncoder as StreamEncoder
+    from ._errors import CostLimitError as CostLimitError
+    from ._errors import DecodeError as DecodeError
+    from ._errors import InputError as InputError
+    from ._errors import SpikeGPUError as SpikeGPUError
+    from ._errors import SpikeGPUWarning as SpikeGPUWarning
+    from ._errors import TargetWarning as TargetWarning
+    from ._io.audio import load_audio as load_audio
+    from ._io.audio_writer import save_audio as save_audio
+    from ._io.bank_file import load_bank as load_bank
+    from ._io.bank_file import save_bank as save_bank
+    from ._io.spike_file import load_spikes as load_spikes
+    from ._io.spike_file import save_spikes as save_spikes
+    from ._metrics.snr import snr_db as snr_db
     from ._model.gammatone import gammatone_bank as gammatone_bank
     from ._model.kernels import KernelBank as KernelBank
     from ._model.spikes import Spikes as Spikes
+    from ._model.threshold import RatioThreshold as RatioThreshold
     from ._model.threshold import Threshold as Threshold
-
-
-def __getattr__(name: str) -> _Any:
-    if name in _MODULES:
-        return _import_module(f"{__name__}.{name}")
-    if name in _HOMES:
-        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ._presets.paper import paper_bank as paper_bank
+    from ._presets.paper import paper_threshold as paper_threshold
+    from ._presets.targets import encode_preset as encode_preset
+    from ._sweep.results import load_results as load_results
+else:
+    # Hidden from type checkers, so that they report a misspelt name.
+    def __getattr__(name: str) -> _Any:
+        if name in _MODULES:
+            return _import_module(f"{__name__}.{name}")
+        if name in _HOMES:
+            return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

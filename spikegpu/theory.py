@@ -11,9 +11,9 @@ import torch as _torch
 from scipy.signal import oaconvolve as _oaconvolve
 from scipy.sparse import linalg as _linalg
 
-from ._backends.torch.synthesis import synthesise as _synthesise
 from ._checks import positive as _positive
 from ._codec import solving as _solve
+from ._codec.synthesis import synthesise as _synthesise
 from ._model.atoms import atoms_of as _atoms_of
 from ._model.gram import gram_entries as _gram_entries
 from ._model.spikes import Spikes as _Spikes

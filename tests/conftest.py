@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import torch
 
-from spikegpu._backends.devices import torch_only
+from spikegpu._backends import torch_only
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
@@ -39,7 +39,7 @@ def scan(request, device):
     if request.param == "numba" and device.type != "cpu":
         pytest.skip("Numba runs on the CPU only")
     if request.param == "triton":
-        triton = pytest.importorskip("triton")
-        if device.type == "cpu" and not triton.knobs.runtime.interpret:
+        pytest.importorskip("triton")
+        if device.type == "cpu" and os.environ.get("TRITON_INTERPRET") != "1":
             pytest.skip("with a GPU, Triton runs there instead of in its interpreter")
     return request.param

@@ -46,12 +46,44 @@ def crossings(response, baseline, jump, refractory, step=0.0):
     return spikes
 
 
-def encode(audio, bank, baseline, jump, refractory, step=0.0):
+def ratio_level(spikes, baseline, step_db, leak, time):
+    """The multiplying threshold after these spikes, joined between the samples around `time`."""
+
+    def at(sample):
+        since = max(sample, max(spikes, default=0) - 1)
+        load = sum(np.exp(-(since - spike) / leak) for spike in spikes)
+        return baseline * 10 ** (step_db * load / 20)
+
+    n = np.floor(time)
+    return at(n) + (at(n + 1) - at(n)) * (time - n)
+
+
+def ratio_crossings(response, baseline, step_db, leak, step=0.0):
+    """Walk sample by sample, summing the load afresh from every earlier spike."""
+    spikes = []
+
+    def gap(t):
+        value = np.interp(t, np.arange(len(response)), response)
+        return value - ratio_level(spikes, baseline, step_db, leak, t)
+
+    for n in range(len(response) - 1):
+        low = float(n)
+        while low < n + 1 and (above := gap(n + 1)) >= 0:
+            below = gap(low)
+            low += (n + 1 - low) * below / (below - above) if below < 0 else 0
+            time = low
+            if step:
+                time = max([step * np.floor(low / step + 0.5), *(p + step for p in spikes[-1:])])
+            spikes.append(time)
+    return spikes
+
+
+def encode(audio, bank, baseline, jump, refractory, step=0.0, rule=crossings):
     """(time in samples, kernel) of each spike, in time order."""
     found = []
     for kernel, taps in enumerate(bank.kernels):
         response = np.convolve(audio.cpu().numpy(), taps.numpy())
-        times = crossings(response, baseline, jump, refractory * bank.sample_rate, step)
+        times = rule(response, baseline, jump, refractory * bank.sample_rate, step)
         found += [(time, kernel) for time in times]
     return np.array(sorted(found)).reshape(-1, 2)
 

@@ -1,4 +1,4 @@
-"""The state that every implementation of the scan reads and advances."""
+"""The state that every version of the scan reads and advances."""
 
 from typing import NamedTuple
 
@@ -6,45 +6,47 @@ import torch
 from torch import Tensor
 
 
+class Clocks(NamedTuple):
+    """Each [lanes]. Times are in samples. A rule says what its `anchor` and `load` mean."""
+
+    now: Tensor  # No crossing is left before this time.
+    anchor: Tensor
+    load: Tensor
+    last: Tensor  # The time of the last spike, or -inf.
+    oldest: Tensor  # The rule still needs times[oldest:filled].
+    filled: Tensor
+
+
 class Lanes(NamedTuple):
-    """One lane for each (setting, row, kernel), in that order. Times are in samples.
-
-    Between events (a spike, or the end of a spike's refractory period) the threshold is the line
-
-        baseline + jump * (load - (filled - oldest) * (t - anchor) / refractory).
+    """One lane for each (setting, row, kernel), in that order.
 
     A scan takes responses [sources, n] for samples start .. start + n - 1, where lane i reads
     source i % sources. It moves each lane's `now` to the last of those samples, or stops early
     with the lane's `times` full.
     """
 
-    baseline: Tensor
-    jump: Tensor
-    refractory: Tensor
+    rule: str  # A `Rule._KIND`.
+    settings: Tensor  # [settings, lanes], from `Rule._lane_table`.
     step: Tensor  # The grid to which spike times are rounded; 0 for none.
-    now: Tensor  # No crossing is left before this time.
-    anchor: Tensor  # The time of the last event.
-    load: Tensor
-    last: Tensor  # The time of the last spike, or -inf.
-    oldest: Tensor  # times[oldest:filled] are the spikes that still raise the threshold.
-    filled: Tensor
+    clocks: Clocks
     times: Tensor  # [lanes, capacity]
 
 
-def new_lanes(
-    baseline: Tensor, jump: Tensor, refractory: Tensor, step: Tensor, now: int, capacity: int
-) -> Lanes:
-    """Lanes at rest. The four settings are float64 [lanes]."""
-    return Lanes(
-        baseline=baseline.contiguous(),
-        jump=jump.contiguous(),
-        refractory=refractory.contiguous(),
-        step=step.contiguous(),
-        now=baseline.new_full(baseline.shape, now),
-        anchor=baseline.new_full(baseline.shape, now),
-        load=baseline.new_zeros(baseline.shape),
-        last=baseline.new_full(baseline.shape, -torch.inf),
-        oldest=baseline.new_zeros(baseline.shape, dtype=torch.int64),
-        filled=baseline.new_zeros(baseline.shape, dtype=torch.int64),
-        times=baseline.new_zeros(len(baseline), capacity),
+class Events(NamedTuple):
+    time: Tensor  # In samples.
+    kernel: Tensor
+    counts: Tensor  # Spikes in each group, where a group is one row at one setting.
+
+
+def new_lanes(rule: str, settings: Tensor, step: Tensor, now: int, capacity: int) -> Lanes:
+    """Lanes at rest."""
+    clocks = Clocks(
+        now=step.new_full(step.shape, now),
+        anchor=step.new_full(step.shape, now),
+        load=step.new_zeros(step.shape),
+        last=step.new_full(step.shape, -torch.inf),
+        oldest=step.new_zeros(step.shape, dtype=torch.int64),
+        filled=step.new_zeros(step.shape, dtype=torch.int64),
     )
+    times = step.new_zeros(len(step), capacity)
+    return Lanes(rule, settings.contiguous(), step.contiguous(), clocks, times)

@@ -2,28 +2,24 @@
 
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._backends.devices import usable_memory
-from .._backends.system import Spans, System, column_heights, plan_spans, span_costs
 from .._backends.threads import own_threads
-from .._backends.torch.replay import threshold_lines
-from .._backends.torch.synthesis import synthesise
 from .._checks import positive, whole
-from .._errors import CostLimitError, DecodeError, InputError, SpikeGPUError, SpikeGPUWarning
+from .._errors import InputError, SpikeGPUError, SpikeGPUWarning
 from .._model.atoms import atoms_of
 from .._model.rounding import timing_ridges
 from .._model.spikes import Spikes
 from .batch import past_the_end
-from .solving import solve_spans
+from .solving import RIDGE, fit, pose
+from .synthesis import synthesise
+from .thresholds import threshold_lines
 
-RIDGE = 1e-12
-MAX_RIDGE = 1e-2
 MAX_FLOPS = 2e13
 # Signs of spikes that contradict one another. Sound codes of real clips stay below 8 and 0.002.
 _SUSPECT_GAIN = 20.0  # The audio's energy over the sum of the squared thresholds.
@@ -127,22 +123,9 @@ def project(
     block, max_flops = whole("block", block), positive("max_flops", max_flops)
     ridge = RIDGE if ridge is None else positive("ridge", ridge, or_zero=True)
     bank, atoms, rows = spikes.bank, atoms_of(spikes), len(spikes.lengths)
-    heights = column_heights(bank, atoms)
-    spans = plan_spans(spikes.counts.tolist(), window, block)
-    errors = _refusals(heights, spans, rows, max_flops)
-    ridges, coefficients = np.full(rows, ridge), torch.zeros_like(values)
-    pending = np.array([error is None for error in errors])
-    while pending.any():
-        todo = spans.take(pending[spans.row])
-        diagonal = values.new_tensor(ridges).index_select(0, atoms.row) + noise
-        solution = solve_spans(System(bank, atoms, values, diagonal, heights), todo)
-        failed = np.bincount(todo.row[solution.failed], minlength=rows) > 0
-        is_solved = torch.as_tensor(pending & ~failed, device=values.device).take(atoms.row)
-        coefficients = torch.where(is_solved, solution.coefficients, coefficients)
-        pending = failed & (ridges < MAX_RIDGE)
-        for row in np.flatnonzero(failed & ~pending):
-            errors[row] = DecodeError(f"the factorisation failed even at ridge {ridges[row]:g}")
-        ridges[pending] = np.maximum(10 * ridges[pending], RIDGE)
+    limits: dict[str, Any] = {"window": window, "block": block, "max_flops": max_flops}
+    counts = spikes.counts.tolist()
+    coefficients, ridges, errors = fit(bank, atoms, values, counts, ridge, noise=noise, **limits)
     lengths = [length - start for length in spikes.lengths]
     shifted = replace(atoms, sample=atoms.sample - start)
     audio = synthesise(bank, shifted, coefficients, rows, max(lengths))
@@ -150,6 +133,13 @@ def project(
         audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
     is_suspect = _suspects(audio, values, coefficients, atoms.row, ridges)
     return Decoded(audio, ridges.tolist(), errors, is_suspect)
+
+
+def decoding_flops(spikes: Spikes, *, window: int | None = None, block: int = 1) -> list[float]:
+    """The arithmetic that decoding each row would take; it is what `max_flops` limits."""
+    counts = spikes.counts.tolist()
+    _, spans = pose(spikes.bank, atoms_of(spikes), spikes.times, counts, window, block)
+    return np.bincount(spans.row, spans.flops, len(counts)).tolist()
 
 
 def _suspects(
@@ -163,24 +153,3 @@ def _suspects(
     penalty = np.where(ridges <= 1e-9, ridges * size, 0)
     is_sound = (energy <= _SUSPECT_GAIN * measured) & (penalty <= _SUSPECT_PENALTY * abs(objective))
     return (~is_sound).tolist()
-
-
-def _refusals(
-    heights: Tensor, spans: Spans, rows: int, max_flops: float
-) -> list[SpikeGPUError | None]:
-    """An error for each row that is past the limit on arithmetic or memory."""
-    span_flops, span_bytes = span_costs(heights, spans)
-    flops, memory = np.bincount(spans.row, span_flops, rows), np.zeros(rows)
-    np.maximum.at(memory, spans.row, span_bytes)
-    room = usable_memory(heights.device)
-    errors: list[SpikeGPUError | None] = [None] * rows
-    for row in np.flatnonzero((flops > max_flops) | (memory > room)):
-        if flops[row] > max_flops:
-            need = f"{flops[row]:.1e} flops, past the cost limit max_flops={max_flops:g}"
-        else:
-            need = f"{memory[row] / 2**30:.1f} GiB, past the cost limit of {room / 2**30:.1f} GiB"
-        errors[row] = CostLimitError(
-            f"decoding needs {need}; use fewer spikes, a larger block for the windowed decoder, "
-            "or StreamDecoder for a long recording"
-        )
-    return errors

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from .._backends.devices import Device, in_chunks
-from .._backends.numba.ordering import Events
+from .._backends.devices import Device
+from .._backends.lanes import Events
+from .._backends.memory import in_chunks
 from .._backends.threads import own_threads
 from .._checks import positive
 from .._errors import InputError
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
-from .._model.threshold import Threshold
+from .._model.threshold import Rule
 from .batch import Audio
 from .responses import Responses
 from .scanner import Scanner
@@ -23,7 +24,7 @@ MAX_RATE = 4.0
 def encode(
     audio: Audio,
     bank: KernelBank,
-    threshold: Threshold,
+    threshold: Rule,
     *,
     lengths: Sequence[int] | Tensor | None = None,
     device: Device | None = None,
@@ -35,6 +36,7 @@ def encode(
 
     Args:
         audio: [samples], [rows, samples], or a list of 1-D clips, at the bank's sample rate.
+        threshold: a `Threshold` or a `RatioThreshold`.
         lengths: the samples that count in each row of a padded batch.
         device: "auto", "cpu", "cuda" or "cuda:N"; by default, where the audio is.
         scan: "torch", "numba" or "triton"; by default, the fastest on the device.
@@ -57,7 +59,7 @@ def encode(
 def encode_grid(
     audio: Audio,
     bank: KernelBank,
-    thresholds: Sequence[Threshold],
+    thresholds: Sequence[Rule],
     *,
     lengths: Sequence[int] | Tensor | None = None,
     device: Device | None = None,
@@ -75,7 +77,7 @@ def encode_grid(
 @own_threads()
 def scan_responses(
     responses: Responses,
-    thresholds: Sequence[Threshold],
+    thresholds: Sequence[Rule],
     *,
     scan: str = "auto",
     max_rate: float = MAX_RATE,
@@ -83,18 +85,23 @@ def scan_responses(
 ) -> list[Spikes]:
     """The spikes of every row at every threshold."""
     bank, lengths, device = responses.bank, responses.lengths, responses.device
-    settings = settings_table(thresholds, len(lengths), bank, device)
-    limits = positive("max_rate", max_rate) * (settings.new_tensor(lengths) + max(bank.lengths))
-    steps = None if time_steps is None else settings.new_tensor(time_steps)
+    tables = settings_tables(thresholds, len(lengths), bank, device)
+    like = responses.audio
+    limits = positive("max_rate", max_rate) * (like.new_tensor(lengths) + max(bank.lengths))
+    steps = None if time_steps is None else like.new_tensor(time_steps)
 
     def scan_rows(rows: slice) -> list[Events]:
-        scanner = Scanner(settings[:, :, rows], scan, steps)
+        scanners = {kind: Scanner(kind, t[:, :, rows], scan, steps) for kind, t in tables.items()}
         for start, tile in responses.tiles(rows):
-            scanner.advance(start, tile, limits[rows])
-        time, kernel, counts = scanner.collect()
-        counts = counts.view(len(thresholds), -1)
-        sizes = counts.sum(1).tolist()
-        return list(map(Events, time.split(sizes), kernel.split(sizes), counts))
+            for scanner in scanners.values():
+                scanner.advance(start, tile, limits[rows])
+        found = {}
+        for kind, scanner in scanners.items():
+            time, kernel, counts = scanner.collect()
+            counts = counts.view(tables[kind].shape[1], -1)
+            sizes = counts.sum(1).tolist()
+            found[kind] = map(Events, time.split(sizes), kernel.split(sizes), counts)
+        return [next(found[threshold._KIND]) for threshold in thresholds]
 
     chunks = list(in_chunks(len(lengths), responses.rows_per_tile, scan_rows))
     return [
@@ -110,24 +117,26 @@ def scan_responses(
     ]
 
 
-def settings_table(
-    thresholds: Sequence[Threshold], rows: int, bank: KernelBank, device: torch.device
-) -> Tensor:
-    """Baseline, jump and refractory period (samples) as [3, settings, rows, kernels]."""
+def settings_tables(
+    thresholds: Sequence[Rule], rows: int, bank: KernelBank, device: torch.device
+) -> dict[str, Tensor]:
+    """For each kind of rule among them: [its values, its thresholds, rows, kernels]."""
     if not isinstance(thresholds, Sequence) or not thresholds:
         raise InputError("thresholds must be a list of at least one Threshold")
+    tables: dict[str, list[Tensor]] = {}
     for threshold in thresholds:
-        if not isinstance(threshold, Threshold):
-            raise InputError(f"expected a Threshold, got {type(threshold).__name__}")
-    table = torch.stack([threshold._table(rows, len(bank), device) for threshold in thresholds], 1)
-    table[2] *= bank.sample_rate
-    return table
+        if not isinstance(threshold, Rule):
+            kind = type(threshold).__name__
+            raise InputError(f"expected a Threshold or a RatioThreshold, got {kind}")
+        table = threshold._lane_table(rows, len(bank), bank.sample_rate, device)
+        tables.setdefault(threshold._KIND, []).append(table)
+    return {kind: torch.stack(parts, 1) for kind, parts in tables.items()}
 
 
 def as_spikes(
     events: Events,
     bank: KernelBank,
-    threshold: Threshold,
+    threshold: Rule,
     lengths: tuple[int, ...],
     batched: bool,
     time_steps: tuple[float, ...] | None = None,

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from .._backends.devices import Device, in_chunks, is_compiled, usable_memory
+from .._backends import backend
+from .._backends.devices import Device
+from .._backends.memory import in_chunks, usable_memory
+from .._backends.primitives import LONGEST_HOP
 from .._backends.threads import own_threads
-from .._backends.torch.convolution import LONGEST_HOP, convolve
 from .._checks import whole
 from .._errors import InputError
 from .._model.kernels import KernelBank
@@ -16,6 +18,11 @@ from .batch import Audio, as_batch
 # A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
 _BYTES_PER_VALUE = 24
 _CPU_BUDGET = 2**30
+
+
+def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int) -> None:
+    """Fill `out` [rows, kernels, n] with the responses at samples start .. start + n - 1."""
+    backend(audio.device).convolve(audio, bank, start, out, hop)
 
 
 class Responses:
@@ -40,7 +47,7 @@ class Responses:
             raise InputError(f"bank must be a KernelBank, got {type(bank).__name__}")
         self.audio, self.lengths, self.batched = as_batch(audio, lengths, device)
         self.bank, self.device = bank, self.audio.device
-        on_cpu = is_compiled(self.device)
+        on_cpu = not backend(self.device).is_batched
         if memory_budget is None:
             memory_budget = _CPU_BUDGET if on_cpu else usable_memory(self.device) // 2
         budget = whole("memory_budget", memory_budget)

@@ -1,26 +1,81 @@
-"""Blocked skyline Cholesky: batched torch ops for any device, and a compiled one for a CPU."""
+"""Solving for atoms' coefficients: within the cost limits, at the least ridge that works."""
 
+import math
+from typing import NamedTuple
+
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from .._backends.devices import is_compiled
-from .._backends.system import Solution, Spans, System, column_heights, plan_spans
-from .._backends.torch import solver as torch_solver
-from .._errors import DecodeError
-from .._model.atoms import atoms_of
+from .._backends import backend
+from .._backends.memory import usable_memory
+from .._backends.system import Solution, Spans, System
+from .._errors import CostLimitError, DecodeError, SpikeGPUError
+from .._model.atoms import Atoms, atoms_of
+from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
+from .skyline import column_heights, plan_spans
+
+RIDGE = 1e-12
+MAX_RIDGE = 1e-2
 
 
-def solve_spans(system: System, spans: Spans, *, in_time_order: bool = False) -> Solution:
-    """`in_time_order` makes the pivots those of plain Cholesky."""
-    if len(spans.row) == 0:
-        zeros = torch.zeros_like(system.values)
-        return Solution(zeros, zeros, spans.row.astype(bool))
-    if not is_compiled(system.values.device):
-        return torch_solver.solve(system, spans)
-    from .._backends.numba import solver as numba_solver
+class Fit(NamedTuple):
+    coefficients: Tensor  # Zero in a row that failed.
+    ridges: NDArray[np.float64]  # The ridge that each row ended with.
+    errors: list[SpikeGPUError | None]
 
-    return numba_solver.solve(system, spans, in_time_order=in_time_order)
+
+def fit(
+    bank: KernelBank,
+    atoms: Atoms,
+    values: Tensor,
+    counts: list[int],
+    ridge: float,
+    *,
+    noise: Tensor | float = 0.0,
+    window: int | None = None,
+    block: int = 1,
+    max_flops: float = math.inf,
+) -> Fit:
+    """The coefficients of the signal whose inner products with the atoms are `values`.
+
+    Atoms are ordered by row and time, with `counts` in each row. `noise` is a further ridge for
+    each. Where a factorisation fails, that row's ridge goes up tenfold.
+    """
+    system, spans = pose(bank, atoms, values, counts, window, block)
+    rows = len(counts)
+    errors = _refusals(spans, rows, max_flops, usable_memory(values.device))
+    ridges, coefficients = np.full(rows, ridge), torch.zeros_like(values)
+    pending = np.array([error is None for error in errors])
+    while pending.any():
+        todo = spans.take(pending[spans.row])
+        diagonal = values.new_tensor(ridges).index_select(0, atoms.row) + noise
+        solution = _solve(system._replace(ridge=diagonal), todo)
+        failed = np.bincount(todo.row[solution.failed], minlength=rows) > 0
+        is_solved = torch.as_tensor(pending & ~failed, device=values.device).take(atoms.row)
+        coefficients = torch.where(is_solved, solution.coefficients, coefficients)
+        pending = failed & (ridges < MAX_RIDGE)
+        for row in np.flatnonzero(failed & ~pending):
+            errors[row] = DecodeError(f"the factorisation failed even at ridge {ridges[row]:g}")
+        ridges[pending] = np.maximum(10 * ridges[pending], RIDGE)
+    return Fit(coefficients, ridges, errors)
+
+
+def pose(
+    bank: KernelBank,
+    atoms: Atoms,
+    values: Tensor,
+    counts: list[int],
+    window: int | None = None,
+    block: int = 1,
+) -> tuple[System, Spans]:
+    """The system, with no ridge yet, and the spans of it that a decoder solves."""
+    first = atoms.first_sample(bank)
+    heights = column_heights(atoms, first)
+    system = System(bank, atoms, first, values, torch.zeros_like(values), heights)
+    return system, plan_spans(heights, counts, window, block)
 
 
 def coefficients(spikes: Spikes, values: Tensor, ridge: float) -> Tensor:
@@ -34,11 +89,32 @@ def pivots(spikes: Spikes, ridge: float) -> Tensor:
 
 
 def _solve_rows(spikes: Spikes, values: Tensor, ridge: float, *, in_time_order: bool) -> Solution:
-    atoms = atoms_of(spikes)
-    heights = column_heights(spikes.bank, atoms)
-    system = System(spikes.bank, atoms, values, torch.full_like(values, ridge), heights)
-    spans = plan_spans(spikes.counts.tolist(), None, 1)
-    solution = solve_spans(system, spans, in_time_order=in_time_order)
+    system, spans = pose(spikes.bank, atoms_of(spikes), values, spikes.counts.tolist())
+    solution = _solve(system._replace(ridge=torch.full_like(values, ridge)), spans, in_time_order)
     if solution.failed.any():
         raise DecodeError(f"the Gram matrix is not positive definite with ridge {ridge:g}")
     return solution
+
+
+def _solve(system: System, spans: Spans, in_time_order: bool = False) -> Solution:
+    if len(spans.row) == 0:
+        zeros = torch.zeros_like(system.values)
+        return Solution(zeros, zeros, spans.row.astype(bool))
+    return backend(system.values.device).solve(system, spans, in_time_order)
+
+
+def _refusals(spans: Spans, rows: int, max_flops: float, room: int) -> list[SpikeGPUError | None]:
+    """An error for each row that is past the limit on arithmetic or memory."""
+    flops, memory = np.bincount(spans.row, spans.flops, rows), np.zeros(rows)
+    np.maximum.at(memory, spans.row, spans.memory)
+    errors: list[SpikeGPUError | None] = [None] * rows
+    for row in np.flatnonzero((flops > max_flops) | (memory > room)):
+        if flops[row] > max_flops:
+            need = f"{flops[row]:.1e} flops, past the cost limit max_flops={max_flops:g}"
+        else:
+            need = f"{memory[row] / 2**30:.1f} GiB, past the cost limit of {room / 2**30:.1f} GiB"
+        errors[row] = CostLimitError(
+            f"decoding needs {need}; use fewer spikes, a larger block for the windowed decoder, "
+            "or StreamDecoder for a long recording"
+        )
+    return errors

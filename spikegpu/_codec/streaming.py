@@ -6,19 +6,21 @@ import torch
 from torch import Tensor
 
 from .._backends.devices import Device, resolve_device
+from .._backends.primitives import LONGEST_HOP
 from .._backends.threads import own_threads
-from .._backends.torch.convolution import LONGEST_HOP, convolve, power_of_two
-from .._backends.torch.replay import threshold_lines
 from .._checks import positive, whole
 from .._errors import InputError
 from .._model.kernels import KernelBank
 from .._model.rounding import timing_ridges
+from .._model.samples import power_of_two
 from .._model.spikes import Spikes
-from .._model.threshold import Threshold
-from .batch import as_batch
+from .._model.threshold import Rule
+from .batch import as_batch, check_layout
 from .decoder import project
-from .encoder import MAX_RATE, as_spikes, settings_table
+from .encoder import MAX_RATE, as_spikes, settings_tables
+from .responses import convolve
 from .scanner import Scanner
+from .thresholds import threshold_lines
 
 LAG = 0.5
 HOP = 0.5
@@ -38,7 +40,7 @@ class StreamEncoder:
     def __init__(
         self,
         bank: KernelBank,
-        threshold: Threshold,
+        threshold: Rule,
         rows: int | None = None,
         device: Device | None = None,
     ) -> None:
@@ -54,8 +56,13 @@ class StreamEncoder:
         if self._is_flushed:
             raise InputError("this stream has been flushed; make a new StreamEncoder")
         samples, _, batched = as_batch(chunk, device=self._device, allow_empty=True)
-        if self._rows not in (None, len(samples)):
-            raise InputError(f"this stream has {self._rows} rows, but the chunk has {len(samples)}")
+        if self._rows is None:
+            check_layout(*samples.shape)
+        elif self._rows != len(samples):
+            hint = "; for [samples, channels], pass audio.T" * (samples.shape[1] == self._rows)
+            raise InputError(
+                f"this stream has {self._rows} rows, but the chunk has {len(samples)}{hint}"
+            )
         self._batched |= batched
         return self._advance(samples, self._taken + samples.shape[1])
 
@@ -73,9 +80,9 @@ class StreamEncoder:
         bank, longest = self._bank, max(self._bank.lengths)
         if self._scanner is None:
             self._rows, self._device = len(samples), samples.device
-            settings = settings_table([self._threshold], len(samples), bank, samples.device)
+            (rule,) = settings_tables([self._threshold], len(samples), bank, samples.device).items()
             steps = None if self._time_steps is None else samples.new_tensor(self._time_steps)
-            self._scanner = Scanner(settings, "auto", steps)
+            self._scanner = Scanner(*rule, "auto", steps)
             self._recent = samples.new_zeros(len(samples), longest)
             self._edge = samples.new_zeros(len(samples), len(bank))
         for start in range(0, samples.shape[1], LONGEST_HOP):
@@ -83,7 +90,8 @@ class StreamEncoder:
             audio, count = torch.cat([self._recent, part], 1), part.shape[1]
             tile = audio.new_empty(*self._edge.shape, count + 1)
             tile[..., 0] = self._edge
-            convolve(audio, bank, longest, tile[..., 1:], max(_SHORTEST_HOP, power_of_two(count)))
+            hop = max(_SHORTEST_HOP, power_of_two(count))
+            convolve(audio, bank, longest, tile[..., 1:], hop)
             limits = audio.new_full((len(audio),), MAX_RATE * (self._taken + count + longest))
             self._scanner.advance(self._taken - 1, tile, limits)
             self._recent, self._edge = audio[:, -longest:], tile[..., -1].clone()
@@ -154,7 +162,7 @@ class StreamDecoder:
                 if horizon < length:
                     near &= position <= horizon
                 blocks.append(self._solve(held._take(near), level[near], fall[near], start))
-            memory = float(torch.as_tensor(held.threshold.refractory, device="cpu").max()) * rate
+            memory = held.threshold._memory() * rate
             self._held = held._take(position >= self._given - history - memory - 1)
         audio = torch.cat(blocks, 1)
         return audio if held.batched else audio[0]

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .._backends.threads import thread_count, torch_threads
-from .._backends.torch.convolution import power_of_two
 from .atoms import Atoms
 from .kernels import KernelBank
+from .samples import power_of_two
 
 
 class GramTable(NamedTuple):
@@ -24,11 +23,7 @@ class GramTable(NamedTuple):
 
 
 def gram_table(bank: KernelBank, device: torch.device) -> GramTable:
-    def make() -> GramTable:
-        with torch_threads(thread_count()):
-            return _make_table(bank, device)
-
-    return bank._cached(("gram", device), make)
+    return bank._cached(("gram", device), lambda: _make_table(bank, device))
 
 
 def gram_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:

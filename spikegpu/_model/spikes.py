@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .._errors import InputError
 from .kernels import KernelBank
-from .threshold import Threshold
+from .threshold import Rule
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +31,7 @@ class Spikes:
     kernels: Tensor
     rows: Tensor
     bank: KernelBank
-    threshold: Threshold
+    threshold: Rule
     lengths: tuple[int, ...]
     batched: bool = True
     time_steps: tuple[float, ...] | None = None

@@ -1,1 +1,4 @@
 """Ready-made codes, and the search for a requested spike rate or SNR."""
+
+# Where each preset's `Family` is. The command's parser reads this, so nothing is imported here.
+PRESETS = {"lean": "lean.family.LeanFamily", "paper": "paper.PaperFamily"}

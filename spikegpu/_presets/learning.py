@@ -7,10 +7,10 @@ import torch
 from scipy.signal import hilbert
 from torch import Tensor
 
-from .._backends.torch.replay import spike_thresholds
-from .._backends.torch.synthesis import synthesise
 from .._codec.responses import Responses
 from .._codec.solving import coefficients
+from .._codec.synthesis import synthesise
+from .._codec.thresholds import spike_thresholds
 from .._model.atoms import atoms_of
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes

@@ -1,6 +1,7 @@
 """The `paper` preset: the settings of Chattopadhyay and Banerjee's published experiment."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor
@@ -10,11 +11,16 @@ from .._codec.batch import Audio
 from .._codec.responses import Responses
 from .._model.kernels import KernelBank
 from .._model.recipes import bank_from_recipe
+from .._model.spikes import Spikes
 from .._model.threshold import Threshold
+from .family import HIGHEST_RATE, Family, Target
+from .search import Knob
+from .signals import Signal, Steps
 
 BASELINE = 1.05e-3
 JUMP_RATIO = 100.0
 REFRACTORY = 0.009
+_LOUDEST_RMS = 4.0  # Past this the published threshold gives several spikes a sample.
 
 
 def paper_bank(sample_rate: int, n_centres: int = 50) -> KernelBank:
@@ -55,3 +61,38 @@ def paper_baselines(peaks: Tensor, baseline: float = BASELINE) -> Tensor:
     baseline = positive("baseline", baseline)
     decades = (100 * baseline / peaks).log10().ceil().clamp(0, 290)
     return torch.where(peaks > 0, baseline / 10**decades, baseline)[:, None]
+
+
+class PaperFamily(Family):
+    """The knob is -log(refractory period in seconds)."""
+
+    DEFAULT = -math.log(REFRACTORY)
+
+    def __init__(self, signal: Signal, steps: Steps, targets: Sequence[Target]) -> None:
+        super().__init__(signal, steps, targets)
+        self._peaks = torch.from_numpy(signal.levels.peaks)
+        self._baselines = paper_baselines(self._peaks)
+        # The paper only ever lowers its baseline, which suits audio within ±1.
+        rms = torch.from_numpy(signal.levels.energies / signal.lengths).sqrt()[:, None]
+        self._baselines *= torch.where(rms > _LOUDEST_RMS, 10 ** (rms / 0.3).log10().ceil(), 1.0)
+
+    @staticmethod
+    def bank(sample_rate: int) -> KernelBank:
+        return paper_bank(sample_rate)
+
+    def knob(self, row: int, target: Target) -> Knob:
+        bank = self._signal.bank
+        longest = 4 * (self._signal.lengths[row] + max(bank.lengths)) / bank.sample_rate
+        # A kernel fires at least once a refractory period, wherever it has anything to say.
+        rate = 2 * max(HIGHEST_RATE, target.rate or 0)
+        shortest = min(len(bank) / rate / bank.sample_rate, REFRACTORY)
+        slope = 0.8 if target.snr is None else 12.0
+        return Knob(self.DEFAULT, -math.log(longest), -math.log(shortest), slope)
+
+    def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
+        periods = [REFRACTORY if k is None or k == self.DEFAULT else math.exp(-k) for k in knobs]
+        is_off = torch.tensor([[knob is None] for knob in knobs], device="cpu")
+        baselines = torch.where(is_off, 2 * self._peaks[:, None] + 1, self._baselines)
+        refractory = baselines.new_tensor(periods)[:, None]
+        threshold = Threshold(baselines, JUMP_RATIO * baselines, refractory)
+        return self._signal.scan(threshold, self._steps)

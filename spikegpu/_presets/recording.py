@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -30,16 +31,18 @@ def encode_recording(
     bank: KernelBank | None = None,
     device: Device | None = None,
     progress: Progress | None = None,
+    **options: Any,
 ) -> Iterator[Spikes]:
     """`encode_preset` in pieces. Each `read()` yields [channels, n] blocks from the start."""
     target, bank = checked_target(preset, rate, snr), chosen_bank(preset, sample_rate, bank)
     device = resolve_device(device or "cpu")
     signal: Signal
     if samples <= SHORT:
-        signal = Clips(Responses(torch.cat(list(read()), 1), bank, device=device))
+        audio = torch.cat(list(read()), 1)
+        signal = Clips(Responses(audio, bank, lengths=[audio.shape[1]] * channels, device=device))
     else:
         signal = Recording(read, (samples,) * channels, bank, device, progress)
-    code = find_code(signal, preset, target, compact=compact)
+    code = find_code(signal, preset, target, compact=compact, **options)
     code.warn()
     yield from code.pieces()
 

@@ -9,16 +9,17 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._backends.torch.convolution import LONGEST_HOP, convolve, excerpt
+from .._backends.primitives import LONGEST_HOP
 from .._codec.batch import as_batch
-from .._codec.decoder import decode_rows
+from .._codec.decoder import Decoded, decode_rows
 from .._codec.encoder import scan_responses
-from .._codec.responses import Responses
+from .._codec.responses import Responses, convolve
 from .._codec.streaming import StreamDecoder, StreamEncoder
 from .._errors import CostLimitError, InputError
 from .._model.kernels import KernelBank
+from .._model.samples import excerpt
 from .._model.spikes import Spikes
-from .._model.threshold import Threshold
+from .._model.threshold import Rule
 from .levels import Levels, row_sums
 
 Floats = NDArray[np.float64]
@@ -48,7 +49,7 @@ class Signal(Protocol):
 
     def segments(self) -> Iterator[Segment]: ...
 
-    def scan(self, threshold: Threshold, steps: Steps) -> Iterator[Spikes]:
+    def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         """Every crossing, in pieces."""
 
     def errors(self, pieces: Iterable[Spikes]) -> Floats:
@@ -79,11 +80,14 @@ class Clips:
             return recording.segments()
         return iter([Segment(0, audio, self._responses.row_tiles, True)])
 
-    def scan(self, threshold: Threshold, steps: Steps) -> Iterator[Spikes]:
+    def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         yield scan_responses(self._responses, [threshold], scan=self._scan, time_steps=steps)[0]
 
+    def decode(self, spikes: Spikes) -> Decoded:
+        return decode_rows(spikes)
+
     def errors(self, pieces: Iterable[Spikes]) -> Floats:
-        decoded = decode_rows(Spikes.join(list(pieces)))
+        decoded = self.decode(Spikes.join(list(pieces)))
         audio = self._responses.audio[:, : max(self.lengths)]
         errors = row_sums((audio - decoded.audio) ** 2, self.lengths)
         return np.where([error is None for error in decoded.errors], errors, np.nan)
@@ -133,7 +137,7 @@ class Recording:
             audio = window[:, longest : longest + min(size, total - start)]
             yield Segment(start, audio, tiles, start + size >= total)
 
-    def scan(self, threshold: Threshold, steps: Steps) -> Iterator[Spikes]:
+    def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         encoder = StreamEncoder(self.bank, threshold, len(self.lengths), self.device)
         encoder._time_steps = steps
         reader, total = self._reader("encoding"), self.lengths[0]

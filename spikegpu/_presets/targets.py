@@ -2,14 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
 
 from .._backends.devices import Device
-from .._checks import one_of, positive
+from .._checks import positive
 from .._codec.batch import Audio
 from .._codec.encoder import MAX_RATE
 from .._codec.responses import Responses
@@ -17,15 +17,14 @@ from .._errors import CostLimitError, InputError, TargetWarning
 from .._model.kernels import KernelBank
 from .._model.rounding import MAX_FINENESS, time_steps
 from .._model.spikes import Spikes
-from .presets import HIGHEST_RATE, PRESETS, Family, LeanFamily, PaperFamily, Target, preset_bank
+from .family import HIGHEST_RATE, Family, Target
+from .presets import family_of, preset_bank
 from .search import Trial, solve
 from .signals import Clips, Signal, Steps
 
-DEFAULT_SNR = 20.0
 RATE_TOLERANCE = 0.03
 _RATE_WINDOW = (-0.005, 0.005)  # Of log(rate).
 _SNR_WINDOW = (1e-4, 0.1)  # dB
-_DEPTHS = (1.6, 8.0, 64.0)
 _COARSEST = 16
 _TOLERATED_LOSS = 1.15
 
@@ -84,7 +83,7 @@ def encode_preset(
 
 
 def checked_target(preset: str, rate: float | None, snr: float | None) -> Target:
-    one_of("preset", preset, PRESETS)
+    default = family_of(preset).TARGET
     if rate is not None and snr is not None:
         raise InputError("give a rate or an snr, not both")
     if rate is not None and positive("rate", rate) > MAX_RATE:
@@ -93,7 +92,7 @@ def checked_target(preset: str, rate: float | None, snr: float | None) -> Target
         )
     if snr is not None and positive("snr", snr) > 200:
         raise InputError(f"snr is in dB and must be at most 200, got {snr}")
-    return Target(rate, DEFAULT_SNR if preset == "lean" and rate is None and snr is None else snr)
+    return default if rate is None and snr is None else Target(rate, snr)
 
 
 def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | None) -> KernelBank:
@@ -106,32 +105,32 @@ def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | None) -> Kerne
     return bank
 
 
-def find_code(signal: Signal, preset: str, target: Target, *, compact: bool = False) -> Code:
-    code = _search(signal, preset, target, None)
-    return _rounded(signal, preset, target, code) if compact else code
+def find_code(
+    signal: Signal, preset: str, target: Target, *, compact: bool = False, **options: Any
+) -> Code:
+    """`options` are the preset's own."""
+
+    def make(steps: Steps) -> Family:
+        return family_of(preset)(signal, steps, [target], **options)
+
+    code = _search(signal, make(None), target)
+    return _rounded(signal, make, target, code) if compact else code
 
 
-def find_codes(signal: Clips, preset: str, targets: Sequence[Target]) -> Iterator[Code]:
-    """`find_code` for each target, with one convolution and one ranking for all."""
+def find_codes(
+    signal: Clips, preset: str, targets: Sequence[Target], **options: Any
+) -> Iterator[Code]:
+    """`find_code` for each target, with one convolution and one family for all."""
     if signal.is_long:
-        return (find_code(signal, preset, target) for target in targets)
-    family = (
-        PaperFamily(signal, None) if preset == "paper" else LeanFamily(signal, None, targets, 1)
-    )
+        return (find_code(signal, preset, target, **options) for target in targets)
+    family = family_of(preset)(signal, None, targets, **options)
     return (_meet(signal, family, target) for target in targets)
 
 
-def _search(signal: Signal, preset: str, target: Target, steps: Steps) -> Code:
-    if preset == "paper":
-        return _meet(signal, PaperFamily(signal, steps), target)
-    counts = None
-    for depth in _DEPTHS:
-        family = LeanFamily(signal, steps, [target], depth)
-        code, before = _meet(signal, family, target), counts
-        counts = [len(ranking) for ranking in family.rankings]
-        # Ranking deeper helps only where segments stopped at their share of the target.
-        if not any(code.misses) or counts == before or len(family.rankings[0].parts) == 1:
-            break
+def _search(signal: Signal, family: Family, target: Target) -> Code:
+    code = _meet(signal, family, target)
+    while any(code.misses) and (wider := code.family.wider()):
+        code = _meet(signal, wider, target)
     return code
 
 
@@ -139,7 +138,7 @@ def _meet(signal: Signal, family: Family, target: Target) -> Code:
     """Search one family for each row's best knob."""
     rows = len(signal.lengths)
     if target == Target():
-        return Code(family, [PaperFamily.DEFAULT] * rows, [None] * rows)
+        return Code(family, [family.DEFAULT] * rows, [None] * rows)
 
     def measure(knobs: list[float | None]) -> list[float]:
         try:
@@ -209,27 +208,25 @@ def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | N
     return knob, f"{wanted} is out of reach (reached {reached}): {why}"
 
 
-def _rounded(signal: Signal, preset: str, target: Target, plain: Code) -> Code:
+def _rounded(signal: Signal, make: Callable[[Steps], Family], target: Target, plain: Code) -> Code:
     """The code on the coarsest time grid that does little harm."""
-    if isinstance(plain.family, LeanFamily):
-        start = plain.family.fineness(plain.knobs)
-    else:
-        start = _paper_fineness(signal, plain)
+    if (start := plain.family.fineness(plain.knobs)) is None:
+        start = _fineness_by_trial(signal, make, plain)
     for finer in (0, 4, 12):
         steps = time_steps(signal.bank, min(max(start, _COARSEST) + finer, MAX_FINENESS))
-        code = _search(signal, preset, target, steps)
+        code = _search(signal, make(steps), target)
         if all(old or not new for old, new in zip(plain.misses, code.misses, strict=True)):
             break
     return code
 
 
-def _paper_fineness(signal: Signal, plain: Code) -> int:
-    """By trial: bursts pack spikes so closely that no simple estimate holds."""
+def _fineness_by_trial(signal: Signal, make: Callable[[Steps], Family], plain: Code) -> int:
+    """Bursts pack spikes so closely that no simple estimate holds."""
     allowed = _TOLERATED_LOSS * signal.errors(plain.pieces())
     low, high = _COARSEST, 80
     while high - low > 2:
         middle = (low + high) // 2
-        family = PaperFamily(signal, time_steps(signal.bank, middle))
+        family = make(time_steps(signal.bank, middle))
         if (signal.errors(family.pieces(plain.knobs)) > allowed).any():
             low = middle
         else:

@@ -10,8 +10,8 @@ import torch
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from .._backends import scan_name
 from .._backends.devices import resolve_device
-from .._backends.scans import scan_name
 from .._checks import one_of, positive, whole
 from .._errors import InputError
 from .data import DATA, Data

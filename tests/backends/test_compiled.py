@@ -12,13 +12,10 @@ import torch
 
 import spikegpu
 from spikegpu._backends import threads
-from spikegpu._backends.devices import torch_only
 from spikegpu._backends.numba import plan, simd
-from spikegpu._backends.system import column_heights
-from spikegpu._backends.torch.convolution import convolve
-from spikegpu._backends.torch.replay import threshold_lines
-from spikegpu._backends.torch.synthesis import synthesise
 from spikegpu._codec import solving as solve
+from spikegpu._codec.responses import convolve
+from spikegpu._codec.synthesis import synthesise
 from spikegpu._model.atoms import atoms_of
 from spikegpu._model.gram import gram_entries
 
@@ -82,17 +79,6 @@ def test_synthesis_takes_atoms_in_any_order_and_past_either_end(samples):
         expected[atoms.row[i], stop + 1 - len(taps) : stop + 1] += weight * share * taps
     audio = synthesise(spikes.bank, atoms, torch.from_numpy(weights), 2, samples)
     np.testing.assert_allclose(audio, expected[:, 1000:-1000], rtol=0, atol=1e-12)
-
-
-@pytest.mark.parametrize("on_a_grid", [False, True])
-def test_thresholds_and_heights_are_those_of_the_torch_ops(on_a_grid):
-    """On a grid, spikes coincide, and others expire at the very time of a later one."""
-    spikes = random_spikes(np.random.default_rng(0), (3, 50, 200), 2000, 1000, rows=3)
-    spikes = replace(spikes, times=spikes.times.round()) if on_a_grid else spikes
-    (level, fall), heights = threshold_lines(spikes), column_heights(spikes.bank, atoms_of(spikes))
-    with torch_only():
-        torch.testing.assert_close((level, fall), threshold_lines(spikes), rtol=1e-13, atol=0)
-        assert torch.equal(heights, column_heights(spikes.bank, atoms_of(spikes)))
 
 
 def test_spikes_out_of_order_decode_the_same():

@@ -10,9 +10,9 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 import spikegpu
-from spikegpu._backends import devices
-from spikegpu._backends import scans as scan
+from spikegpu._backends import devices, memory, scan_name, torch_only
 from spikegpu._backends.torch import solver as torch_solver
+from spikegpu._backends.triton import trial
 from spikegpu._codec import responses
 from spikegpu._sweep.groups import Decoder, GammatoneKernels, ThresholdRule
 from spikegpu._sweep.methods import Batch, Setting
@@ -45,17 +45,18 @@ def two_clips(samples):
 def test_the_triton_kernel_compiles_for_a100_and_h100(tmp_path):
     pytest.importorskip("triton")
     program = """
-import triton
+import itertools, triton
 from triton.backends.compiler import GPUTarget
-from spikegpu._backends.triton.scan import LOOK_AHEAD, scan_kernel
+from spikegpu._backends.triton.rules import KERNELS
+from spikegpu._backends.triton.scan import LOOK_AHEAD
 types = ["*fp64"] * 9 + ["*i64"] * 2 + ["*fp64"] + ["i32"] * 5 + ["constexpr"]
-signature = dict(zip(scan_kernel.arg_names, types, strict=True))
-for architecture, start in ((80, "i32"), (90, "i32"), (90, "i64")):
-    signature["start"] = start
-    source = triton.compiler.ASTSource(scan_kernel, signature, {"AHEAD": LOOK_AHEAD})
+targets = ((80, "i32"), (90, "i64"))
+for kernel, (architecture, start) in itertools.product(KERNELS.values(), targets):
+    signature = dict(zip(kernel.arg_names, types, strict=True), start=start)
+    source = triton.compiler.ASTSource(kernel, signature, {"AHEAD": LOOK_AHEAD})
     built = triton.compile(source, GPUTarget("cuda", architecture, 32), {"num_warps": 1})
     assert built.asm["cubin"] and f"sm_{architecture}" in built.asm["ptx"]
-    assert "div.rn.f64" in built.asm["ptx"] and ".f32" not in built.asm["ptx"]
+    assert "div.rn.f64" in built.asm["ptx"] and "f32" not in built.asm["ttir"]
 """
     environment = {**os.environ, "TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", program], env=environment, check=True)
@@ -63,18 +64,18 @@ for architecture, start in ((80, "i32"), (90, "i32"), (90, "i64")):
 
 @pytest.mark.parametrize("fault", ["cannot run", "other spikes"])
 def test_a_faulty_triton_scan_falls_back_with_a_warning(fault, monkeypatch):
-    real = scan.load_scan("torch")
+    triton_scan = pytest.importorskip("spikegpu._backends.triton.scan")
 
     def faulty(values, start, lanes):
         if fault == "cannot run":
             raise RuntimeError("no compiler")
-        real(values.float().double(), start, lanes)
+        trial.definition(values.float().double(), start, lanes)
 
     monkeypatch.setenv("TRITON_INTERPRET", "1")
-    monkeypatch.setattr(scan, "load_scan", lambda name: faulty if name == "triton" else real)
-    monkeypatch.setattr(scan, "_triton_works", scan._triton_works.__wrapped__)
+    monkeypatch.setattr(triton_scan, "scan", faulty)
+    monkeypatch.setattr(trial, "works", trial.works.__wrapped__)
     with pytest.warns(spikegpu.SpikeGPUWarning, match=fault):
-        assert scan.scan_name(torch.device("cpu"), "triton") == "torch"
+        assert scan_name(torch.device("cpu"), "triton") == "numba"
 
 
 def test_no_tensor_is_made_without_a_device(device, backend):
@@ -102,7 +103,7 @@ def count_job(audio, decoder):
     rules = [ThresholdRule("rms", 0.1, 30.0, period) for period in (0.002, 0.004)]
     settings = [Setting(SpikeCodec("spikes"), kernels, rule, decoder) for rule in rules]
     batch = Batch(audio, (audio.shape[1],) * len(audio), RATE, ("",) * len(audio))
-    with devices.torch_only():
+    with torch_only():
         list(SpikeCodec.run(batch, settings))
         with Calls() as calls:
             outcomes = list(SpikeCodec.run(batch, settings))
@@ -121,7 +122,7 @@ def test_the_decoder_does_not_wait_for_each_block(device):
     counts = []
     for samples in (1000, 20_000):
         spikes = spikegpu.encode(two_clips(samples), small_bank(), THRESHOLD).to(device)
-        with devices.torch_only():
+        with torch_only():
             spikegpu.decode(spikes)
             with Calls() as calls:
                 spikegpu.decode(spikes)
@@ -147,12 +148,12 @@ def test_running_out_of_memory_halves_the_chunk(device, monkeypatch):
     monkeypatch.setattr(responses, "convolve", limited(convolve, lambda x, *_: len(x), 2))
     batch = limited(torch_solver._Batch, lambda _, spans: len(spans.row), 4)
     monkeypatch.setattr(torch_solver, "_Batch", batch)
-    with devices.torch_only():
+    with torch_only():
         spikes = spikegpu.encode(audio, small_bank(), THRESHOLD)
         rebuilt = spikegpu.decode(spikes)
         assert sizes == [8, 4, 2, 2, 2, 2, 8, 4, 4]
         monkeypatch.setattr(responses, "convolve", limited(convolve, lambda x, *_: len(x), 0))
-        with pytest.raises(spikegpu.CostLimitError, match="out of memory on a single clip"):
+        with pytest.raises(spikegpu.CostLimitError, match="not enough memory for a single clip"):
             spikegpu.encode(audio, small_bank(), THRESHOLD)
     assert_same_spikes(spikes, expected)
     torch.testing.assert_close(rebuilt.cpu(), spikegpu.decode(expected.to("cpu")))
@@ -162,7 +163,7 @@ def test_chunks_are_sized_from_free_device_memory(monkeypatch):
     monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (6000, 10**9))
     monkeypatch.setattr(torch.cuda, "memory_reserved", lambda _: 5000)
     monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 1000)
-    assert devices.usable_memory(torch.device("cuda")) == 8000
+    assert memory.usable_memory(torch.device("cuda")) == 8000
 
 
 def test_auto_takes_cuda_where_it_exists(monkeypatch):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spikegpu
-from spikegpu._backends.scans import scan_name
+from spikegpu._backends import scan_name
 from spikegpu._codec import scanner
 from spikegpu._codec.encoder import scan_responses
 from spikegpu._codec.responses import Responses

@@ -38,7 +38,7 @@ def test_quick_answers_need_no_torch(cli, line, shown):
 
 
 def test_the_parser_knows_every_preset():
-    assert parser.PRESETS == presets.PRESETS
+    assert tuple(parser.PRESETS) == tuple(presets.PRESETS)
 
 
 @pytest.mark.parametrize(

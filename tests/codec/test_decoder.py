@@ -6,10 +6,10 @@ import torch
 
 import spikegpu
 from spikegpu._backends.numba import plan
-from spikegpu._backends.torch.replay import spike_thresholds
-from spikegpu._backends.torch.synthesis import synthesise
 from spikegpu._codec import decoder
 from spikegpu._codec import solving as solve
+from spikegpu._codec.synthesis import synthesise
+from spikegpu._codec.thresholds import spike_thresholds
 from spikegpu._model.atoms import atoms_of
 from spikegpu._model.gram import gram_entries
 
@@ -116,7 +116,7 @@ def test_a_failed_factorisation_raises_the_ridge_of_that_row_alone(device, backe
     np.testing.assert_allclose(decoded.audio[1, :2].cpu(), [0.5, 1], atol=1e-6)
     with pytest.warns(spikegpu.SpikeGPUWarning, match="used up to 1e-12"):
         spikegpu.decode(spikes, ridge=0)
-    monkeypatch.setattr(decoder, "MAX_RIDGE", 0)
+    monkeypatch.setattr(solve, "MAX_RIDGE", 0)
     with pytest.raises(spikegpu.DecodeError, match="row 1"):
         spikegpu.decode(spikes, ridge=0)
 

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import spikegpu
-from spikegpu._backends.torch.replay import spike_thresholds
+from spikegpu._codec.thresholds import spike_thresholds
 
 from ..reference import RATE, assert_same_spikes, clip, responses_at, small_bank
 

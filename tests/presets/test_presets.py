@@ -3,9 +3,9 @@ import pytest
 import torch
 
 import spikegpu
-from spikegpu._backends.torch import convolution
-from spikegpu._backends.torch.synthesis import synthesise
+from spikegpu._backends.primitives import LONGEST_HOP
 from spikegpu._codec import responses
+from spikegpu._codec.synthesis import synthesise
 from spikegpu._model.atoms import atoms_of
 from spikegpu._model.rounding import fineness_of
 from spikegpu._presets import learning, recording, signals
@@ -29,7 +29,8 @@ def snr_of(audio, spikes):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_rate_is_met_with_one_convolution(preset, clips, device, monkeypatch):
     calls = []
-    monkeypatch.setattr(responses, "convolve", lambda *a: calls.append(convolution.convolve(*a)))
+    convolve = responses.convolve
+    monkeypatch.setattr(responses, "convolve", lambda *a: calls.append(convolve(*a)))
     spikes = spikegpu.encode_preset(clips, RATE, preset=preset, rate=0.08, device=device)
     assert spikes.rates.tolist() == pytest.approx([0.08, 0.08], rel=0.03)
     assert 0 < len(calls) <= len(clips)
@@ -128,7 +129,7 @@ def test_bad_targets_are_named(arguments, message):
     ids=str,
 )
 def test_long_recordings_meet_their_targets_in_segments(arguments, monkeypatch):
-    monkeypatch.setattr(signals, "SEGMENT", convolution.LONGEST_HOP)
+    monkeypatch.setattr(signals, "SEGMENT", LONGEST_HOP)
     monkeypatch.setattr(recording, "SHORT", 1000)
     sound = torch.cat([clip("ambi_choir"), clip("guit_harmonics")])[::2]
     audio = torch.stack([sound, torch.cat([0 * sound[:50_000], sound[:-50_000] / 50])])
@@ -149,7 +150,7 @@ def test_long_recordings_meet_their_targets_in_segments(arguments, monkeypatch):
 
 
 def test_a_long_clip_in_memory_is_ranked_in_segments(monkeypatch):
-    monkeypatch.setattr(signals, "SEGMENT", convolution.LONGEST_HOP)
+    monkeypatch.setattr(signals, "SEGMENT", LONGEST_HOP)
     clips = [clip("guit_harmonics").repeat(2)[:140_000], clip("ambi_choir", 0, 40_000)]
     spikes = spikegpu.encode_preset(clips, 8000, snr=12)
     assert spikes.lengths == (140_000, 40_000)

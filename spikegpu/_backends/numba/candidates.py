@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from .jit import compiled
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -57,7 +58,7 @@ def find_pairs(
     return Pairs.join(parts)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _search(
     tile: Floats, start: int, settings: Floats, strides: Floats, rested: Floats
 ) -> tuple[Ints, Floats]:
@@ -105,18 +106,18 @@ def _search(
     return kernels[:count], found[:count]
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _rounded(time: float, step: float) -> float:
     return step * np.floor(time / step + 0.5) if step > 0 else time
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _at(response: Floats, time: float) -> float:
     n = int(time)
     return response[n] + (response[n + 1] - response[n]) * (time - n)
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _meet(
     response: Floats, start: int, rise: float, baseline: float, jump: float, refractory: float
 ) -> float:

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from torch import Tensor
 
 from ..._model.kernels import KernelBank
+from ..._model.samples import excerpt, power_of_two
 from ..threads import run_tasks
-from ..torch.convolution import excerpt, power_of_two
 from .fft import ITEM, forward, inverse_of_product, twiddles
+from .jit import compiled, flat
 from .simd import LANES, Pointer, aligned, at, load, store
 
 Floats = NDArray[np.float64]
@@ -30,15 +30,12 @@ class _Group(NamedTuple):
 
 
 def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int) -> None:
-    """See `convolution.convolve`."""
     groups = bank._cached(("compiled spectra", hop), lambda: _plan(bank, hop))
     rows, _, count = out.shape
     before = max(group.size - group.hop for group in groups)
     after = max(count + -count % (2 * group.hop) for group in groups)
     spans = excerpt(audio, start - before, start + after).contiguous().numpy()
-    # Flat, so that one compiled version serves every stride.
-    (row_stride, stride, _), last = out.stride(), (len(bank) - 1) * out.stride(1) + count
-    flat = out.as_strided(((rows - 1) * row_stride + last,), (1,)).numpy()
+    (row_stride, stride, _), values = out.stride(), flat(out)
     tasks = []
     for group in groups:
         step = 2 * group.hop * -(-_VALUES_PER_TASK // (2 * group.size * len(group.kernels)))
@@ -52,7 +49,12 @@ def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int)
         group, row, first, size = tasks[index]
         source = spans[row, before + first - (group.size - group.hop) :]
         _filter(
-            source, *group, aligned(4 * group.size), flat[row * row_stride + first :], stride, size
+            source,
+            *group,
+            aligned(4 * group.size),
+            values[row * row_stride + first :],
+            stride,
+            size,
         )
 
     run_tasks(run, len(tasks), None if out.numel() > 2 * _VALUES_PER_TASK else 1)
@@ -76,12 +78,12 @@ def _plan(bank: KernelBank, longest_hop: int) -> list[_Group]:
     return groups
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _transform(data: Floats, table: Floats) -> None:
     forward(at(data, 0), len(data) // ITEM, at(table, 0))
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _filter(
     source: Floats,
     kernels: NDArray[np.int64],
@@ -109,7 +111,7 @@ def _filter(
             _unpack(at(valid, LANES), at(target, hop), min(hop, count - first - hop))
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _unpack(items: Pointer, target: Pointer, count: int) -> None:
     whole = max(count, 0) & -LANES
     for i in range(0, whole, LANES):

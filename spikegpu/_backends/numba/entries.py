@@ -1,12 +1,13 @@
-"""`gram.gram_entries` for a whole panel, a vector of rows at a time.
-
-Numba's cache looks only at a function's own file, so edit `front.py` whenever you edit this one.
-"""
+"""`gram.gram_entries` for a whole panel, a vector of rows at a time."""
 
 from typing import Any
 
-from numba import njit
+import torch
 
+from ..._model.gram import gram_table
+from ..._model.kernels import KernelBank
+from ..threads import thread_count, torch_threads
+from .jit import compiled
 from .simd import (
     LANES,
     Pointer,
@@ -25,7 +26,13 @@ _SAMPLE, _FRACTION, _KERNEL, _OFFSET, _STRIDE, _LAST = range(0, FIELDS * LANES, 
 _FAR = 2.0**40
 
 
-@njit(nogil=True, cache=True)
+def host_table(bank: KernelBank) -> tuple[Any, ...]:
+    """The bank's `GramTable` as arrays. Making it is the one job that wants torch's threads."""
+    with torch_threads(thread_count()):
+        return tuple(part.numpy() for part in gram_table(bank, torch.device("cpu")))
+
+
+@compiled()
 def describe(out: Pointer, members: Pointer, rows: int, atoms: Any, table: Any) -> None:
     """Write what `add_gram` needs to know of each row, as a panel of `FIELDS` columns.
 
@@ -41,7 +48,7 @@ def describe(out: Pointer, members: Pointer, rows: int, atoms: Any, table: Any) 
         row[_STRIDE], row[_LAST] = lengths[kernel] + 2, lengths[kernel] - 1
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def add_gram(
     panel: Pointer, rows: int, depth: int, described: Pointer, values: Pointer, indexes: Pointer
 ) -> None:

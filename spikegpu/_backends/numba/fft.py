@@ -3,16 +3,14 @@
 A convolution needs its spectra in no particular order, so nothing is reordered. Data is `count`
 *items*: `LANES` real parts, then their imaginary parts. Each lane is transformed over the items;
 a twiddle and a transpose of each tile then let the same butterflies run across the lanes.
-
-Numba's cache looks only at a function's own file, so edit `numba_convolution.py` along with this.
 """
 
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from .jit import compiled
 from .simd import LANES, Pointer, Vector, aligned, at, load, load_tile, splat, store, store_tile
 from .simd import transposed as transposed_tile
 
@@ -21,7 +19,7 @@ Complex = tuple[Vector, Vector]
 ITEM = 2 * LANES
 _CACHED = 128  # Items that go through their early passes together, in the nearest cache.
 
-_compiled = njit(nogil=True, cache=True)
+_compiled = compiled()
 
 
 @cache

@@ -6,10 +6,10 @@ rows are the atoms that it eliminates, and the others are the slots. `tiles` has
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .entries import add_gram, describe
+from .jit import compiled
 from .plan import Elimination
 from .simd import LANES, Pointer, at, load, splat, store
 from .tiles import downdate, factor_panel, front_index, panel_index
@@ -17,7 +17,7 @@ from .tiles import downdate, factor_panel, front_index, panel_index
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-_compiled = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+_compiled = compiled(error_model="numpy", fastmath={"contract"})
 _EMPTY, _GONE = -1, -2
 
 

@@ -8,8 +8,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from .jit import compiled
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -19,7 +20,7 @@ _SWEEP = 0.7
 _LEAST_INDEPENDENCE = 1e-4
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _gram(table: Any, a: int, time_a: float, b: int, time_b: float) -> float:
     values, offsets, lengths = table
     if time_a < time_b:
@@ -31,7 +32,7 @@ def _gram(table: Any, a: int, time_a: float, b: int, time_b: float) -> float:
     return before * values[at] + (1 - before - after) * values[at + 1] + after * values[at + 2]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def pair_geometry(kernel: Ints, times: Floats, table: Any) -> Floats:
     """[pairs, 3]: 1 / |first|², <first, second> / |first|², 1 / |the rest of second|² (or 0)."""
     geometry = np.empty((len(kernel), 3))
@@ -44,7 +45,7 @@ def pair_geometry(kernel: Ints, times: Floats, table: Any) -> Floats:
     return geometry
 
 
-@njit(nogil=True, cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _subtract(
     residual: Floats, pool: Any, table: Any, near: Any, i: int, weight: float, other: float
 ) -> None:
@@ -64,14 +65,14 @@ def _subtract(
             j += 1
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def subtract_all(residual: Floats, pool: Any, table: Any, near: Any, weights: Floats) -> None:
     for i in range(len(weights)):
         if weights[i, 0] != 0 or weights[i, 1] != 0:
             _subtract(residual, pool, table, near, i, weights[i, 0], weights[i, 1])
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _best_move(residual: Floats, geometry: Floats, taken: Any, i: int) -> tuple[float, int]:
     """The energy explained per new spike, and how many spikes the pair would then have."""
     first = residual[i, 0] ** 2 * geometry[i, 0]
@@ -81,7 +82,7 @@ def _best_move(residual: Floats, geometry: Floats, taken: Any, i: int) -> tuple[
     return (second if taken[i] == 1 else 0.0), 2
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def choose(
     residual: Floats, geometry: Floats, taken: Any, pool: Any, table: Any, near: Any, wanted: int
 ) -> tuple[Ints, Floats]:

@@ -1,15 +1,13 @@
 """From per-lane spike lists to one list in time order."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
-from numba import njit
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..devices import is_compiled
+from ..lanes import Events
 from ..threads import run_tasks
+from .jit import compiled
 from .simd import at
 
 Floats = NDArray[np.float64]
@@ -18,37 +16,11 @@ Ints = NDArray[np.int64]
 _SPIKES_WORTH_THREADS = 2**12
 
 
-class Events(NamedTuple):
-    time: Tensor  # In samples.
-    kernel: Tensor
-    counts: Tensor  # Spikes in each group, where a group is one row at one setting.
+def unread(times: Tensor, first: Tensor, stop: Tensor) -> Tensor:
+    return torch.from_numpy(_unread(times.numpy(), first.numpy(), stop.numpy()))
 
 
-def unread(times: Tensor, first: Tensor, stop: Tensor) -> tuple[Tensor, Tensor]:
-    """Each lane's count, and `times[lane, first[lane]:stop[lane]]` of all lanes end to end."""
-    if is_compiled(times.device):
-        return stop - first, torch.from_numpy(_unread(times.numpy(), first.numpy(), stop.numpy()))
-    columns = torch.arange(times.shape[1], device=times.device)
-    lanes, slots = ((columns >= first[:, None]) & (columns < stop[:, None])).nonzero().unbind(1)
-    return stop - first, times[lanes, slots]
-
-
-def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> Events:
-    """Sort what `unread` found by group (`lane // kernels`), then time, then kernel."""
-    if is_compiled(found[0][1].device):
-        pieces = [(counts.numpy(), time.numpy()) for counts, time in found]
-        return Events(*map(torch.from_numpy, _in_order(pieces, groups, kernels)))
-    lane = torch.cat([torch.repeat_interleave(n, output_size=len(time)) for n, time in found])
-    time = torch.cat([time for _, time in found])
-    group = lane // kernels
-    order = lane.argsort(stable=True)
-    order = order[time[order].argsort(stable=True)]
-    order = order[group[order].argsort(stable=True)]
-    counts = group.new_zeros(groups).index_add_(0, group, torch.ones_like(group))
-    return Events(time[order], lane[order] % kernels, counts)
-
-
-@njit(nogil=True, cache=True)
+@compiled()
 def _unread(times: Floats, first: Ints, stop: Ints) -> Floats:
     found, done = np.empty((stop - first).sum()), 0
     for lane in range(len(times)):
@@ -59,9 +31,8 @@ def _unread(times: Floats, first: Ints, stop: Ints) -> Floats:
     return found
 
 
-def _in_order(
-    pieces: list[tuple[Ints, Floats]], groups: int, kernels: int
-) -> tuple[Floats, Ints, Ints]:
+def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> Events:
+    pieces = [(counts.numpy(), time.numpy()) for counts, time in found]
     counts = np.array([counts for counts, _ in pieces]).reshape(len(pieces), groups, kernels)
     edges = np.zeros((groups + 1, len(pieces)), np.int64)
     edges[1:] = counts.sum(2).T.cumsum(0)
@@ -79,10 +50,10 @@ def _in_order(
         _bucket_sort(time, kernel, np.zeros(2 * len(time) + 1, np.int64), times[out], indexes[out])
 
     run_tasks(sort, len(order), None if sizes.max() > _SPIKES_WORTH_THREADS else 1)
-    return times, indexes, sizes
+    return Events(*map(torch.from_numpy, (times, indexes, sizes)))
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _bucket_sort(
     time: Floats, kernel: Ints, buckets: Ints, out_times: Floats, out_kernels: Ints
 ) -> None:

@@ -1,7 +1,4 @@
-"""Who is eliminated when, on which of two fronts, and the storage for it.
-
-Numba's cache looks only at a function's own file, so edit `front.py` whenever you edit this one.
-"""
+"""Who is eliminated when, on which of two fronts, and the storage for it."""
 
 from typing import NamedTuple
 

@@ -2,9 +2,6 @@
 
 A `Vector` is `LANES` float64 values, and a tile is a tuple of `LANES` vectors. They become portable
 LLVM instructions. Nothing here checks bounds, and a `Pointer` does not keep its array alive.
-
-Numba's cache looks only at a function's own file. With any edit here, edit each file that imports
-this one too, or checkouts will go on running the old code.
 """
 
 import operator

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
-from ..._model.gram import gram_table
-from ..devices import usable_memory
-from ..system import Solution, Spans, System, span_costs
+from ..memory import usable_memory
+from ..system import Solution, Spans, System
 from ..threads import run_tasks, thread_count
+from .entries import host_table
 from .front import absorb, eliminate, substitute_back
+from .jit import compiled
 from .plan import Elimination, prepare, split
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 _SPANS_AT_ONCE = 256
 # Smaller spans are mostly Python, and threads would only queue for its lock.
@@ -26,13 +29,27 @@ _ATOMS_WORTH_THREADS = 150
 _ENTRIES_WORTH_THREADS = 2**19
 
 
-def solve(system: System, spans: Spans, *, in_time_order: bool = False) -> Solution:
+def overlaps(begins: Tensor, ends: Tensor) -> Tensor:
+    return torch.from_numpy(_later_and_begun(np.sort(begins.numpy()), ends.numpy()))
+
+
+@compiled()
+def _later_and_begun(begins: Ints, ends: Ints) -> Ints:
+    """Merge two sorted arrays, without a branch to mispredict."""
+    heights, begun, ended = np.empty_like(ends), 0, 0
+    while ended < len(ends):
+        heights[ended] = begun - ended - 1
+        has_begun = (begun < len(begins)) & (begins[min(begun, len(begins) - 1)] <= ends[ended])
+        begun, ended = begun + has_begun, ended + 1 - has_begun
+    return heights
+
+
+def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
     cpu, atoms = system.values.device, system.atoms
-    table = tuple(part.numpy() for part in gram_table(system.bank, cpu))
-    fields = (atoms.sample, atoms.fraction, atoms.kernel, atoms.first_sample(system.bank))
+    table = host_table(system.bank)
+    fields = (atoms.sample, atoms.fraction, atoms.kernel)
     arrays = [part.contiguous().numpy() for part in (*fields, *system[2:])]
-    memory = span_costs(system.heights, spans)[1].max()
-    threads = int(max(1, min(thread_count(), usable_memory(cpu) // memory)))
+    threads = int(max(1, min(thread_count(), usable_memory(cpu) // spans.memory.max())))
     if (spans.stop - spans.first).max() < _ATOMS_WORTH_THREADS:
         threads = 1
     spare = max(1, thread_count() // len(spans.row))

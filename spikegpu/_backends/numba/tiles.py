@@ -5,19 +5,18 @@ one column of a group of rows. A *front* is a lower triangle of square tiles, an
 at `front_index(i, j)`; its diagonal tiles are whole.
 
 BLAS would repack these small operands at every call, and reaches half the rate on them.
-Numba's cache looks only at a function's own file, so edit `front.py` whenever you edit this one.
 """
 
 import numpy as np
-from numba import njit
 
+from .jit import compiled
 from .simd import LANES, Pointer, at, less_outer, load, load_tile, store_tile, substituted
 
 _AREA = LANES * LANES
 # This many panel entries stay in a core's cache while the front streams past them.
 _CACHED = 24_576
 
-_inline = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+_inline = compiled(error_model="numpy", fastmath={"contract"})
 
 
 @_inline

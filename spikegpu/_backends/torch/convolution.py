@@ -7,11 +7,8 @@ import torch
 from torch import Tensor
 
 from ..._model.kernels import KernelBank
-from ..devices import is_compiled
+from ..._model.samples import excerpt, power_of_two
 
-# Spans that start at its multiples give the same bits: every block size here divides it, and the
-# compiled path is given one such span at a time.
-LONGEST_HOP = 2**15
 _SHORTEST_HOP = 2**10
 _SMALLEST_GROUP = 4
 
@@ -28,11 +25,6 @@ def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int)
 
     `audio` is [rows, samples], and zero outside. `hop`, a power of two, caps the block size.
     """
-    if is_compiled(audio.device):
-        from ..numba import convolution as numba_convolution
-
-        numba_convolution.convolve(audio, bank, start, out, hop)
-        return
     count = out.shape[-1]
     groups = bank._cached(("spectra", hop, audio.device), lambda: _plan(bank, hop, audio.device))
     for group in groups:
@@ -51,17 +43,6 @@ def _lay_end_to_end(blocks: Tensor, target: Tensor) -> None:
         target[..., : count - rest].unflatten(-1, (full, hop)).copy_(blocks[..., :full, :])
     if rest:
         target[..., count - rest :].copy_(blocks[..., full, :rest])
-
-
-def excerpt(audio: Tensor, start: int, stop: int) -> Tensor:
-    """`audio[..., start:stop]`, with zeros where that lies outside it."""
-    before = min(max(-start, 0), stop - start)
-    inside = audio[..., max(start, 0) : max(stop, 0)]
-    return torch.nn.functional.pad(inside, (before, stop - start - before - inside.shape[-1]))
-
-
-def power_of_two(at_least: int) -> int:
-    return 1 << max(at_least - 1, 0).bit_length()
 
 
 def _plan(bank: KernelBank, longest_hop: int, device: torch.device) -> list[_Group]:

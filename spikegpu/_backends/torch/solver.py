@@ -11,13 +11,20 @@ from torch import Tensor
 
 from ..._model.atoms import Atoms
 from ..._model.gram import gram_entries
-from ..devices import in_chunks, usable_memory
+from ..memory import in_chunks, usable_memory
 from ..system import Solution, Spans, System
 
 _BLOCK = 128
 
 
-def solve(system: System, spans: Spans) -> Solution:
+def overlaps(begins: Tensor, ends: Tensor) -> Tensor:
+    """For intervals sorted by their ends: how many later ones begin by each one's end."""
+    begun = torch.searchsorted(begins.sort().values, ends, right=True)
+    return begun - torch.arange(1, len(ends) + 1, device=begun.device)
+
+
+def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
+    """`in_time_order` makes the pivots those of plain Cholesky, as they always are here."""
     coefficients, pivots = torch.zeros_like(system.values), torch.zeros_like(system.values)
     # Largest first, so that a batch holds spans of like size and little padding.
     order = np.argsort(spans.first - spans.stop, kind="stable")

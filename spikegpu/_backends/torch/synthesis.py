@@ -1,36 +1,19 @@
 """Coefficients to audio: the adjoint of reading the responses at the spikes."""
 
-import numpy as np
 import torch
-from numba import njit
-from numpy.typing import NDArray
 from torch import Tensor
 
 from ..._model.atoms import Atoms
 from ..._model.kernels import KernelBank
-from ..devices import in_chunks, is_compiled, usable_memory
-from ..numba.simd import LANES, at, load_tile, plus_scaled, store_tile
-from ..threads import run_tasks
-from .convolution import power_of_two
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-
-_SAMPLES_PER_TASK = 2**14
-_TILE = LANES * LANES
-_TAPS_WORTH_THREADS = 10**7
+from ..._model.samples import power_of_two
+from ..memory import in_chunks, usable_memory
 
 
-def synthesise(
-    bank: KernelBank, atoms: Atoms, coefficients: Tensor, rows: int, samples: int
-) -> Tensor:
-    """Σ coefficient * atom over samples 0 .. samples - 1, as [rows, samples]."""
-    add = _directly if is_compiled(coefficients.device) else _by_fft
-    return add(bank, atoms, coefficients, rows, samples)
+def synthesise(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples: int) -> Tensor:
+    """Σ weight * atom over samples 0 .. samples - 1, as [rows, samples].
 
-
-def _by_fft(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples: int) -> Tensor:
-    """Scatter into one impulse train a kernel, correlate with the kernels, and sum."""
+    It scatters into one impulse train a kernel, correlates with the kernels, and sums.
+    """
     device, longest = weights.device, max(bank.lengths)
     size = power_of_two(samples + longest + 1)
     weights = weights * ((atoms.sample >= 0) & (atoms.sample < samples + longest))
@@ -54,79 +37,3 @@ def _by_fft(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples:
         return torch.fft.irfft(total, size)[:, :samples]
 
     return torch.cat(list(in_chunks(rows, room // len(bank), some_rows)))
-
-
-def _directly(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples: int) -> Tensor:
-    """On a CPU, adding the atoms one by one beats the FFT at any usable spike rate."""
-    device, longest = weights.device, max(bank.lengths)
-
-    def reversed_taps() -> Floats:
-        return np.pad(bank._padded(device).numpy()[:, ::-1], ((0, 0), (_TILE, _TILE)))
-
-    taps, lengths = bank._cached("reversed", reversed_taps), bank._lengths(device).numpy()
-    stride = samples + longest + 2
-    keys = atoms.row.numpy() * stride + atoms.sample.numpy().clip(-1, samples + longest)
-    fields = [
-        part.contiguous().numpy() for part in (atoms.sample, atoms.fraction, atoms.kernel, weights)
-    ]
-    if (keys[1:] < keys[:-1]).any():
-        order = np.argsort(keys, kind="stable")
-        keys, fields = keys[order], [field[order] for field in fields]
-    audio, stretches = np.empty((rows, samples)), -(-samples // _SAMPLES_PER_TASK)
-
-    def add_stretch(task: int) -> None:
-        row, start = task // stretches, task % stretches * _SAMPLES_PER_TASK
-        out = audio[row, start : start + _SAMPLES_PER_TASK]
-        first, stop = keys.searchsorted(row * stride + start + np.array([0, len(out) + longest]))
-        places, shares = np.empty(2 * (stop - first), np.int64), np.empty(2 * (stop - first))
-        _fill(out, start, places, shares, taps, lengths, *(field[first:stop] for field in fields))
-
-    # Each task owns a stretch of the output, so the sums do not depend on the number of threads.
-    run_tasks(
-        add_stretch, rows * stretches, None if len(keys) * longest > _TAPS_WORTH_THREADS else 1
-    )
-    return torch.from_numpy(audio)
-
-
-@njit(nogil=True, cache=True)
-def _fill(
-    out: Floats,
-    start: int,
-    places: Ints,
-    shares: Floats,
-    taps: Floats,
-    lengths: Ints,
-    sample: Ints,
-    fraction: Floats,
-    kernel: Ints,
-    weight: Floats,
-) -> None:
-    """Sum atoms, sorted by their ends, into `out`, which begins at sample `start`.
-
-    `places` and `shares` are scratch, with two entries an atom.
-    It goes backward, a tile of samples at a time. An atom is its kernel at two neighbouring
-    shifts, so the two are summed apart from one read of the taps, and shifted at the end.
-    """
-    top = len(out) & -_TILE
-    lates, earlies = np.zeros(top + _TILE), np.zeros(top + _TILE)
-    place, share, active, i = at(places, 0), at(shares, 0), 0, len(sample) - 1
-    for now in range(top, -1, -_TILE):
-        while i >= 0 and sample[i] - start >= now:
-            end = sample[i] - start
-            place[2 * active] = (kernel[i] + 1) * taps.shape[1] - _TILE - 2 - end
-            place[2 * active + 1] = end - lengths[kernel[i]] + 3
-            share[2 * active] = weight[i] * fraction[i]
-            share[2 * active + 1] = weight[i] * (1 - fraction[i])
-            active, i = active + (place[2 * active + 1] < now + _TILE), i - 1
-        late, early, kept = load_tile(at(lates, now), LANES), load_tile(at(earlies, now), LANES), 0
-        for j in range(0, 2 * active, 2):
-            offset, first, a, b = place[j], place[j + 1], share[j], share[j + 1]
-            shape = load_tile(at(taps, offset + now), LANES)
-            late, early = plus_scaled(late, a, shape), plus_scaled(early, b, shape)
-            place[kept], place[kept + 1], share[kept], share[kept + 1] = offset, first, a, b
-            kept += 2 * (first < now)
-        store_tile(at(lates, now), LANES, late)
-        store_tile(at(earlies, now), LANES, early)
-        active = kept // 2
-    for k in range(len(out)):
-        out[k] = lates[k] + earlies[k + 1]

@@ -1,105 +1,20 @@
-"""The scan as a Triton kernel, one program a lane: the default on CUDA."""
+"""The scan as a Triton kernel: the default on CUDA."""
 
 from contextlib import nullcontext
 
 import torch
-import triton
-import triton.language as tl
 from torch import Tensor
 
 from ..lanes import Lanes
+from .rules import KERNELS
 
 LOOK_AHEAD = 64
 
 
 def scan(responses: Tensor, start: int, lanes: Lanes) -> None:
     sources, width = responses.shape
+    state = (*lanes.settings, lanes.step, *lanes.clocks, lanes.times)
     sizes = (responses.stride(0), sources, width, start, lanes.times.shape[1])
+    kernel = KERNELS[lanes.rule][(len(lanes.step),)]
     with torch.cuda.device(responses.device) if responses.is_cuda else nullcontext():
-        scan_kernel[(len(lanes.now),)](responses, *lanes, *sizes, AHEAD=LOOK_AHEAD, num_warps=1)
-
-
-@triton.jit
-def _gap(response, start, end, time, level, slope, anchor):  # type: ignore[no-untyped-def]
-    """Response minus threshold."""
-    left = tl.minimum(tl.floor(time), end - 1)
-    address = response + (left.to(tl.int64) - start)
-    base = tl.load(address)
-    return base + (tl.load(address + 1) - base) * (time - left) - (level - slope * (time - anchor))
-
-
-# Triton reads annotations as its own types, so these functions have none of Python's.
-@triton.jit(do_not_specialize=["stride", "sources", "width", "start", "capacity"])
-def scan_kernel(  # type: ignore[no-untyped-def]
-    responses,
-    baselines,
-    jumps,
-    refractories,
-    steps,
-    nows,
-    anchors,
-    loads,
-    lasts,
-    olds,
-    fills,
-    spikes,
-    stride,
-    sources,
-    width,
-    start,
-    capacity,
-    AHEAD: tl.constexpr,
-):
-    lane = tl.program_id(0).to(tl.int64)
-    response, times = responses + (lane % sources) * stride, spikes + lane * capacity
-    baseline, jump = tl.load(baselines + lane), tl.load(jumps + lane)
-    refractory, step = tl.load(refractories + lane), tl.load(steps + lane)
-    now, anchor = tl.load(nows + lane), tl.load(anchors + lane)
-    load, last = tl.load(loads + lane), tl.load(lasts + lane)
-    oldest, filled = tl.load(olds + lane), tl.load(fills + lane)
-    end = (start.to(tl.int64) + width - 1).to(tl.float64)
-    ahead = tl.arange(0, AHEAD)
-
-    while (now < end) & (filled < capacity):
-        is_raised = filled > oldest
-        fall = (filled - oldest).to(tl.float64) / refractory
-        oldest_time = tl.load(times + oldest, mask=is_raised, other=0.0)
-        expiry = tl.where(is_raised, tl.maximum(oldest_time + refractory, now), end + 1)
-        limit = tl.minimum(expiry, end)
-        level, slope, origin = baseline + jump * load, jump * fall, tl.floor(now)
-
-        knots = tl.minimum(origin + 1 + ahead.to(tl.float64), limit)
-        gaps = _gap(response, start, end, knots, level, slope, anchor)
-        first = tl.min(tl.where(gaps >= 0, ahead, AHEAD), 0)
-        if first < AHEAD:
-            low = tl.maximum(origin + first.to(tl.float64), now)
-            high = tl.minimum(origin + 1 + first.to(tl.float64), limit)
-            below = _gap(response, start, end, low, level, slope, anchor)
-            above = _gap(response, start, end, high, level, slope, anchor)
-            now = low
-            if below < 0:
-                now = low + (high - low) * (below / (below - tl.maximum(above, 0.0)))
-            if step > 0:
-                last = step * tl.maximum(tl.floor(now / step + 0.5), tl.floor(last / step + 1.5))
-            else:
-                last = now
-            tl.store(times + filled, last)
-            # One thread stores the time, and all of them read it back when it expires.
-            tl.debug_barrier()
-            filled += 1
-            load += 1 - (now - last) / refractory - fall * (now - anchor)
-            anchor = now
-        else:
-            now = tl.minimum(origin + AHEAD, limit)
-            if now == expiry:
-                load -= fall * (now - anchor) + (1 - (now - oldest_time) / refractory)
-                anchor = now
-                oldest += 1
-                load = tl.where(oldest == filled, 0.0, load)
-
-    tl.store(nows + lane, now)
-    tl.store(anchors + lane, anchor)
-    tl.store(loads + lane, load)
-    tl.store(lasts + lane, last)
-    tl.store(olds + lane, oldest)
-    tl.store(fills + lane, filled)
+        kernel(responses, *state, *sizes, AHEAD=LOOK_AHEAD, num_warps=1)

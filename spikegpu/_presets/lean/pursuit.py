@@ -7,10 +7,11 @@ import torch
 from numpy.typing import NDArray
 
 from ..._backends.numba.candidates import Pairs
+from ..._backends.numba.entries import host_table
 from ..._backends.numba.greedy import choose, pair_geometry, subtract_all
-from ..._backends.system import System, column_heights, plan_spans
-from ..._backends.torch.synthesis import synthesise
-from ..._codec.solving import solve_spans
+from ..._codec import solving
+from ..._codec.synthesis import synthesise
+from ..._errors import CostLimitError
 from ..._model.atoms import Atoms
 from ..._model.gram import gram_table
 from ..._model.kernels import KernelBank
@@ -48,7 +49,7 @@ def pursue(
 
     `taken` is -1 for a free pair. Otherwise it is how many spikes the pair has already emitted.
     """
-    table = tuple(part.numpy() for part in gram_table(bank, CPU))
+    table = host_table(bank)
     coupling = bank._cached("coupling", lambda: _coupling(bank))
     times = np.ascontiguousarray(pairs.times)
     pool = (pairs.kernel, times, np.searchsorted(pairs.kernel, np.arange(len(bank) + 1)))
@@ -101,15 +102,12 @@ def _fit(
     pair, which = pair[order], which[order]
     time, kernel = torch.from_numpy(pairs.times[pair, which]), torch.from_numpy(pairs.kernel[pair])
     atoms = Atoms(time.floor().long() - start, time - time.floor(), kernel, 0 * kernel)
-    targets, ridge = torch.from_numpy(values[pair, which]), _RIDGE
-    heights, spans = column_heights(bank, atoms), plan_spans([len(pair)], None, 1)
-    while True:
-        system = System(bank, atoms, targets, torch.full_like(targets, ridge), heights)
-        solution, ridge = solve_spans(system, spans), 100 * ridge
-        if not solution.failed.any() or ridge > 1:
-            break
-    weights[pair, which] = solution.coefficients.numpy()
-    rebuilt = synthesise(bank, atoms, solution.coefficients, 1, len(audio))[0].numpy()
+    targets = torch.from_numpy(values[pair, which])
+    coefficients, _, (error,) = solving.fit(bank, atoms, targets, [len(pair)], _RIDGE)
+    if isinstance(error, CostLimitError):
+        raise error
+    weights[pair, which] = coefficients.numpy()
+    rebuilt = synthesise(bank, atoms, coefficients, 1, len(audio))[0].numpy()
     return weights, float(np.square(audio - rebuilt).sum())
 
 

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ..._backends.numba.candidates import Pairs, find_pairs, stride
-from ..._codec.encoder import settings_table
 from ..._model.kernels import KernelBank
 from ..._model.rounding import frequencies
 from ..._model.threshold import Threshold
@@ -55,7 +54,7 @@ class Ranking:
         self._strides = bank._cached(
             "strides", lambda: np.array([stride(taps.numpy()) for taps in bank.kernels])
         )
-        table = settings_table([threshold], 1, bank, CPU)[:, 0, 0].numpy()
+        table = threshold._lane_table(1, len(bank), bank.sample_rate, CPU)[:, 0].numpy()
         self._unit = float(table[1, 0])
         self._settings = np.vstack([table, steps or np.zeros(len(bank))])
         self._rested = np.full(len(bank), -1.0)

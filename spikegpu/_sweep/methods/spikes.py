@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..._backends.scans import scan_name
+from ..._backends import scan_name
 from ..._codec.decoder import decode_rows
 from ..._codec.encoder import encode, scan_responses
 from ..._codec.responses import Responses

@@ -1,0 +1,31 @@
+"""What a back end provides. The functions of the same names in `torch` are the definitions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from torch import Tensor
+
+from .._model.atoms import Atoms
+from .._model.kernels import KernelBank
+from .lanes import Events, Lanes
+from .system import Solution, Spans, System
+
+# Spans that start at its multiples give the same bits: each block size of the torch convolution
+# divides it, and the compiled one is given one such span at a time.
+LONGEST_HOP = 2**15
+
+Scan = Callable[[Tensor, int, Lanes], None]
+
+
+class Backend(NamedTuple):
+    name: str
+    # Whether it is fastest on as many rows as fit in memory, or on one that stays in the cache.
+    is_batched: bool
+
+    convolve: Callable[[Tensor, KernelBank, int, Tensor, int], None]
+    unread: Callable[[Tensor, Tensor, Tensor], Tensor]
+    in_order: Callable[[list[tuple[Tensor, Tensor]], int, int], Events]
+    replay: Callable[[str, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
+    overlaps: Callable[[Tensor, Tensor], Tensor]
+    solve: Callable[[System, Spans, bool], Solution]
+    synthesise: Callable[[KernelBank, Atoms, Tensor, int, int], Tensor]

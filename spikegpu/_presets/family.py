@@ -1,0 +1,52 @@
+"""What a preset is: a family of codes for one signal, with one knob that buys SNR with spikes."""
+
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, NamedTuple
+
+from .._model.kernels import KernelBank
+from .._model.spikes import Spikes
+from .search import Knob
+from .signals import Signal, Steps
+
+# A search for an SNR gives up at this spike rate: one spike a sample is no longer a code.
+HIGHEST_RATE = 1.0
+
+
+class Target(NamedTuple):
+    rate: float | None = None
+    snr: float | None = None
+
+
+class Family:
+    """A preset's own options are further keywords of its constructor.
+
+    Args:
+        steps: each kernel's time grid, for a compact code.
+        targets: all that it will be asked for.
+    """
+
+    # What a user gets who names no target. `Target()` stands for the knob `DEFAULT`.
+    TARGET: ClassVar[Target] = Target()
+    DEFAULT: ClassVar[float] = 0.0
+
+    def __init__(self, signal: Signal, steps: Steps, targets: Sequence[Target]) -> None:
+        self._signal, self._steps, self._targets = signal, steps, list(targets)
+
+    @staticmethod
+    def bank(sample_rate: int) -> KernelBank:
+        raise NotImplementedError
+
+    def knob(self, row: int, target: Target) -> Knob:
+        raise NotImplementedError
+
+    def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
+        """The code at each row's knob; a row whose knob is None has no spikes."""
+        raise NotImplementedError
+
+    def wider(self) -> "Family | None":
+        """A dearer family that may meet a target which this one missed."""
+        return None
+
+    def fineness(self, knobs: Sequence[float | None]) -> int | None:
+        """The time grid for a compact form of this code; None to have it found by trial."""
+        return None

@@ -14,9 +14,15 @@ defaults:
 # The results folder. Give the same one again to resume or widen a sweep.
 out: outputs/${now:%Y-%m-%d_%H-%M-%S}
 
-# Settings are ranked by their median SNR at this spike rate (spikes per sample).
+# Further columns: si_snr, segmental_snr, log_spectral_distance, stoi, estoi, pesq, or your own
+# function as my_file.my_function.
+metrics: []
+
+# Settings are ranked by their median of this measure at this spike rate (spikes per sample).
 objective:
   rate: 0.2
+  metric: snr_db
+  direction: null  # maximize or minimize; needed for your own measure
 
 # Set by task=classify, and by experiments that write their own files instead of table rows.
 task: null

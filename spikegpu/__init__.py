@@ -46,6 +46,7 @@ _HOMES = {
     "Coded": "_sweep.coded",
     "Batch": "_sweep.methods",
     "Method": "_sweep.methods",
+    "sweep": "_sweep.api",
 }
 _MODULES = ("export", "figures", "theory")
 

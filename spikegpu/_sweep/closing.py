@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 from filelock import FileLock
 
-from ..figures._rate import setting_columns, snr_vs_rate
-from .best import best_config, find_best
+from ..figures._rate import setting_columns
+from ..figures._rate_figure import snr_vs_rate
+from .best import Goal, best_config, find_best
 from .launch import Launch
 from .results import current_records, tabulate
-from .store import write_text
+from .store import Record, write_text
 from .table_file import write_table
 
 _MAX_SETTINGS_SHOWN = 12
@@ -24,7 +25,8 @@ def close(launch: Launch, *, draw: bool = True) -> int:
     ours = current_records(out, launch.prefix)
     if not ours:
         return 0
-    lines, files = [], ["results.csv"]
+    lines, files, goal = [], ["results.csv"], Goal(**launch.goal)
+    measures = list(dict.fromkeys(name for header, _ in ours for name in header["measures"]))
     # Of two commands on one folder, the one that writes last has then also read last.
     with FileLock(out / ".lock"):
         records = current_records(out)
@@ -33,16 +35,19 @@ def close(launch: Launch, *, draw: bool = True) -> int:
         if draw:
             snr_vs_rate(table, out / "snr_vs_rate")
             files += ["snr_vs_rate.png", "snr_vs_rate.pdf"]
-        if draw and (best := find_best(table, launch.rate)):
+            for name in measures:
+                snr_vs_rate(table, out / f"{name}_vs_rate", y=name)
+                files.append(f"{name}_vs_rate.png")
+        if draw and (best := find_best(table, goal)):
             chosen = best.rows["setting"].iloc[0]
             setting = next(h["settings"][chosen] for h, r in records if r["setting"] == chosen)
-            write_text(out / "best.yaml", best_config(best, launch.rate, setting["config"]))
+            write_text(out / "best.yaml", best_config(best, goal, setting))
             files.append("best.yaml")
             if table["setting"].nunique() > 1:
                 texts = {name: _text(best.rows[name].iloc[0]) for name in _varying(table)}
                 values = ", ".join(f"{name}={text}" for name, text in texts.items() if text != "-")
                 lines.append(
-                    f"Best median SNR at spike rate {launch.rate:g}: {best.score:.1f} dB "
+                    f"Best median at spike rate {goal.rate:g}: {goal.text(best.score)} "
                     f"({best.measured} of {best.clips} clips measured on both sides of it)\n"
                     f"  nearest setting: {values}"
                 )
@@ -50,7 +55,8 @@ def close(launch: Launch, *, draw: bool = True) -> int:
     ok = rows[rows["status"] == "ok"]
     reused = sum(record.get("reused", False) for _, record in ours)
     counts = f"{len(rows)} rows: {len(ok) - reused} computed, {reused} reused, "
-    lines = [*_medians(ok), *lines, f"{counts}{len(rows) - len(ok)} failed", *_failures(rows)]
+    lines = [*_medians(ok, measures), *lines, f"{counts}{len(rows) - len(ok)} failed"]
+    lines += [*_failures(rows), *_gaps(ours, measures)]
     lines += [*_machinery(ok), f"Results in {_shown(out)}: {', '.join(files)}"]
     print("\n".join(lines), flush=True)
     return len(ok)
@@ -64,7 +70,8 @@ def job_errors(launch: Launch) -> Counter[str]:
 
 
 def _varying(table: pd.DataFrame) -> list[str]:
-    return [name for name in setting_columns(table) if table[name].nunique(dropna=False) > 1]
+    names = (name for name in setting_columns(table) if name != "method.content")
+    return [name for name in names if table[name].nunique(dropna=False) > 1]
 
 
 def _text(value: object) -> str:
@@ -73,19 +80,36 @@ def _text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _medians(ok: pd.DataFrame) -> list[str]:
+def _medians(ok: pd.DataFrame, measures: list[str]) -> list[str]:
     if ok.empty:
         return []
     names = _varying(ok) or ["method"]
     groups = ok.groupby(names, dropna=False)
     if groups.ngroups > _MAX_SETTINGS_SHOWN:
         return [f"{groups.ngroups} settings on {ok['audio'].nunique()} clips"]
+    formats = {"spike_rate": ".3f", "snr_db": ".1f", **dict.fromkeys(measures, ".3g")}
     lines = [
-        [*map(_text, key), len(g), f"{g['spike_rate'].median():.3f}", f"{g['snr_db'].median():.1f}"]
+        [*map(_text, key), len(g), *(_median(g[name], spec) for name, spec in formats.items())]
         for key, g in groups
     ]
-    columns = [*names, "clips", "median spike rate", "median SNR (dB)"]
+    columns = [*names, "clips", "median spike rate", "median SNR (dB)", *measures]
     return [pd.DataFrame(lines, columns=columns).to_string(index=False)]
+
+
+def _median(values: pd.Series, spec: str) -> str:
+    return format(values.median(), spec) if values.notna().any() else "-"
+
+
+def _gaps(records: list[tuple[Record, Record]], measures: list[str]) -> list[str]:
+    """A line for each measure that left cells empty."""
+    lines = []
+    for name in measures:
+        taken = ((r["clip"], r["result"].get("measures", {}).get(name, {})) for _, r in records)
+        if gaps := [
+            f"{clip['clip']}: {each['reason']}" for clip, each in taken if "reason" in each
+        ]:
+            lines.append(f"  {len(gaps)} without {name}, such as {gaps[0]}")
+    return lines
 
 
 def _failures(rows: pd.DataFrame) -> list[str]:

@@ -10,14 +10,14 @@ import torch
 from torch import Tensor
 
 from .._checks import positive, whole
-from .._errors import DecodeError, InputError
+from .._errors import DecodeError, InputError, SpikeGPUError
 
 # The table's own columns. A name with a dot is a setting's.
 RESERVED = (
-    *("data", "clip", "label", "split", "method", "kernels", "threshold", "baseline", "jump"),
+    *("data", "clip", "label", "method", "kernels", "threshold", "baseline", "jump"),
     *("refractory", "decoder", "window", "ridge", "seconds", "n_spikes", "spike_rate", "snr_db"),
     *("encode_s", "decode_s", "device", "status", "error", "sample_rate", "samples", "start"),
-    *("audio", "setting", "not_measured"),
+    *("audio", "setting", "split", "measures", "not_measured"),
 )
 
 
@@ -86,6 +86,19 @@ def as_coded(value: object) -> Coded:
             "times=, units= and n_units="
         )
     return value
+
+
+def explain(error: BaseException) -> str:
+    """One printable line."""
+    kind = "" if isinstance(error, SpikeGPUError) else f"{type(error).__name__}: "
+    return " ".join(f"{kind}{error}".encode(errors="backslashreplace").decode().splitlines())
+
+
+def as_error(raised: BaseException) -> Exception:
+    if isinstance(raised, Exception):
+        # The traceback would keep a failed batch's tensors alive while its parts are tried.
+        return raised.with_traceback(None)
+    return RuntimeError(f"the code called sys.exit({raised})")
 
 
 def column_name(name: object, what: str) -> str:

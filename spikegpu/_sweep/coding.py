@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import torch
 
-from .._errors import CostLimitError, DecodeError, InputError, SpikeGPUError
+from .._errors import CostLimitError, DecodeError, InputError
 from .clips import Clip
-from .coded import Coded, checked
+from .coded import Coded, as_error, checked, explain
 from .methods import Batch, Setting
 from .plan import Device
 
@@ -114,19 +114,6 @@ def failure(error: Exception) -> dict[str, str]:
     """A failed row's `status` and `error`."""
     status = next((status for kinds, status in _STATUSES if isinstance(error, kinds)), "error")
     return {"status": status, "error": explain(error)}
-
-
-def explain(error: BaseException) -> str:
-    """One printable line."""
-    kind = "" if isinstance(error, SpikeGPUError) else f"{type(error).__name__}: "
-    return " ".join(f"{kind}{error}".encode(errors="backslashreplace").decode().splitlines())
-
-
-def as_error(raised: BaseException) -> Exception:
-    if isinstance(raised, Exception):
-        # The traceback would keep a failed batch's tensors alive while its parts are tried.
-        return raised.with_traceback(None)
-    return RuntimeError(f"the code called sys.exit({raised})")
 
 
 def _last_times(clips: Sequence[Clip], setting: Setting) -> list[float]:

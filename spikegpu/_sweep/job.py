@@ -1,7 +1,7 @@
 """One Hydra job. It may run in another process, or on another machine."""
 
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,11 @@ from omegaconf import DictConfig
 from tqdm import tqdm
 
 from .._backends.devices import describe_device
-from .best import find_best
+from .best import Goal, find_best
 from .clips import choose
 from .coding import Coder
 from .data import Data
+from .fingerprint import running
 from .launch import Launch, runnable
 from .plan import LIMITS, SETTING_GROUPS, Plan, make_plan
 from .results import current_records, tabulate
@@ -27,7 +28,7 @@ from .workers import take_share
 
 
 def run_job(config: DictConfig) -> float:
-    """Do the job, and return its objective for a sweeper to maximise."""
+    """Do the job, and return its objective for a sweeper."""
     hydra = HydraConfig.get()
     multirun = hydra.mode == RunMode.MULTIRUN
     folder = Path(hydra.runtime.output_dir)
@@ -36,9 +37,11 @@ def run_job(config: DictConfig) -> float:
     prefix = f"{launch.prefix}{hydra.job.num if multirun else 0}-"
     try:
         (folder / "error.txt").unlink(missing_ok=True)
-        plan = make_plan(config)
-        write_text(folder / "config.yaml", runnable(plan.config))
-        with take_share(plan.device, Path(launch.folder), launch.side_by_side) as device:
+        with running(), ExitStack() as stack:
+            plan = make_plan(config, launch.optional)
+            write_text(folder / "config.yaml", runnable(plan.config))
+            share = take_share(plan.device, Path(launch.folder), launch.side_by_side)
+            device = stack.enter_context(share)
             print(f"{name}running on {describe_device(device)}", file=sys.stderr, flush=True)
             if plan.task is not None:
                 coder = Coder(device, plan.device, rebuild=False)
@@ -53,8 +56,9 @@ def run_job(config: DictConfig) -> float:
         raise
     if not multirun:
         return 0.0
-    best = find_best(tabulate(current_records(Path(launch.out), prefix)), plan.objective.rate)
-    return best.score if best else 0.0
+    goal = Goal(**launch.goal)
+    best = find_best(tabulate(current_records(Path(launch.out), prefix)), goal)
+    return best.score if best else goal.worst
 
 
 def _sweep(
@@ -75,6 +79,7 @@ def _sweep(
         "context": context,
         "swept": swept,
         "settings": {described["id"]: described for described in settings.values()},
+        "measures": {measure.name: measure.version for measure in plan.measures},
     }
     journal = Journal(Path(launch.out), prefix, header)
     # Whoever sweeps the device wants each one's own timings.
@@ -84,10 +89,11 @@ def _sweep(
         desc=f"{len(entries)} clips x {len(settings)} settings",
         unit="row",
         smoothing=0.02,
-        mininterval=0.2 if sys.stderr.isatty() else 10,
+        mininterval=0.2 if sys.stderr.isatty() or "ipykernel" in sys.modules else 10,
         disable=launch.side_by_side > 1,
     ) as bar:
-        Runner(settings, journal, Coder(device, plan.device), salt, bar.update).run(data, entries)
+        coder = Coder(device, plan.device)
+        Runner(settings, plan.measures, journal, coder, salt, bar.update).run(data, entries)
 
 
 def _context(plan: Plan, data: Data, choices: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import json
 import math
 import platform
 import secrets
+import warnings
 from dataclasses import asdict, dataclass
 from importlib import metadata, resources
 from pathlib import Path
@@ -16,12 +17,13 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from .. import __version__
-from .._errors import InputError
+from .._errors import InputError, SpikeGPUWarning
 from .store import claim, write_text
 
 _PACKAGES = (
     *("torch", "torchaudio", "triton", "numba", "numpy", "scipy", "pandas", "soundfile", "av"),
     *("hydra-core", "omegaconf", "matplotlib", "seaborn", "sporco", "optuna", "joblib", "submitit"),
+    *("torchmetrics", "pystoi", "pesq", "snntorch"),
 )
 
 
@@ -34,7 +36,9 @@ class Launch:
         prefix: how the names of its journals start.
         swept: the keys and groups that differ between its jobs.
         side_by_side: how many of its jobs run at once on one machine.
-        rate: the objective's.
+        optional: keys given for all its jobs, which the groups of only some may have.
+        pooled: whether joblib runs its jobs.
+        goal: the fields of a `best.Goal`.
     """
 
     out: str
@@ -42,7 +46,9 @@ class Launch:
     prefix: str
     swept: list[str]
     side_by_side: int
-    rate: float
+    optional: list[str]
+    pooled: bool
+    goal: dict[str, Any]
     has_rows: bool
 
     @staticmethod
@@ -77,6 +83,7 @@ class Starter(Callback):
 
 def _start(config: DictConfig, multirun: bool) -> Launch:
     from .plan import make_plan
+    from .workers import count_workers, jobs_at_once
 
     # Reading it fixes the times in these names, which the jobs' configs then inherit.
     folder = Path(config.hydra.sweep.dir if multirun else config.hydra.run.dir).absolute()
@@ -87,28 +94,38 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
         first = {key: choices[0] for key, choices in axes.items()}
         points = [first, *(first | {key: choice} for key in swept for choice in axes[key][1:])]
         loader = GlobalHydra.instance().config_loader()
-        plans = [make_plan(loader.load_sweep_config(config, [*p.values()])) for p in points]
+        configs = [loader.load_sweep_config(config, [*point.values()]) for point in points]
+        plans = [make_plan(each, axes) for each in configs]
+        make_plan(configs[0], [key for key in axes if any(_has(each, key) for each in plans)])
+        _warn_of_unused(config, configs, swept)
     else:
         plans = [make_plan(config)]
     plan = plans[0]
     if any(other.out != plan.out for other in plans):
         raise InputError("out must be the same for all jobs: they fill one table")
     if not multirun:
+        if not config.hydra.launcher._target_.endswith("BasicLauncher"):
+            _warn("the launcher is not used: add --multirun, and a key to split into jobs")
         # Under --multirun the jobs may get devices that this machine lacks.
         plan.device.resolve()
     told = "hydra.sweeper.direction=" in str(config.hydra.overrides.hydra)
     if "direction" in config.hydra.sweeper and not told:
-        # Optuna minimises unless told otherwise, and the objective is an SNR.
+        # Optuna minimises unless told otherwise.
         with read_write(config.hydra.sweeper):
-            config.hydra.sweeper.direction = "maximize"
+            config.hydra.sweeper.direction = "maximize" if plan.objective.sign > 0 else "minimize"
+    workers = count_workers(any(each.wants_gpu for each in plans))
+    OmegaConf.register_new_resolver("spikegpu_workers", lambda: workers, replace=True)
+    objective = plan.objective
     jobs = math.prod(len(choices) for choices in axes.values())
     launch = Launch(
         out=str(plan.out.absolute()),
         folder=str(folder),
         prefix=f"{secrets.token_hex(6)}-",
         swept=swept,
-        side_by_side=_side_by_side(config, jobs) if multirun else 1,
-        rate=plan.objective.rate,
+        side_by_side=jobs_at_once(config, jobs) if multirun else 1,
+        optional=list(axes) if swept else [],
+        pooled=multirun and config.hydra.launcher._target_.endswith("JoblibLauncher"),
+        goal={"rate": objective.rate, "column": objective.column, "sign": objective.sign},
         has_rows=plan.task is None,
     )
     Starter.task = plan.task
@@ -121,6 +138,31 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
         write_text(place / "versions.json", json.dumps(_versions(), indent=2) + "\n")
     write_text(folder / "launch.json", json.dumps(asdict(launch), indent=2) + "\n")
     return launch
+
+
+def _has(plan: Any, key: str) -> bool:
+    group, _, name = key.partition(".")
+    return isinstance(plan.config.get(group), dict) and name in plan.config[group]
+
+
+def _warn_of_unused(config: DictConfig, jobs: list[DictConfig], swept: list[str]) -> None:
+    """Hydra sets up its launcher and sweeper once, before it reads any swept config."""
+    ours: Any = OmegaConf.to_container(config.hydra)
+    theirs: list[Any] = [OmegaConf.to_container(job.hydra) for job in jobs]
+    for part in ("launcher", "sweeper"):
+        # A job's own time differs from the command's, so interpolations stay unresolved.
+        if odd := next((each for each in theirs if each[part] != ours[part]), None):
+            choice = odd["runtime"]["choices"].get(f"hydra/{part}")
+            same = choice == ours["runtime"]["choices"].get(f"hydra/{part}")
+            remedy = f"give its hydra.{part}.* keys" if same else f"add hydra/{part}={choice}"
+            _warn(
+                f"the {part} set inside a swept config ({', '.join(swept)}) is not used; "
+                f"{remedy} on the command line"
+            )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SpikeGPUWarning, stacklevel=2)
 
 
 def as_yaml(values: dict[str, Any]) -> str:
@@ -162,19 +204,6 @@ def _choices(override: Override) -> list[str]:
     else:
         values = override.sweep_iterator(transformer=Transformer.str)
     return [f"{override.get_key_element()}={value}" for value in values]
-
-
-def _side_by_side(config: DictConfig, jobs: int) -> int:
-    from .workers import cores
-
-    launcher = config.hydra.launcher
-    # Optuna hands the launcher this many trials at a time.
-    jobs = config.hydra.sweeper.get("n_jobs") or jobs
-    if launcher._target_.endswith("JoblibLauncher"):
-        asked = launcher.n_jobs or 1
-        return max(1, min(jobs, asked if asked > 0 else cores() + 1 + asked))
-    # submitit's local executor starts every job at once. Slurm gives each its own share.
-    return jobs if launcher._target_.endswith("LocalLauncher") else 1
 
 
 def _versions() -> dict[str, str]:

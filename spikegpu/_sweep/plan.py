@@ -1,7 +1,7 @@
 """A composed Hydra config, checked and expanded into the grid that one job runs."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,17 @@ from .._checks import one_of, positive, whole
 from .._errors import InputError
 from .data import DATA, Data
 from .groups import KERNELS, Decoder, Kernels, ThresholdRule
-from .methods import Method, Setting
-from .schema import S, Schema, expand, plug_in, single
+from .measures import Measure, Objective, chosen_measures
+from .methods import Setting
+from .own import Own
+from .schema import S, Schema, expand, keys_of, plug_in, single
 from .store import digest
 from .tasks import Task
 
 SETTING_GROUPS = ("method", "kernels", "threshold", "decoder")
 _KEYS = ("out", "data", *SETTING_GROUPS, "device", "objective", "task")
+# A config that an earlier release saved lacks these.
+_ADDED_KEYS = ("metrics",)
 # A limit decides whether a row is made, not what it holds, so raising one redoes only failures.
 LIMITS = ("threshold.max_rate", "decoder.max_flops")
 
@@ -53,14 +57,6 @@ class Device(Schema):
 
 
 @dataclass(frozen=True)
-class Objective(Schema):
-    rate: float = 0.2
-
-    def check(self) -> None:
-        positive("rate", self.rate)
-
-
-@dataclass(frozen=True)
 class Plan:
     """One job. `config` is the resolved config that the rest was made from."""
 
@@ -70,14 +66,21 @@ class Plan:
     kernels: list[Kernels]
     settings: list[Setting]
     device: Device
+    measures: list[Measure]
     objective: Objective
     task: Task | None
+    own: Own | None
+
+    @property
+    def wants_gpu(self) -> bool:
+        on_host = self.task is None and self.settings[0].method.ON_HOST
+        return self.device.name != "cpu" and not on_host
 
     def describe(self, setting: Setting) -> dict[str, Any]:
         """What a journal keeps of a setting.
 
         Its "id" covers the config, and so names a row of the table. Its "recipe" covers all that
-        the result depends on, with a file's content in place of its path.
+        the result depends on, with a file's content in place of its path, and a user's code.
         """
         groups = {name: getattr(setting, name) for name in ("method", *setting.method.USES)}
         config = {
@@ -97,52 +100,77 @@ class Plan:
             name: {**values, "path": None} if name in contents else values
             for name, values in identity.items()
         }
+        if self.own is not None:
+            contents["method"] = digest(self.own.fingerprint, contents.get("method"))[:16]
         return {
             "id": digest(identity)[:12],
             "recipe": digest(portable, contents, setting.method.VERSION),
             "config": config,
             "contents": contents,
+            **({"target": self.own.target, "code": self.own.fingerprint} if self.own else {}),
         }
 
 
-def make_plan(config: DictConfig) -> Plan:
-    """Check every key and value, so that a bad one is refused before any work."""
+def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
+    """Check every key and value, so that a bad one is refused before any work.
+
+    Args:
+        optional: dotted keys meant for other jobs too, and left out where their group lacks them.
+    """
     values = _resolved(config)
     if not isinstance(values["out"], str | int | float) or values["out"] == "":
         raise InputError(f"out must be the path of a folder, got {values['out']!r}")
     for group, key in (limit.split(".") for limit in LIMITS):
         if isinstance(values[group], dict) and isinstance(values[group].get(key), list):
             raise InputError(f"{group}.{key} takes a single value, not a list")
-    module = _name("method", values).split("_")[0]
-    method: type[Method] = plug_in("method", f"{__package__}.methods", module).METHOD
+
+    def given(group: str, known: Sequence[str]) -> Any:
+        if isinstance(values[group], dict):
+            items = values[group].items()
+            values[group] = {k: v for k, v in items if k in known or f"{group}.{k}" not in optional}
+        return values[group]
+
+    def grid(group: str, schema: type[S]) -> list[S]:
+        return expand(group, schema, given(group, keys_of(schema)))
+
+    own = task = None
+    if isinstance(values["method"], dict) and "_target_" in values["method"]:
+        own = Own(values["method"]["_target_"], values["method"])
+        methods = own.expand(given("method", own.keys))
+    else:
+        module = _name("method", values).split("_")[0]
+        methods = grid("method", plug_in("method", f"{__package__}.methods", module).METHOD)
     axes: dict[str, list[Any]] = {
-        "method": expand("method", method, values["method"]),
-        "kernels": _by_name("kernels", KERNELS, values),
-        "threshold": expand("threshold", ThresholdRule, values["threshold"]),
-        "decoder": [_plain(point) for point in expand("decoder", Decoder, values["decoder"])],
+        "method": methods,
+        "kernels": grid("kernels", _by_name("kernels", KERNELS, values)),
+        "threshold": grid("threshold", ThresholdRule),
+        "decoder": [_plain(point) for point in grid("decoder", Decoder)],
     }
-    used = ("method", *method.USES)
-    grid = itertools.product(*(dict.fromkeys(axes[group]) for group in used))
-    task = None
-    if values["task"] is not None:
+    used = ("method", *methods[0].USES)
+    points = itertools.product(*(dict.fromkeys(axes[group]) for group in used))
+    if values["task"]:
         schema = plug_in("task", f"{__package__}.tasks", _name("task", values)).TASK
-        task = single("task", schema, values["task"])
+        task = schema.make(given("task", keys_of(schema)))
+    objective = single("objective", Objective, values["objective"])
     return Plan(
         config=values,
         out=Path(str(values["out"])).expanduser(),
-        data=_by_name("data", DATA, values),
+        data=grid("data", _by_name("data", DATA, values)),
         kernels=axes["kernels"],
-        settings=[Setting(**dict(zip(used, point, strict=True))) for point in grid],
+        settings=[Setting(**dict(zip(used, point, strict=True))) for point in points],
         device=single("device", Device, values["device"]),
-        objective=single("objective", Objective, values["objective"]),
+        measures=chosen_measures(values.get("metrics"), objective),
+        objective=objective,
         task=task,
+        own=own,
     )
 
 
 def _resolved(config: DictConfig) -> dict[str, Any]:
     keys = [str(key) for key in config if key != "hydra"]
-    if unknown := [key for key in keys if key not in _KEYS]:
-        raise InputError(f"there is no key {unknown[0]}; the config has {', '.join(_KEYS)}")
+    if unknown := [key for key in keys if key not in _KEYS + _ADDED_KEYS]:
+        known = ", ".join(_KEYS + _ADDED_KEYS)
+        raise InputError(f"there is no key {unknown[0]}; the config has {known}")
     if missing := [key for key in _KEYS if key not in keys]:
         raise InputError(f"the config lacks {', '.join(missing)}; start its defaults with config")
     try:
@@ -166,9 +194,8 @@ def _name(group: str, values: Mapping[str, Any]) -> str:
     return name
 
 
-def _by_name(group: str, schemas: Mapping[str, type[S]], values: Mapping[str, Any]) -> list[S]:
-    name = one_of(f"{group}.name", _name(group, values), tuple(schemas))
-    return expand(group, schemas[name], values[group])
+def _by_name(group: str, schemas: Mapping[str, type[S]], values: Mapping[str, Any]) -> type[S]:
+    return schemas[one_of(f"{group}.name", _name(group, values), tuple(schemas))]
 
 
 def _plain(decoder: Decoder) -> Decoder:

@@ -44,15 +44,16 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def current_records(out: Path, prefix: str = "") -> list[tuple[Record, Record]]:
-    """The newest record of each row, with its header, and none from a file's older content."""
+    """The newest record of each row, with its header, and none of a file or method since edited."""
     records = sorted(read_records(out, prefix), key=lambda pair: pair[1]["time"])
     # Shards split one table. Any other swept key tells rows apart.
     swept = sorted(_swept(records) - {"data.shard"})
     content = {record["source"]: record["clip"]["audio"] for _, record in records}
+    edits = dict(_edit(*pair) for pair in records)
     newest = {}
     for header, record in records:
-        clip = record["clip"]
-        if clip["audio"] == content[record["source"]]:
+        name, edit = _edit(header, record)
+        if record["clip"]["audio"] == content[record["source"]] and edit == edits[name]:
             context = repr([header["context"].get(key) for key in swept])
             newest[record["source"], record["setting"], context] = header, record
     # A data set that was moved is still the same clips.
@@ -66,22 +67,45 @@ def current_records(out: Path, prefix: str = "") -> list[tuple[Record, Record]]:
 def tabulate(records: list[tuple[Record, Record]]) -> pd.DataFrame:
     """The table, in an order that does not depend on which job made a row, or when."""
     swept = _swept(records)
+    in_order = sorted(records, key=lambda pair: pair[1]["time"])
+    versions = {k: v for header, _ in in_order for k, v in header.get("measures", {}).items()}
     rows = [
         {
             **{key: header["context"].get(key) for key in swept},
             **setting_columns(header["settings"][record["setting"]]),
             **record["clip"],
-            **record["result"],
+            **_result_columns(record["result"], versions),
         }
         for header, record in records
     ]
-    extra = sorted({name for row in rows for name in row} - set(COLUMNS))
+    extra = sorted({*versions, *(name for row in rows for name in row)} - set(COLUMNS))
     names = [*COLUMNS, *extra]
     # Through the file's own cells, so that the folder and its results.csv load alike.
     table = from_cells(names, ([cell(row.get(name)) for name in names] for row in rows))
     order = ["data", "clip", "samples", "audio", "method", "baseline", "jump", "refractory"]
     order += ["decoder", "window", "ridge", *(name for name in extra if "." in name), "setting"]
     return table.sort_values([*order, *sorted(swept - set(order))], ignore_index=True)
+
+
+def _edit(header: Record, record: Record) -> tuple[str | None, str | None]:
+    """The name and fingerprint of a row's method, if it is a user's."""
+    setting = header["settings"][record["setting"]]
+    if not setting.get("target"):
+        return None, None
+    return setting["config"]["method"]["name"], setting["code"]
+
+
+def _result_columns(result: Record, versions: Record) -> Record:
+    """`versions` has the newest of each measure; a value from before an edit is not shown."""
+    if "measures" not in result:
+        return result
+    columns, reasons = {k: v for k, v in result.items() if k != "measures"}, []
+    for name, taken in sorted(result["measures"].items()):
+        if taken["version"] != versions.get(name, taken["version"]):
+            taken = {"reason": "it was edited after this row was made"}
+        columns[name] = taken.get("value")
+        reasons += [f"{name}: {taken['reason']}"] if "reason" in taken else []
+    return columns | {"not_measured": "; ".join(reasons)}
 
 
 def _swept(records: Iterable[tuple[Record, Record]]) -> set[str]:

@@ -1,7 +1,7 @@
 """Runs a grid of settings over clips, measures each code, and journals each row."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -9,9 +9,10 @@ from weakref import WeakKeyDictionary
 from .._errors import InputError, SpikeGPUError
 from .._metrics.snr import snr_db
 from .clips import Clip, read_clip
-from .coded import Coded
-from .coding import Coder, Work, explain, failure
+from .coded import Coded, explain
+from .coding import Coder, Work, failure
 from .data import Data, Entry
+from .measures import Measure
 from .methods import Setting
 from .store import Journal, Record, digest
 
@@ -26,6 +27,7 @@ class Runner:
     """
 
     settings: Mapping[Setting, Record]
+    measures: Sequence[Measure]
     journal: Journal
     coder: Coder
     salt: Any
@@ -41,6 +43,8 @@ class Runner:
         """The clips with work to do. Rows that need none are written on the way."""
         cut = [data.samples or [data.seconds], data.sample_rate, data.channel]
         cut.append(data.seed if data.random_start else None)
+        if data.signal_rate or data.columns:
+            cut.append([data.signal_rate, data.columns])
         for entry in entries:
             source = digest(os.path.realpath(entry.path.parent), entry.path.name, cut)
             columns: Record = {
@@ -48,6 +52,7 @@ class Runner:
                 "clip": entry.name,
                 "label": entry.label,
                 "audio": "",
+                **({"split": entry.split} if entry.split else {}),
             }
             try:
                 clip = read_clip(entry, data)
@@ -64,8 +69,8 @@ class Runner:
                 "sample_rate": clip.sample_rate,
                 "seconds": clip.length / clip.sample_rate,
             }
-            found = {s: self.journal.done.get(self._key(columns, s)) for s in self.settings}
-            done = {setting: result for setting, result in found.items() if result}
+            found = {s: self.journal.done.get(self._key(columns, s), {}) for s in self.settings}
+            done = {setting: result for setting, result in found.items() if self._is_whole(result)}
             self._write(source, columns, done, reused=True)
             if todo := [setting for setting in found if setting not in done]:
                 self._origins[clip] = source, columns
@@ -73,7 +78,21 @@ class Runner:
 
     def _finish(self, clip: Clip, setting: Setting, coded: Coded) -> None:
         result = _result(clip, coded) | {"device": str(self.coder.device_for(setting))}
-        self._write(*self._origins[clip], {setting: result})
+        source, columns = self._origins[clip]
+        taken = self.journal.done.get(self._key(columns, setting), {}).get("measures", {})
+        if result["status"] == "ok" and (self.measures or taken):
+            result["measures"] = taken | {
+                measure.name: measure.take(clip.audio, coded.audio, clip.sample_rate)
+                for measure in self._missing(taken)
+            }
+        self._write(source, columns, {setting: result})
+
+    def _is_whole(self, result: Record) -> bool:
+        """No audio is stored, so a row that lacks a measure has to be made again."""
+        return bool(result) and not self._missing(result.get("measures", {}))
+
+    def _missing(self, taken: Record) -> list[Measure]:
+        return [m for m in self.measures if taken.get(m.name, {}).get("version") != m.version]
 
     def _key(self, columns: Record, setting: Setting) -> str:
         return digest(columns["audio"], self.settings[setting]["recipe"], self.salt)

@@ -1,7 +1,7 @@
 """Typed config groups, in which any value may be a list: one axis of a grid."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from importlib import import_module
 from pkgutil import iter_modules
@@ -40,9 +40,18 @@ def added(default: Any) -> Any:
 
 def expand(group: str, schema: type[S], values: Any) -> list[S]:
     """Every combination of the lists among `values`, typed and checked; repeats are dropped."""
+    found = points(group, keys_of(schema), values)
+    return list(dict.fromkeys(_typed(group, schema, point) for point in found))
+
+
+def keys_of(schema: type[Schema]) -> list[str]:
+    return [each.name for each in fields(schema)]
+
+
+def points(group: str, known: Sequence[str], values: Any) -> list[dict[str, Any]]:
+    """Every combination of the lists among `values`, whose keys must be among `known`."""
     if not isinstance(values, Mapping):
         raise InputError(f"{group} must be a group of settings, got {values!r}")
-    known = [each.name for each in fields(schema)]
     axes = {key: value if isinstance(value, list) else [value] for key, value in values.items()}
     for key, axis in axes.items():
         if key not in known:
@@ -51,16 +60,15 @@ def expand(group: str, schema: type[S], values: Any) -> list[S]:
             raise InputError(f"{group}.{key} is an empty list")
         if any(isinstance(value, list | dict) for value in axis):
             raise InputError(f"{group}.{key} must be a value or a flat list, got {values[key]!r}")
-    points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
-    return list(dict.fromkeys(_typed(group, schema, point) for point in points))
+    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
 
 
 def single(group: str, schema: type[S], values: Any) -> S:
     """The one point of a group that cannot be a grid."""
-    points = expand(group, schema, values)
-    if len(points) > 1:
+    first, *others = expand(group, schema, values)
+    if others:
         raise InputError(f"{group} takes single values, not lists; sweep it with --multirun")
-    return points[0]
+    return first
 
 
 def plug_in(group: str, package: str, module: Any) -> Any:

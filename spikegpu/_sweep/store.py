@@ -94,16 +94,17 @@ class Journal:
     """One writer's rows.
 
     Attributes:
-        done: the successful results that the folder held at the start, by their records' key.
+        done: the newest successful result that the folder held at the start, for each key.
     """
 
     def __init__(self, out: Path, prefix: str, header: Record) -> None:
         self.done: dict[str, Record] = {}
         self._time = 0
+        times: dict[str, int] = {}
         for _, record in read_records(out):
-            self._time = max(self._time, record["time"])
-            if record["result"]["status"] == "ok":
-                self.done[record["key"]] = record["result"]
+            key, self._time = record["key"], max(self._time, record["time"])
+            if record["result"]["status"] == "ok" and record["time"] >= times.get(key, 0):
+                self.done[key], times[key] = record["result"], record["time"]
         self._path = out / "rows" / f"{prefix}{secrets.token_hex(4)}.jsonl"
         write_text(self._path, json.dumps(header) + "\n")
 

@@ -19,7 +19,8 @@ from .store import write_text
 
 TEXT_COLUMNS = (
     *("data", "clip", "label", "method", "kernels", "threshold", "decoder"),
-    *("device", "scan", "status", "error", "audio", "setting"),
+    *("device", "scan", "status", "error", "audio", "setting", "not_measured"),
+    *("split", "classifier", "dataset", "condition", "method.content", "kernels.content"),
 )
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|"

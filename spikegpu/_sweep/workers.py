@@ -10,6 +10,7 @@ from pathlib import Path
 
 import torch
 from filelock import FileLock, Timeout
+from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
 from .plan import Device
@@ -18,6 +19,23 @@ from .plan import Device
 def cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def count_workers(wants_gpu: bool) -> int:
+    """Jobs to run at once on this machine: one for each GPU if they use one, else for each core."""
+    return (wants_gpu and torch.cuda.device_count()) or cores()
+
+
+def jobs_at_once(config: DictConfig, jobs: int) -> int:
+    """How many of a command's jobs its launcher runs side by side on one machine."""
+    launcher = config.hydra.launcher
+    # Optuna hands the launcher this many trials at a time.
+    jobs = config.hydra.sweeper.get("n_jobs") or jobs
+    if launcher._target_.endswith("JoblibLauncher"):
+        asked = launcher.n_jobs or 1
+        return max(1, min(jobs, asked if asked > 0 else cores() + 1 + asked))
+    # submitit's local executor starts every job at once. Slurm gives each its own share.
+    return jobs if launcher._target_.endswith("LocalLauncher") else 1
 
 
 @contextmanager

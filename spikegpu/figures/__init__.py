@@ -2,7 +2,7 @@
 
 from . import _backend  # noqa: F401
 from ._grid import grid_heat_maps, window_convergence
-from ._rate import snr_vs_rate
+from ._rate_figure import snr_vs_rate
 from ._statistics import method_comparison, reconstruction_statistics, runtime
 from ._trace import threshold_trace
 

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 import pytest
 
+import spikegpu
 from spikegpu._sweep import app, closing
+from spikegpu.figures import snr_vs_rate
+
+from .helpers import RATE, write_clips
 
 
 @dataclass
@@ -14,14 +18,31 @@ class Ran:
     err: str
 
 
+def _draw_if(figure, monkeypatch):
+    monkeypatch.setattr(closing, "snr_vs_rate", snr_vs_rate if figure else lambda *_, **__: None)
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch):
+    """`spikegpu.sweep` on two short clips in the folder `in`, into the folder `out`."""
+    monkeypatch.chdir(tmp_path)
+    write_clips(tmp_path / "in", 2)
+
+    def sweep(settings=(), figure=False, **options):
+        _draw_if(figure, monkeypatch)
+        data = {"data": "folder", "data.root": "in", "data.sample_rate": RATE}
+        return spikegpu.sweep(data | dict(settings), out="out", **options)
+
+    return sweep
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     """`spikegpu-run` in this process, in an empty folder. Figures are drawn only on request."""
     monkeypatch.chdir(tmp_path)
-    draw = closing.snr_vs_rate
 
     def run(*arguments, figure=False, status=0):
-        monkeypatch.setattr(closing, "snr_vs_rate", draw if figure else lambda *_: None)
+        _draw_if(figure, monkeypatch)
         monkeypatch.setattr(sys, "argv", ["spikegpu-run", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
             app.main()

@@ -77,6 +77,14 @@ def test_lists_and_multirun_give_one_table(run, tmp_path):
     assert_same_table(load_results("jobs/results.csv"), load_results("list"))
 
 
+def test_a_key_applies_to_the_swept_choices_that_have_it(run, tmp_path):
+    data = (*write_clips(tmp_path / "in", 1), "threshold.refractory=0.02", "task=null")
+    run("-m", *data, "method=mdct,paper,spikes", "method.rate=0.03", "method.hop=32", "out=out")
+    table = load_results("out").fillna(0)
+    found = table[["method", "method.rate", "method.hop"]].to_numpy().tolist()
+    assert found == [["mdct", 0.03, 32], ["paper", 0.03, 0], ["spikes", 0, 0]]
+
+
 def test_a_list_convolves_once_and_scans_once_a_threshold(run, tmp_path, monkeypatch):
     scans, scan = [], spike_method.scan_responses
 
@@ -100,7 +108,7 @@ def test_every_swept_key_is_a_column(run, tmp_path):
     data = (*write_clips(tmp_path / "in", 1), "threshold.refractory=0.01", "data.random_start=true")
     write_clip(tmp_path / "in" / "clip0.wav", samples=4000)
     sweeps = ("data.seed=1,2", "kernels.n_centres=5,10", "device.scan=numba,torch")
-    ran = run("-m", *data, *sweeps, "data.samples=[50,80]", "out=out")
+    ran = run("-m", "device=cpu", *data, *sweeps, "data.samples=[50,80]", "out=out")
     keys = ["data.seed", "kernels.n_centres", "device.scan", "data.samples"]
     table = load_results("out")
     assert len(table) == len(table.drop_duplicates(keys)) == 16 and "16 computed" in ran.out
@@ -165,6 +173,8 @@ def test_every_failed_job_is_reported_and_the_others_are_gathered(run, tmp_path)
         ("threshold.refractory=[]", "empty list"),
         ("threshold.jump=nan", "threshold.jump must be a finite number"),
         ("threshold.baseline=low", "threshold.baseline: Value 'low'"),
+        ("-m method=mdct,paper method.rat=0.03", "no key method.rat"),
+        ("method=mdct method.snr=20", "no key method.snr"),
         ("data.limit=2.5", "data.limit"),
         ("data.shard=1", "data.shard must be below"),
         ("data=folder", "data.root must be set"),

@@ -7,7 +7,7 @@ import pytest
 import torch
 from omegaconf import OmegaConf
 
-from spikegpu import load_results
+from spikegpu import InputError, SpikeGPUWarning, load_results
 from spikegpu._sweep import workers
 from spikegpu._sweep.launch import Launch
 from spikegpu._sweep.plan import Device
@@ -50,6 +50,42 @@ def test_jobs_share_out_the_cores(tmp_path, monkeypatch, jobs, asked, slurm, thr
     with workers.take_share(Device("cpu", threads=asked), tmp_path, jobs):
         assert torch.get_num_threads() == threads
     assert torch.get_num_threads() == before
+
+
+@pytest.mark.parametrize(
+    ("choice", "jobs"), [("method=spikes", 3), ("device=cpu", 1), ("method=mdct", 1)]
+)
+def test_the_local_launcher_counts_gpus_only_for_jobs_that_use_one(run, monkeypatch, choice, jobs):
+    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    monkeypatch.setattr(workers, "cores", lambda: 1)
+
+    def stop(config, _):
+        raise InputError(f"{config.hydra.launcher.n_jobs} at once")
+
+    monkeypatch.setattr(workers, "jobs_at_once", stop)
+    assert f"{jobs} at once" in run("-m", "hydra/launcher=local", choice, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("config", "arguments", "words"),
+    [
+        (
+            "defaults: [override /hydra/launcher: local]",
+            "-m experiment=a,b",
+            "hydra/launcher=local",
+        ),
+        ("hydra: {sweeper: {params: {data.seed: '1,2'}}}", "-m experiment=a,b", "hydra.sweeper"),
+        ("defaults: [override /hydra/launcher: local]", "experiment=a", "add --multirun"),
+    ],
+)
+def test_a_launcher_or_sweeper_that_is_not_used_is_reported(run, config, arguments, words):
+    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
+    Path("mine/experiment").mkdir(parents=True)
+    for name in "ab":
+        Path(f"mine/experiment/{name}.yaml").write_text(f"# @package _global_\n{config}")
+    with pytest.warns(SpikeGPUWarning, match=f"is not used.*{words}"):
+        run("--config-dir", "mine", *arguments.split(), "method=mdct", *write_clips(Path("in"), 1))
 
 
 def test_a_job_takes_the_gpu_that_is_free(tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ import pytest
 import spikegpu
 from spikegpu._baselines.audio_codecs import round_trip
 from spikegpu._io.spike_file import stored_bytes
+from spikegpu._sweep.methods import _spikes
 
 from .helpers import RATE, assert_same_table, write_clip
 
@@ -18,18 +19,33 @@ def data(tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["lean", "paper"])
-def test_a_sweep_gives_what_python_gives(preset, run, data, tmp_path):
+def test_a_sweep_gives_what_python_gives(preset, run, data, tmp_path, device):
     targets = ("method.snr=[21,24]", "method.compact=[false,true]")
-    run(*data, "data.limit=2", f"method={preset}", *targets, "out=out")
+    run(*data, "data.limit=2", f"method={preset}", *targets, f"device={device.type}", "out=out")
     table = spikegpu.load_results("out")
     assert len(table) == 8 and set(table["kernels"]) == {preset}
     assert (table["snr_db"] - table["method.snr"]).between(0, 1).all()
     for row in table[table["clip"] == table["clip"][0]].to_dict("records"):
         audio, _ = spikegpu.load_audio(tmp_path / "clips" / f"{row['clip']}.wav")
         options = {"snr": row["method.snr"], "compact": row["method.compact"]}
-        spikes = spikegpu.encode_preset(audio[0], RATE, preset=preset, **options)
+        spikes = spikegpu.encode_preset(audio[0], RATE, preset=preset, device=device, **options)
         assert row["n_spikes"] == len(spikes)
         assert row["bits_per_second"] == pytest.approx(8 * stored_bytes(spikes) / 0.3)
+        snr = spikegpu.snr_db(audio[0], spikegpu.decode(spikes))
+        assert row["snr_db"] == pytest.approx(float(snr), abs=1e-4)
+
+
+@pytest.mark.parametrize(("target", "calls"), [("method.rate=0.1", [3]), ("method.snr=21", [])])
+def test_a_batch_is_decoded_at_once_unless_its_search_has(target, calls, run, data, monkeypatch):
+    rows, decode = [], _spikes.decode_rows
+
+    def counting(spikes, **options):
+        rows.append(len(spikes.lengths))
+        return decode(spikes, **options)
+
+    monkeypatch.setattr(_spikes, "decode_rows", counting)
+    run(*data, "data.limit=3", "method=paper", target, "out=out")
+    assert rows == calls and (spikegpu.load_results("out")["decode_s"] > 0).all()
 
 
 def test_widening_the_rates_leaves_the_rows_alone_and_the_best_reloads(run, data):
@@ -83,6 +99,7 @@ def test_audio_codecs_are_aligned_and_their_bits_counted(codec, run, data):
 
 def test_learned_kernels_help_on_unseen_clips_resume_and_load(run, data, tmp_path):
     task = ("experiment=learn_kernels", "kernels.n_kernels=8", "task.batch=2", "task.rate=0.02")
+    task += ("device=cpu",)  # A GPU's sums are not repeatable to the bit.
     run(*data, *task, "task.steps=0", "out=out")
     ran = run(*data, *task, "task.steps=2", "out=out")
     run(*data, *task, "task.steps=2", "out=unbroken")

@@ -8,8 +8,9 @@ import pytest
 from omegaconf import OmegaConf
 
 from spikegpu import InputError, load_results
-from spikegpu._sweep.best import find_best
-from spikegpu.figures._rate import curves, rate_for_snr, snr_at_rate, snr_vs_rate
+from spikegpu._sweep.best import Goal, find_best
+from spikegpu.figures import snr_vs_rate
+from spikegpu.figures._rate import curves, rate_for_snr, snr_at_rate
 
 from .helpers import write_clips
 
@@ -82,7 +83,7 @@ def test_a_setting_does_not_win_by_failing_or_by_spending_spikes():
     steady = table_of(dict.fromkeys("abc", [(0.18, 19), (0.4, 25)]), jump=1)
     fragile = table_of({"a": [(0.1, 50), (0.4, 60)], "b": failed, "c": failed}, jump=2)
     costly = table_of(dict.fromkeys("abc", [(0.8, 60), (1.6, 90)]), jump=3)
-    best = find_best(pd.concat([costly, fragile, steady], ignore_index=True), 0.18)
+    best = find_best(pd.concat([costly, fragile, steady], ignore_index=True), Goal(0.18))
     assert (best.score, best.measured) == (pytest.approx(19), 3)
     assert set(best.rows["jump"]) == {1} and set(best.rows["refractory"]) == {1}
 
@@ -91,7 +92,7 @@ def test_swept_snippet_lengths_are_not_counted_as_missing_clips():
     parts = [
         table_of({f"a{n}": [(0.1, 10), (0.4, 30 + n)]}, **{"data.seconds": n}) for n in (1, 2, 4)
     ]
-    assert find_best(pd.concat(parts, ignore_index=True), 0.2).score == pytest.approx(22)
+    assert find_best(pd.concat(parts, ignore_index=True), Goal(0.2)).score == pytest.approx(22)
 
 
 def test_grid_search_writes_a_config_that_runs_its_winner(run, tmp_path):
@@ -125,7 +126,7 @@ def test_optuna_maximises_the_same_objective_and_resumes(run, tmp_path):
     (report,) = Path("out/runs").glob("*/optimization_results.yaml")
     found, table = OmegaConf.load(report), load_results("out")
     assert table["baseline"].nunique() == 3
-    assert found.best_value == pytest.approx(find_best(table, 0.2).score)
+    assert found.best_value == pytest.approx(find_best(table, Goal(0.2)).score)
     best = OmegaConf.load("out/best.yaml")
     assert best.threshold.baseline == found.best_params["threshold.baseline"]
     assert "0 computed" in run(*search, "out=out").out

@@ -8,6 +8,7 @@ template: |
     spikegpu-run data=folder data.root=DIR out=OUT  your own; repeat it to resume
     spikegpu-run 'threshold.refractory=[0.02,0.005]'   a list is batched in one job
     spikegpu-run -m decoder=exact,paper             commas under -m make jobs
+    spikegpu-run method=my_file.my_function 'metrics=[stoi]'   your own method; more measures
 
   == Groups: choose with group=option ==
 

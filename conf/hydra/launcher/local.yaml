@@ -1,4 +1,4 @@
-# This machine, through joblib: one job at a time on each GPU, or else on each core.
+# This machine, through joblib: one job at a time on each GPU if they use one, else on each core.
 defaults: [joblib, _self_]
 
 n_jobs: ${spikegpu_workers:}

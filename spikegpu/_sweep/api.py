@@ -1,0 +1,68 @@
+"""`spikegpu.sweep`."""
+
+import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._errors import InputError, SpikeGPUError
+from .arguments import from_python
+from .command import execute
+from .locate import Supplied
+from .results import load_results
+
+Code = str | Callable[..., Any]
+
+# The caller's logging stays as it is.
+_QUIET = {"hydra/job_logging": "none", "hydra/hydra_logging": "none"}
+
+
+def sweep(
+    settings: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    method: Code | Sequence[Code] | None = None,
+    metrics: Code | Sequence[Code] | None = None,
+) -> pd.DataFrame:
+    """Run what `spikegpu-run` would, and return the table of everything in `out`.
+
+    Rows that `out` already holds are not computed again. A row that fails is in the table, with
+    its `status` and `error`.
+
+    Args:
+        settings: the command line's keys and values, such as
+            `{"method": "mdct", "method.rate": [0.02, 0.1]}`. A list is one axis of a grid.
+        out: the results folder; by default a new one under `outputs/`.
+        method: one of ours by name, a function `(audio, sample_rate, ...) -> Coded`, a subclass
+            of `Method`, or a list of these to compare.
+        metrics: further columns: ours by name, or functions `(original, rebuilt, sample_rate)`.
+    """
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"settings must be a dict of keys and values, got {settings!r:.60}")
+    if out is not None and not (isinstance(out, str | os.PathLike) and os.fspath(out)):
+        raise InputError(f"out must be the path of a folder, got {out!r}")
+    given = {"out": out and Path(out), "method": method, "metrics": metrics}
+    supplied = Supplied()
+    overrides = {key: value for key, value in given.items() if value is not None}
+    ending = execute(from_python([_QUIET, settings or {}, overrides], supplied), supplied)
+    if ending.launch is not None and ending.launch.pooled:
+        _retire_workers()
+    if ending.stopped is not None and (ending.interrupted or ending.is_fault):
+        raise ending.stopped
+    if ending.problems or ending.launch is None:
+        if isinstance(ending.stopped, SpikeGPUError) and not ending.problems[1:]:
+            raise ending.stopped
+        kind = InputError if ending.launch is None else SpikeGPUError
+        raise kind("\n".join(ending.problems)) from None
+    if ending.launch.has_rows:
+        return load_results(ending.launch.out)
+    return pd.DataFrame() if ending.table is None else ending.table
+
+
+def _retire_workers() -> None:
+    """joblib would keep them for the next call, with the user's modules as they are now."""
+    if loky := sys.modules.get("joblib.externals.loky"):
+        loky.get_reusable_executor(reuse=True).shutdown()

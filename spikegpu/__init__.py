@@ -82,6 +82,10 @@ if _TYPE_CHECKING:
     from ._presets.paper import paper_bank as paper_bank
     from ._presets.paper import paper_threshold as paper_threshold
     from ._presets.targets import encode_preset as encode_preset
+    from ._sweep.api import sweep as sweep
+    from ._sweep.coded import Coded as Coded
+    from ._sweep.methods import Batch as Batch
+    from ._sweep.methods import Method as Method
     from ._sweep.results import load_results as load_results
 else:
     # Hidden from type checkers, so that they report a misspelt name.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import torch
 
-from .._errors import CostLimitError, DecodeError, InputError
+from .._errors import CostLimitError, DecodeError, InputError, is_out_of_memory
 from .clips import Clip
 from .coded import Coded, as_error, checked, explain
 from .methods import Batch, Setting
@@ -27,7 +27,6 @@ _STATUSES = (
     (CostLimitError, "cost_limit"),
     (DecodeError, "decode_failed"),
     (InputError, "invalid"),
-    ((MemoryError, torch.OutOfMemoryError), "out_of_memory"),
 )
 
 
@@ -113,7 +112,10 @@ class Coder:
 def failure(error: Exception) -> dict[str, str]:
     """A failed row's `status` and `error`."""
     status = next((status for kinds, status in _STATUSES if isinstance(error, kinds)), "error")
-    return {"status": status, "error": explain(error)}
+    return {
+        "status": "out_of_memory" if is_out_of_memory(error) else status,
+        "error": explain(error),
+    }
 
 
 def _last_times(clips: Sequence[Clip], setting: Setting) -> list[float]:

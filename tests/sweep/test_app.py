@@ -1,6 +1,7 @@
 """The command's main job, and its refusals."""
 
 import json
+import warnings
 from dataclasses import fields
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import torch
 from omegaconf import OmegaConf
 
 import spikegpu
-from spikegpu import load_results
+from spikegpu import SpikeGPUWarning, load_results
+from spikegpu._sweep.methods import _spikes
 from spikegpu._sweep.methods import spikes as spike_method
 
 from .helpers import RATE, SMALL, TWO, assert_same_table, write_clip, write_clips
@@ -143,6 +145,17 @@ def test_only_rows_past_a_cost_limit_fail_and_a_higher_limit_redoes_them(run, tm
     assert "2 cost_limit" in ran.out
     ran = run(*data, "threshold.max_rate=50", "threshold.jump=0.2", "out=out")
     assert "6 rows: 2 computed, 4 reused, 0 failed" in ran.out and len(load_results("out")) == 6
+
+
+def test_a_slip_that_would_take_minutes_says_so_before_it_starts(run, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_spikes, "decode_rows", interrupt)
+    with pytest.warns(SpikeGPUWarning, match="flops, which may take minutes"):
+        run("data.limit=1", "threshold.refractory=0.0005", status=130)
+    with warnings.catch_warnings(action="error", category=SpikeGPUWarning):
+        run("data.limit=1", "threshold.refractory=0.005", status=130)
 
 
 def test_exit_status_is_about_this_commands_rows(run, tmp_path):

@@ -19,6 +19,7 @@ from ..._presets.signals import Clips
 from ..._presets.targets import Code, checked_target, find_code, find_codes
 from ..coded import Coded
 from . import Batch, Codes, Method, Setting
+from ._slow import announce_decoding
 from ._spikes import decodings, spike_codes, timed_rows, with_decoding
 
 # Settings that differ only in these keys share one signal, and all the work on it.
@@ -111,6 +112,7 @@ class _Searched(Clips):
         self._trials: list[tuple[Spikes, list[Coded]]] = []
 
     def decode(self, spikes: Spikes) -> Decoded:
+        announce_decoding(spikes)
         start = self._batch.clock()
         decoded = super().decode(spikes)
         if self._batch.rebuild and not self.is_long:

@@ -8,6 +8,7 @@ from ..._codec.decoder import Decoded, decode_rows
 from ..._model.spikes import Spikes
 from ..coded import Coded
 from . import Batch
+from ._slow import announce_decoding
 
 
 def spike_codes(spikes: Spikes, encode_s: Sequence[float | None]) -> list[Coded]:
@@ -30,6 +31,8 @@ def spike_codes(spikes: Spikes, encode_s: Sequence[float | None]) -> list[Coded]
 
 def decodings(batch: Batch, spikes: Spikes, **arguments: Any) -> list[Coded]:
     """Each row's reconstruction or error, from one call of the decoder."""
+    costs = {key: arguments[key] for key in ("window", "block", "max_flops") if key in arguments}
+    announce_decoding(spikes, **costs)
     start = batch.clock()
     decoded = decode_rows(spikes, **arguments)
     return timed_rows(spikes, decoded, batch.clock() - start)

@@ -10,6 +10,7 @@ from ..._errors import InputError, SpikeGPUError
 from ..._model.kernels import KernelBank
 from ..coded import Coded
 from . import Batch, Codes, Method, Setting
+from ._slow import SLOW_ADMM, warn_slow
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class CBPDN(Method):
             raise InputError(f"name: {error}") from None
 
     def _code(self, audio: Signal, bank: KernelBank) -> Approximation:
+        if self.iterations * len(bank) * len(audio) * self.upsample > SLOW_ADMM:
+            warn_slow(f"CBPDN on {len(bank)} kernels begins", "lower data.seconds")
         solver = Solver(self.iterations, self.tolerance, self.rho)
         if self.refit:
             return cbpdn_refitted(audio, bank, self.penalty, solver)

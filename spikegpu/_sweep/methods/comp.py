@@ -9,6 +9,7 @@ from ..._checks import positive
 from ..._errors import CostLimitError
 from ..coded import Coded
 from . import Batch, Codes, Method, Setting
+from ._slow import SLOW_PURSUIT, warn_slow
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class COMP(Method):
                     affordable.append(setting)
                 except CostLimitError as error:
                     yield row, setting, Coded(columns=known, error=error)
+            atoms = event_budget(affordable[-1].method.rate, len(audio)) if affordable else 0
+            if atoms * len(bank) * len(audio) > SLOW_PURSUIT:
+                warn_slow(f"a pursuit of {atoms} atoms begins", "lower method.rate or data.seconds")
             results = matching_pursuit(audio, bank, [each.method.rate for each in affordable])
             # One pursuit passes through every rate, so a rate's time includes the lower ones'.
             seconds = 0.0

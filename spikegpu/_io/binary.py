@@ -109,7 +109,7 @@ class FrameReader:
             )
         if not signature[-1]:
             raise Damaged("there is no version 0")
-        self._crc = zlib.crc32(signature)
+        self._crc, self.version = zlib.crc32(signature), signature[-1]
         self.finished = False
 
     def read(self) -> bytes:

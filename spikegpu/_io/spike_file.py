@@ -19,7 +19,7 @@ from .spike_pieces import MAX_PIECE_SPIKES, Events, Piece, pack_piece, read_piec
 if TYPE_CHECKING:
     from .._model.spikes import Spikes
 
-MAGIC, VERSION = b"\x89SPK", 1
+MAGIC, VERSION = b"\x89SPK", 2
 SPIKE_SUFFIX = ".spikes"
 _LARGEST_FRAME = 2 * MAX_TAP_BYTES
 # A decoder is handed at most this much time at once, even across an hour of silence.
@@ -69,8 +69,11 @@ def write_pieces(pieces: Iterable["Spikes"], path: PathLike, *, overwrite: bool 
 
 
 def _write(pieces: Iterable["Spikes"], file: IO[bytes]) -> None:
-    frames = FrameWriter(file, MAGIC, VERSION)
     for index, (piece, last) in enumerate(_regrouped(pieces)):
+        if index == 0:
+            # A file that needs nothing newer stays readable by older releases.
+            is_old = piece.time_steps is None and piece.threshold._KIND == "additive"
+            frames = FrameWriter(file, MAGIC, 1 if is_old else VERSION)
         events = Events(piece.times.numpy(), piece.kernels.numpy(), piece.rows.numpy())
         body = b"" if index else pack_header(piece)
         body += pack_piece(
@@ -161,7 +164,7 @@ class SpikeFile:
     def _stored(self) -> Iterator[tuple[Header, Piece]]:
         with open_input(self.path) as file, naming(self.path):
             frames = FrameReader(file, MAGIC, VERSION, "spike file", _LARGEST_FRAME)
-            self.size = frames.size
+            self.size, self.version = frames.size, frames.version
             cursor = Cursor(frames.read())
             header = unpack_header(cursor)
             lengths = np.zeros(header.rows)

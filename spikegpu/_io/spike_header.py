@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 MAX_ROWS = 2**16
 MAX_LANES = 2**22
 
-_BATCHED, _TAPS, _FINENESS, _STEPS = 1, 2, 4, 8
+# Each threshold rule's settings. A file names its rule by its place here, so new ones go last.
+RULES = {"additive": ("baseline", "jump", "refractory"), "ratio": ("baseline", "step_db", "leak")}
+
+_BATCHED, _TAPS, _FINENESS, _STEPS, _TIES, _RULE = 1, 2, 4, 8, 16, 32
 _PER_KERNEL, _PER_ROW, _OVER_CENTRES, _SINGLE, _REPEATS = 1, 2, 4, 8, 16
 _LONGEST_RECIPE = 4096
 _MOST_REPEATED = 2**16  # Bounds what a few bytes of runs can make a reader allocate.
@@ -49,26 +52,28 @@ class Header:
     n_kernels: int
     batched: bool
     bank: dict[str, Any] | Taps
+    rule: str
     settings: tuple[Setting, ...]
     steps: int | tuple[float, ...] | None  # a fineness, the steps themselves, or a plain code
+    ties: dict[int, float]  # by kernel, the steps that a fineness does not settle
 
     def empty_spikes(self) -> "Spikes":
         """Build the bank and threshold."""
         import torch
 
+        from .._model import threshold as rules
         from .._model.spikes import Spikes
-        from .._model.threshold import Threshold
 
         bank, steps = self._built_bank(), self.steps
         centres = np.array(bank.centres)
         try:
             with np.errstate(all="ignore"):
                 values = [s.values / centres if s.over_centres else s.values for s in self.settings]
-            threshold = Threshold(*(torch.from_numpy(value) for value in values))
+            threshold = rules.RULES[self.rule](*(torch.from_numpy(value) for value in values))
             if isinstance(steps, int):
                 from .._model.rounding import time_steps
 
-                steps = time_steps(bank, steps)
+                steps = tuple(self.ties.get(*each) for each in enumerate(time_steps(bank, steps)))
         except InputError as error:
             raise Damaged(str(error)) from None
         none = torch.zeros(0, dtype=torch.int64, device="cpu")
@@ -103,10 +108,13 @@ def pack_header(spikes: "Spikes") -> bytes:
         body = pack_taps(bank)
     else:
         body = _pack_recipe(bank._recipe)
-    for name in ("baseline", "jump", "refractory"):
+    if rule := list(RULES).index(spikes.threshold._KIND):
+        flags |= _RULE
+        body += varint(rule)
+    for name in RULES[spikes.threshold._KIND]:
         body += _pack_setting(np.asarray(getattr(spikes.threshold, name)), np.array(bank.centres))
     if (steps := spikes.time_steps) is not None:
-        from .._model.rounding import fineness_of
+        from .._model.rounding import fineness_of, ties
 
         if len(steps) != len(bank) or not _positive(np.array(steps)):
             raise InputError(f"time_steps must be {len(bank)} positive numbers, one a kernel")
@@ -114,26 +122,40 @@ def pack_header(spikes: "Spikes") -> bytes:
         flags |= _STEPS if fineness is None else _FINENESS
         # Zigzag: 0, -1, 1, -2, ...
         body += floats(steps) if fineness is None else varint(max(2 * fineness, -2 * fineness - 1))
+        if fineness is not None and (tied := ties(bank, fineness)):
+            flags |= _TIES
+            body += varint(len(tied), *tied) + floats([steps[kernel] for kernel in tied])
     return varint(flags, bank.sample_rate, rows, len(bank)) + body
 
 
 def unpack_header(cursor: Cursor) -> Header:
-    flags = cursor.varint("its flags", 0, _STEPS | _TAPS | _BATCHED)
+    flags = cursor.varint("its flags", 0, 2 * _RULE - 1)
+    if flags & _FINENESS and flags & _STEPS or flags & _TIES and not flags & _FINENESS:
+        raise Damaged("its flags contradict one another")
     sample_rate = cursor.varint("the sample rate", 1, MAX_SAMPLE_RATE)
     rows = cursor.varint("the number of rows", 1, MAX_ROWS if flags & _BATCHED else 1)
     most = min(MAX_STORED_KERNELS, MAX_LANES // rows)
     n_kernels = cursor.varint("the number of kernels", 1, most)
     bank = unpack_taps(cursor, n_kernels) if flags & _TAPS else _unpack_recipe(cursor)
-    settings = tuple(_unpack_setting(cursor, rows, n_kernels) for _ in range(3))
+    rule = list(RULES)[cursor.varint("its rule", 1, len(RULES) - 1) if flags & _RULE else 0]
+    settings = tuple(_unpack_setting(cursor, rows, n_kernels) for _ in RULES[rule])
     steps: int | tuple[float, ...] | None = None
     if flags & _FINENESS:
         half, negative = divmod(cursor.varint("the fineness", 0, 511), 2)
         steps = -half - 1 if negative else half
     elif flags & _STEPS:
-        if not _positive(values := cursor.floats(n_kernels)):
-            raise Damaged("its time steps are not positive and finite")
-        steps = tuple(values.tolist())
-    return Header(sample_rate, rows, n_kernels, bool(flags & _BATCHED), bank, settings, steps)
+        steps = tuple(_unpack_steps(cursor, n_kernels))
+    count = cursor.varint("its tied steps", 1, n_kernels) if flags & _TIES else 0
+    tied = [cursor.varint("a tied step's kernel", 0, n_kernels - 1) for _ in range(count)]
+    ties = dict(zip(tied, _unpack_steps(cursor, count), strict=True))
+    batched = bool(flags & _BATCHED)
+    return Header(sample_rate, rows, n_kernels, batched, bank, rule, settings, steps, ties)
+
+
+def _unpack_steps(cursor: Cursor, count: int) -> list[float]:
+    if not _positive(values := cursor.floats(count)):
+        raise Damaged("its time steps are not positive and finite")
+    return list(values.tolist())
 
 
 def _positive(values: NDArray[np.float64]) -> bool:

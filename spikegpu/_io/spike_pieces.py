@@ -1,5 +1,6 @@
 """A spike file's pieces: the spikes of a stretch of time, plain or entropy-coded."""
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from .limits import MAX_SAMPLES
 from .spike_header import Header
 
 MAX_PIECE_SPIKES = 2**16
-_PLAIN, _TICKS = 0, 1
+_PLAIN, _TICKS, _CHECKED_TICKS = 0, 1, 2
+_CHECK_BYTES = 4
 Steps = tuple[float, ...] | None
 
 
@@ -42,7 +44,7 @@ def pack_piece(
     if steps is not None and len(events.times):
         coded = _pack_ticks(events, len(lengths), sample_rate, steps)
         if coded is not None:
-            return varint(_TICKS) + head + coded
+            return varint(_CHECKED_TICKS) + head + coded
     counts = np.bincount(events.rows, minlength=len(lengths)).tolist()
     kernels = events.kernels.astype(_index_type(n_kernels)).tobytes()
     return varint(_PLAIN) + head + varint(*counts) + floats(events.times) + kernels
@@ -61,28 +63,41 @@ def _pack_ticks(
     rising = (np.diff(ticks) > 0) | (np.diff(lanes) > 0)
     if not (rising.all() and np.array_equal(ticks * step / sample_rate, times)):
         return None
-    return tick_coding.encode(lanes, ticks, rows, steps)
+    return _check(lanes, ticks, steps) + tick_coding.encode(lanes, ticks, rows, steps)
+
+
+def _check(lanes: NDArray[np.int64], ticks: NDArray[np.int64], steps: tuple[float, ...]) -> bytes:
+    """Of the spikes themselves: a range coder that has changed gives wrong ones, not an error."""
+    data = np.append(lanes, ticks).astype("<i8").tobytes() + floats(steps)
+    return zlib.crc32(data).to_bytes(_CHECK_BYTES, "little")
 
 
 def read_piece(cursor: Cursor, header: Header) -> Piece:
-    form = cursor.varint("a piece's form", _PLAIN, _PLAIN if header.steps is None else _TICKS)
+    latest = _PLAIN if header.steps is None else _CHECKED_TICKS
+    form = cursor.varint("a piece's form", _PLAIN, latest)
     lengths = tuple(cursor.varint("a row's length", 0, MAX_SAMPLES) for _ in range(header.rows))
     n_spikes = cursor.varint("the spikes in a piece", 0, MAX_PIECE_SPIKES)
     payload = cursor.rest()
-    if n_spikes > (8 * len(payload) if form == _TICKS else len(payload) // 9):
+    if n_spikes > (len(payload) // 9 if form == _PLAIN else 8 * len(payload)):
         raise Damaged(f"it claims {n_spikes:,} spikes in {len(payload):,} bytes")
     return Piece(form, lengths, n_spikes, payload)
 
 
 def unpack_piece(piece: Piece, header: Header, steps: Steps) -> Events:
-    if piece.form == _TICKS:
+    cursor = Cursor(piece.payload)
+    if piece.form != _PLAIN:
         assert steps is not None
-        lanes, ticks = tick_coding.decode(piece.payload, piece.n_spikes, header.rows, steps)
+        check = cursor.take(_CHECK_BYTES) if piece.form == _CHECKED_TICKS else None
+        lanes, ticks = tick_coding.decode(cursor.rest(), piece.n_spikes, header.rows, steps)
+        if check not in (None, _check(lanes, ticks, steps)):
+            raise Damaged(
+                "its spike times do not come back as they were written; if it opens elsewhere, "
+                "install the version of constriction that spikegpu asks for"
+            )
         rows, kernels = np.divmod(lanes, header.n_kernels)
         with np.errstate(over="ignore"):
             times = ticks * np.array(steps)[kernels] / header.sample_rate
         return Events(times, kernels, rows).take(np.lexsort((kernels, times, rows)))
-    cursor = Cursor(piece.payload)
     counts = [cursor.varint("the spikes in a row", 0, piece.n_spikes) for _ in range(header.rows)]
     if sum(counts) != piece.n_spikes:
         raise Damaged("its rows' spike counts do not add up")

@@ -26,16 +26,29 @@ def time_steps(bank: KernelBank, fineness: int) -> tuple[float, ...]:
     """Each kernel's grid in samples: about 2^(fineness / 4) steps a cycle.
 
     Stored files name a fineness, so this must never change. Steps keep seven significant bits,
-    which makes them the same on every platform and their multiples exact.
+    which makes their multiples exact, and makes them the same on every platform but at `ties`.
     """
+    return tuple(math.ldexp(round(digits), power) for digits, power in _unrounded(bank, fineness))
+
+
+def ties(bank: KernelBank, fineness: int) -> list[int]:
+    """The kernels whose step could round the other way with another CPU's `exp` or `pow`."""
+    parts = _unrounded(bank, fineness)
+    return [kernel for kernel, (digits, _) in enumerate(parts) if abs(digits % 1 - 0.5) < 1e-6]
+
+
+def _unrounded(bank: KernelBank, fineness: int) -> list[tuple[float, int]]:
     parts = (math.frexp(period * 2 ** (-fineness / 4)) for period in periods(bank))
-    return tuple(math.ldexp(round(mantissa * 128), power - 7) for mantissa, power in parts)
+    return [(mantissa * 128, power - 7) for mantissa, power in parts]
 
 
 def fineness_of(bank: KernelBank, steps: tuple[float, ...]) -> int | None:
-    """The fineness for which `time_steps` gives these steps, if there is one."""
+    """The fineness for which `time_steps` gives these steps, ties aside, if there is one."""
     guess = round(4 * math.log2(periods(bank)[0] / steps[0]))
-    return guess if 0 <= guess <= MAX_FINENESS and time_steps(bank, guess) == steps else None
+    if not 0 <= guess <= MAX_FINENESS:
+        return None
+    pairs = enumerate(zip(time_steps(bank, guess), steps, strict=True))
+    return guess if {k for k, (a, b) in pairs if a != b} <= set(ties(bank, guess)) else None
 
 
 def timing_ridges(spikes: Spikes, level: Tensor, fall: Tensor, jitter: float) -> Tensor | float:

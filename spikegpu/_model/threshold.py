@@ -130,8 +130,7 @@ class RatioThreshold(Rule):
         return 40 * float(torch.as_tensor(self.leak, dtype=torch.float64, device="cpu").max())
 
 
-# Spike files name a rule by its place here, so a new one goes at the end.
-RULES: tuple[type[Rule], ...] = (Threshold, RatioThreshold)
+RULES: dict[str, type[Rule]] = {rule._KIND: rule for rule in (Threshold, RatioThreshold)}
 
 
 def _checked(name: str, value: Any) -> float | Tensor:

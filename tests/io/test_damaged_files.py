@@ -15,8 +15,9 @@ from spikegpu._io.spike_header import _pack_recipe
 
 from .helpers import random_spikes
 
-STORED = Path(__file__).parent / "stored"
-FILES = sorted(STORED.glob("v1*"))
+STORED = Path(__file__).parents[1] / "released" / "stored"
+FILES = sorted(STORED.glob("v*"))
+assert len(FILES) >= 7
 
 
 def load(path):
@@ -43,8 +44,8 @@ def test_every_truncation_and_altered_byte_is_refused(tmp_path, source):
 
 def test_a_later_version_and_another_kind_are_named(tmp_path):
     path, data = tmp_path / "a.spikes", (STORED / "v1-plain.spikes").read_bytes()
-    path.write_bytes(data[:4] + b"\2" + data[5:])
-    with pytest.raises(spikegpu.InputError, match="version 2, newer .* upgrade"):
+    path.write_bytes(data[:4] + b"\3" + data[5:])
+    with pytest.raises(spikegpu.InputError, match="version 3, newer .* upgrade"):
         spikegpu.load_spikes(path)
     with pytest.raises(spikegpu.InputError, match="is not a spike file"):
         spikegpu.load_spikes(STORED / "v1.bank")
@@ -120,7 +121,7 @@ def test_absurd_claims_are_refused_without_a_large_allocation(tmp_path, claim):
 def test_any_body_is_refused_or_gives_valid_spikes(tmp_path_factory, source, edits):
     magic = source.read_bytes()[:4]
     with source.open("rb") as file:
-        body = bytearray(FrameReader(file, magic, 1, "", 2**20).read())
+        body = bytearray(FrameReader(file, magic, 2, "", 2**20).read())
     for place, removed, inserted in edits:
         place %= len(body)
         body[place : place + removed] = inserted

@@ -15,6 +15,8 @@ from ..sweep.helpers import TWO
 
 STORED = Path(__file__).parent / "stored"
 GAMMATONES = spikegpu.gammatone_bank(6, 8000, low=200)
+# At fineness 4 its first step is 73.5 on paper, halfway between two that can be stored.
+TIED = spikegpu.gammatone_bank(3, 44_100, low=300, spacing="log")
 TAPS = spikegpu.KernelBank([[0.6, -0.8], [0.5, 0.5, -0.5, 0.5]], 8000, centres=[3000, 1000])
 
 
@@ -34,6 +36,10 @@ CODES = {
     "v1-plain.spikes": code(GAMMATONES, 12, None, BY_ROW),
     "v1-compact.spikes": code(GAMMATONES, 300, time_steps(GAMMATONES, 3), BY_ROW),
     "v1-taps.spikes": code(TAPS, 20, (0.75, 2.0), BY_KERNEL),
+    "v2-compact.spikes": code(TIED, 100, (74.0, 18.25, 4.5), BY_ROW),
+    "v2-ratio.spikes": code(
+        GAMMATONES, 12, None, spikegpu.RatioThreshold([[0.01], [0.02]], 6, 0.08)
+    ),
 }
 
 

@@ -1,93 +1,148 @@
 """spikegpu encode."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._data.options import Options
 from .._errors import InputError, SpikeGPUWarning
 from .._io.audio import AUDIO_SUFFIXES, AudioFile
 from .._io.band import Spectrum
 from .._io.bank_file import load_bank
 from .._io.spike_file import SPIKE_SUFFIX, SpikeFile, write_pieces
 from .info import facts, one_line
-from .jobs import BaseCommand, Report
+from .jobs import BaseCommand, Job, Report
+from .parser import PRESET_OPTIONS
 from .progress import AudioProgress
 
 if TYPE_CHECKING:
-    from torch import Tensor
+    import torch
 
-    from .._model.kernels import KernelBank
+    from .._data.encoding import Encoding
+    from .._model.spikes import Spikes
+    from .batches import Batches
 
 # Losing this share of the energy holds the SNR to 13 dB.
 _MUCH_OUT_OF_BAND = 0.05
 
 
 class Command(BaseCommand):
-    takes, kind, makes = AUDIO_SUFFIXES, "audio", SPIKE_SUFFIX
+    makes = SPIKE_SUFFIX
+    _batches: "Batches | None" = None
 
     @cached_property
-    def _saved_bank(self) -> "KernelBank | None":
-        return None if self.arguments.bank is None else load_bank(self.arguments.bank)
+    def _options(self) -> Options:
+        return Options.among(vars(self.arguments), "command")
 
-    def prepare(self) -> None:
+    @cached_property
+    def _encoding(self) -> "Encoding":
+        from .._data.encoding import Encoding
+
+        given = vars(self.arguments)
+        bank = None if given["bank"] is None else load_bank(given["bank"])
+        options = {name: given[name] for name in PRESET_OPTIONS if given[name] is not None}
+        encoding = Encoding(
+            given["preset"], given["rate"], given["snr"], given["compact"], bank, options
+        )
+        encoding.check(self._options.typed)
+        return encoding
+
+    @cached_property
+    def _device(self) -> "torch.device":
         from .._backends.devices import resolve_device
 
-        resolve_device(self.arguments.device)
-        _ = self._saved_bank
+        return resolve_device(self.arguments.device)
+
+    def jobs(self) -> list[Job]:
+        if self._options != Options() and Path(self.arguments.input).is_file():
+            self.arguments.usage_error("the options of a data set need a folder as IN")
+        return super().jobs()
+
+    def folder_jobs(self) -> list[Job]:
+        from .._data.files import audio_files
+        from .._data.reading import read_dataset
+
+        kind = audio_files(signals=self.arguments.sample_rate is not None)
+        dataset = read_dataset(self.arguments.input, kind, self._options).without_missing()
+        self.show_summary(dataset)
+        # Spike files carry no labels, so those matter here only to whoever has described them.
+        for problem in dataset.notes if self._options == Options() else dataset.problems():
+            warnings.warn(problem, SpikeGPUWarning, stacklevel=1)
+        chosen = {entry.path for entry in dataset.select()}
+        jobs = self.mirrored(dataset.root, [entry.path for entry in dataset.entries])
+        return [job for job in jobs if job.input in chosen]
+
+    def expect(self, jobs: list[Job]) -> None:
+        from .batches import Batches
+
+        overwrite = self.arguments.overwrite
+        paths = [job.input for job in jobs if overwrite or not (job.output and job.output.exists())]
+        encoding, device = self._encoding, self._device
+        self._batches = Batches(paths, self._open, encoding, device) if paths[1:] else None
 
     def handle(self, source: Path, output: Path) -> Report:
-        arguments = self.arguments
         if output.suffix.lower() in AUDIO_SUFFIXES:
             raise InputError(f"{output} is an audio file's name; end it in {SPIKE_SUFFIX}")
-        file = AudioFile(source)
+        if self._batches is not None and (ready := self._batches.take(source)):
+            spectrum, (spikes, code) = ready
+            self._encoding.bank_for(spectrum.sample_rate)  # For its warning.
+            code.warn()
+            return self._write([spikes], spectrum, output)
+        file = self._open(source)
         spectrum = self._survey(file)
 
         # Only now, so that a bad file is refused without waiting for torch.
         import torch
 
-        from .._backends.devices import resolve_device
-        from .._io.bank_rate import bank_at_rate
         from .._presets.recording import encode_recording
 
-        def read() -> Iterator["Tensor"]:
+        def read() -> Iterator[torch.Tensor]:
             return map(torch.from_numpy, file.blocks())
 
-        device, bank = resolve_device(arguments.device), self._saved_bank
-        with closing(AudioProgress(spectrum.samples, file.sample_rate, arguments.quiet)) as bar:
+        encoding, quiet = self._encoding, self.arguments.quiet
+        with closing(AudioProgress(spectrum.samples, file.sample_rate, quiet)) as bar:
             bar("encoding", 0)
             pieces = encode_recording(
                 read,
                 file.sample_rate,
                 file.channels,
                 spectrum.samples,
-                preset=arguments.preset,
-                rate=arguments.rate,
-                snr=arguments.snr,
-                compact=arguments.compact,
-                bank=None if bank is None else bank_at_rate(bank, file.sample_rate),
-                device=device,
+                preset=encoding.preset,
+                rate=encoding.rate,
+                snr=encoding.snr,
+                compact=encoding.compact,
+                bank=encoding.bank_for(file.sample_rate),
+                device=self._device,
                 progress=bar,
+                **encoding.options,
             )
-            first = next(pieces)
-            outside = spectrum.outside(first.bank)
-            if outside.share >= _MUCH_OUT_OF_BAND:
-                warnings.warn(
-                    f"{outside.share:.0%} of the energy lies outside the bank's band "
-                    f"({outside.description}); ordinary spike rates lose it, and no rate is "
-                    "sure to recover it",
-                    SpikeGPUWarning,
-                    stacklevel=1,
-                )
-            write_pieces(chain([first], pieces), output, overwrite=arguments.overwrite)
+            return self._write(pieces, spectrum, output)
+
+    def _open(self, path: Path) -> AudioFile:
+        arguments = self.arguments
+        return AudioFile(path, sample_rate=arguments.sample_rate, columns=arguments.columns)
+
+    def _write(self, pieces: Iterable["Spikes"], spectrum: Spectrum, output: Path) -> Report:
+        first = next(rest := iter(pieces))
+        outside = spectrum.outside(first.bank)
+        if outside.share >= _MUCH_OUT_OF_BAND:
+            warnings.warn(
+                f"{outside.share:.0%} of the energy lies outside the bank's band "
+                f"({outside.description}); ordinary spike rates lose it, and no rate is "
+                "sure to recover it",
+                SpikeGPUWarning,
+                stacklevel=1,
+            )
+        write_pieces(chain([first], rest), output, overwrite=self.arguments.overwrite)
         report = facts(SpikeFile(output))
         if not report["n_spikes"]:
             reason = "the audio is silent" if spectrum.silent else "no response reached threshold"
             warnings.warn(f"there are no spikes: {reason}", SpikeGPUWarning, stacklevel=1)
-        settings = {"preset": arguments.preset, "device": str(device)}
+        settings = {"preset": self.arguments.preset, "device": str(self._device)}
         return {**report, **settings, "out_of_band": outside.share}
 
     def _survey(self, file: AudioFile) -> Spectrum:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from .._data.options import Options
 from .._errors import InputError
 from .._io.spike_file import SpikeFile
 from .jobs import BaseCommand, Job, Report, plural
@@ -33,10 +34,13 @@ class Command(BaseCommand):
         if not source.is_dir():
             SpikeFile(source)
 
-        from .._io import export_files
-        from .._io.items import Items
+        from .._data import export_files
+        from .._data.items import Items
 
-        items = Items(source)
+        items = Items(source, None, Options.among(vars(arguments), "command"), arguments.unit_order)
+        if items.dataset is not None and source.is_dir():
+            self.show_summary(items.dataset)
+        items.warn()
         job = (items, counted(items, "item", arguments.quiet), output, arguments.overwrite)
         if arguments.format == "shd":
             n_spikes = export_files.write_shd(*job)
@@ -50,6 +54,7 @@ class Command(BaseCommand):
             "n_spikes": n_spikes,
             "n_kernels": len(items.centres),
             "classes": items.classes,
+            **self.about_all,
         }
 
     def describe(self, report: Report) -> str:

@@ -6,15 +6,18 @@ import re
 import warnings
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._errors import InputError, SpikeGPUError, SpikeGPUWarning, TargetWarning
+from .._errors import InputError, SpikeGPUError, SpikeGPUWarning, TargetWarning, is_out_of_memory
 from .._io.atomic import check_output
 from .._io.paths import find_files
 from .progress import counted, say
+
+if TYPE_CHECKING:
+    from .._data.dataset import DataSet
 
 Report = dict[str, Any]
 EXIT_CODES = {"ok": 0, "skipped": 0, "target_missed": 3, "error": 1}
@@ -35,6 +38,7 @@ class BaseCommand:
 
     def __init__(self, arguments: Namespace) -> None:
         self.arguments = arguments
+        self.about_all: Report = {}  # joins the report on a whole folder
 
     def is_batch(self) -> bool:
         return os.path.isdir(self.arguments.input)
@@ -45,8 +49,16 @@ class BaseCommand:
             raise InputError(f"there are no {self.kind} files in {self.arguments.input}")
         return paths
 
+    def show_summary(self, dataset: "DataSet") -> None:
+        self.about_all["files_by_split"] = dataset.counts()
+        if not (self.arguments.quiet or self.arguments.json):
+            say(dataset.summary(), error=True)
+
     def prepare(self) -> None:
         """Check what would fail for every file of a folder alike."""
+
+    def expect(self, jobs: list[Job]) -> None:
+        """Hear of all of a folder's jobs, before the first is handled."""
 
     def handle(self, source: Path, output: Any) -> Report:
         raise NotImplementedError
@@ -69,13 +81,22 @@ class BaseCommand:
             self.arguments.usage_error(f"{source} is a folder, so name an output folder with -o")
         if os.path.exists(output) and not os.path.isdir(output):
             raise InputError(f"{source} is a folder, so {output} must be one too")
-        inside = [path.relative_to(source) for path in self.inputs()]
+        return self.folder_jobs()
+
+    def folder_jobs(self) -> list[Job]:
+        return self.mirrored(Path(self.arguments.input), self.inputs())
+
+    def mirrored(self, root: Path, paths: Sequence[Path]) -> list[Job]:
+        """Each file's output, at the same place in the output folder as the file has in `root`."""
+        inside = [path.relative_to(root) for path in paths]
         # take.wav and take.flac must not both become take.spikes, whatever the disk's case rules.
         stems = Counter(str(path.with_suffix("")).lower() for path in inside)
         jobs = []
-        for path in inside:
+        for source, path in zip(paths, inside, strict=True):
             name = path.name if stems[str(path.with_suffix("")).lower()] > 1 else path.stem
-            jobs.append(Job(source / path, Path(output, path.parent, name + self.makes)))
+            jobs.append(
+                Job(source, Path(self.arguments.output, path.parent, f"{name}{self.makes}"))
+            )
         return jobs
 
 
@@ -87,11 +108,15 @@ def run(kind: type[BaseCommand], arguments: Namespace) -> int:
         jobs = command.jobs()
         if command.is_batch():
             command.prepare()
+            command.expect(jobs)
     if whole["status"] != "error":
         written: set[Path] = set()
         bar = counted(jobs, "file", arguments.quiet or not command.is_batch())
-        reports = [_run_job(command, job, written) for job in bar]
-        whole = _summed(whole, reports, arguments) if command.is_batch() else reports[0]
+        reports = (_run_job(command, job, written) for job in bar)
+        if command.is_batch():
+            whole = _summed(whole | command.about_all, reports, arguments)
+        else:
+            (whole,) = reports
     if arguments.json:
         print(json.dumps(whole, indent=2, allow_nan=False))
     return EXIT_CODES[whole["status"]]
@@ -159,13 +184,13 @@ def _recorded(report: Report, has_target: bool = False) -> Iterator[None]:
             yield
         except Exception as error:
             # An interruption that an extension module disguised is still an interruption.
-            if isinstance(error, BrokenPipeError) or _interrupted(error):
+            if isinstance(error, BrokenPipeError) or interrupted(error):
                 raise
             report.update(status="error", error=_explained(error))
             say(f"spikegpu: error: {named(report['error'])}", error=True)
 
 
-def _interrupted(error: BaseException | None) -> bool:
+def interrupted(error: BaseException | None) -> bool:
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__cause__ or error.__context__
     return error is not None
@@ -174,23 +199,26 @@ def _interrupted(error: BaseException | None) -> bool:
 def _explained(error: Exception) -> str:
     if isinstance(error, SpikeGPUError):
         return str(error)
+    if is_out_of_memory(error):
+        return "there is not enough memory"
     if isinstance(error, OSError) and error.errno:
         return f"{error.filename or 'reading or writing failed'}: {os.strerror(error.errno)}"
-    if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
-        return "there is not enough memory"
     if os.environ.get("SPIKEGPU_TRACEBACK"):
         raise error
     return f"unexpected {type(error).__name__}: {error} (SPIKEGPU_TRACEBACK=1 shows where)"
 
 
-def _summed(whole: Report, reports: list[Report], arguments: Namespace) -> Report:
-    counts = {status: sum(r["status"] == status for r in reports) for status in EXIT_CODES}
+def _summed(whole: Report, reports: Iterable[Report], arguments: Namespace) -> Report:
+    counts, kept = dict.fromkeys(EXIT_CODES, 0), []
+    for report in reports:
+        counts[report["status"]] += 1
+        kept += [report] * arguments.json
     status = next((bad for bad in ("error", "target_missed") if counts[bad]), "ok")
     if not (arguments.json or arguments.quiet):
         words = {"error": "failed", "target_missed": "missed the target"}
         parts = [f"{count} {words.get(key, key)}" for key, count in counts.items() if count]
-        say(f"{plural(len(reports), 'file')}: {', '.join(parts)}")
-    return {**whole, "status": status, "counts": counts, "files": reports}
+        say(f"{plural(sum(counts.values()), 'file')}: {', '.join(parts)}")
+    return {**whole, "status": status, "counts": counts, "files": kept}
 
 
 def plural(count: int, noun: str) -> str:

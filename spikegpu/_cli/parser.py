@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import __version__
+from .._presets import PRESETS
 
-PRESETS = ("lean", "paper")
+# The flags that go to the preset itself, under the same names.
+PRESET_OPTIONS: tuple[str, ...] = ("look_ahead",)
 _EXIT_CODES = """exit codes:
   0    done
   1    an input or output failed
@@ -30,7 +32,9 @@ def make_parser() -> argparse.ArgumentParser:
     encode = _command(commands, "encode", "turn audio into a spike file", "an audio file")
     _output(encode, "spike file (default: IN with the extension .spikes)")
     _code_options(encode)
+    _signal_options(encode)
     _device(encode)
+    _data_options(encode)
 
     decode = _command(commands, "decode", "turn a spike file into audio", "a spike file")
     _output(decode, ".wav, .flac or .aiff file (default: IN with the extension .decoded.wav)")
@@ -58,6 +62,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="how much to draw, up to 60 (default: 10)",
     )
     add("--channel", type=_number(int, 0), default=0, metavar="N", help="from 0 (default: 0)")
+    _signal_options(plot)
     _device(plot)
 
     summary = "gather spike files into one file for spiking-network tools"
@@ -75,6 +80,12 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="S",
         help="bin width for --format binned (default: 0.001)",
     )
+    export.add_argument(
+        "--unit-order",
+        choices=("frequency", "bank"),
+        help="number the units from the lowest centre, or as the bank does (the default)",
+    )
+    _data_options(export)
     return parser
 
 
@@ -105,7 +116,10 @@ def _output(parser: argparse.ArgumentParser, what: str, *, per_file: bool = True
 
 def _code_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--preset", choices=PRESETS, default="lean", help="kernels and threshold (default: lean)"
+        "--preset",
+        choices=tuple(PRESETS),
+        default="lean",
+        help="kernels and threshold (default: lean)",
     )
     target = parser.add_mutually_exclusive_group()
     target.add_argument(
@@ -124,8 +138,57 @@ def _code_options(parser: argparse.ArgumentParser) -> None:
         "--compact", action="store_true", help="round and entropy-code the times: a smaller file"
     )
     parser.add_argument(
+        "--look-ahead",
+        type=_number(float, 0, above=True),
+        metavar="S",
+        help="for lean: encode online, with no spike depending on audio more than this much later",
+    )
+    parser.add_argument(
         "--bank", metavar="FILE", type=_path, help="a saved bank in place of the preset's kernels"
     )
+
+
+def _signal_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--sample-rate",
+        type=_number(int, 1),
+        metavar="HZ",
+        help="of .npy and CSV signals, which do not state one",
+    )
+    add(
+        "--columns",
+        type=lambda text: text.split(","),
+        metavar="A,B",
+        help="of those signals, by name or by number from 0 (default: all that hold samples)",
+    )
+
+
+def _data_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a folder as a data set", "Join several NAMES with commas.")
+    add = group.add_argument
+    add("--layout", choices=("speech_commands",), help="a known data set's labels and splits")
+    add(
+        "--label-depth",
+        type=int,
+        metavar="N",
+        help="the folder that is the label: 1 the outermost, -1 the one that holds the file",
+    )
+    add("--pattern", help="parts of the path, as in '{label}_{group}_*' or '{split}/{label}/*'")
+    add("--manifest", metavar="FILE", type=_path, help="a CSV or TSV table, or a list of paths")
+    for column in ("path", "label", "split", "group"):
+        add(f"--{column}-column", metavar="NAME", help=f"of the table (default: {column})")
+    add("--encoding", help="of a table in a legacy code page, such as cp1252")
+    add("--classes", metavar="NAMES", help="these only, in this order; or a file of them")
+    add("--exclude", metavar="NAMES", help="files or folders to leave out")
+    for split in ("test", "validation"):
+        add(
+            f"--{split}",
+            metavar="WHICH",
+            help=f"the split {split}: a share such as 0.2, a list of paths, or folds or groups",
+        )
+    add("--split-seed", type=_number(int, 0), metavar="N", help="for those shares (default: 0)")
+    add("--split", metavar="NAMES", help="take this split only; what is not set aside is train")
 
 
 def _device(parser: argparse.ArgumentParser) -> None:

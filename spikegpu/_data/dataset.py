@@ -16,6 +16,7 @@ ROLES = {
     "validation": ("validation", "valid", "val", "dev"),
     "test": ("test", "testing", "eval", "evaluation"),
 }
+UNLABELLED = "unlabelled"
 _MOST_CLASSES_SHOWN = 12
 
 
@@ -40,17 +41,29 @@ class Entry:
 class DataSet:
     """
     Attributes:
+        root: where the entries' names start.
         classes: in the order of their numbers, over all splits.
         notes: what was passed over, or may be misread.
     """
 
+    root: Path
     entries: tuple[Entry, ...]
     classes: tuple[str, ...]
     options: Options = Options()
     notes: tuple[str, ...] = ()
+    _groups: tuple[str, ...] | None = None
+
+    @property
+    def all_classes(self) -> list[str]:
+        """`classes`, and one for the files that have no label, for where each needs a number."""
+        lacking = UNLABELLED not in self.classes and not all(e.label for e in self.entries)
+        return [*self.classes, *[UNLABELLED] * lacking]
 
     @property
     def groups(self) -> list[str]:
+        """In the order of their numbers, which do not depend on the files that are missing."""
+        if self._groups is not None:
+            return list(self._groups)
         return in_natural_order(entry.group for entry in self.entries if entry.group)
 
     @property
@@ -68,7 +81,17 @@ class DataSet:
         return [entry for entry in self.entries if entry.split in chosen]
 
     def without_missing(self) -> "DataSet":
-        return replace(self, entries=tuple(entry for entry in self.entries if not entry.missing))
+        """For work that has no place to report a missing file. The notes have counted them."""
+        if all(entry.missing for entry in self.select()):
+            raise InputError("; ".join(["none of the chosen files is there", *self.notes]))
+        kept = tuple(entry for entry in self.entries if not entry.missing)
+        present = {entry.split for entry in kept}
+        chosen = self._chosen(self.options.split)
+        split = None if chosen is None else [name for name in chosen if name in present]
+        groups = tuple(self.groups)
+        return replace(
+            self, entries=kept, options=replace(self.options, split=split), _groups=groups
+        )
 
     def counts(self) -> dict[str, dict[str, int]]:
         """The files on disk, by split and then by class."""
@@ -109,6 +132,14 @@ class DataSet:
     def problems(self, *, needs_labels: bool = True) -> list[str]:
         """The notes, and what would spoil training."""
         found = list(self.notes)
+        for field, known in (("label", self.classes), ("split", self.splits)):
+            if known and (names := [e.name for e in self.entries if not getattr(e, field)]):
+                found.append(f"there is no {field} for {counted(len(names), 'file', names)}")
+        folded = Counter(label.casefold() for label in self.classes)
+        if alike := [label for label in self.classes if folded[label.casefold()] > 1]:
+            found.append(
+                f"classes that differ only in letter case are kept apart: {some(alike, 4)}"
+            )
         if len(self.classes) == 1 or (needs_labels and not self.classes):
             typed = self.options.typed
             what = f"one class, {self.classes[0]!r}" if self.classes else "one class: no labels"
@@ -118,7 +149,7 @@ class DataSet:
                 f"table ({'data=manifest' if self.options.front == 'sweep' else typed('manifest')})"
             )
         for split, column in self.counts().items():
-            absent = [label for label in self.classes if not column[label]]
+            absent = [label for label in self.classes if not column[label] and label != UNLABELLED]
             if absent and any(column.values()):
                 where = f"split {split}" if split else "the data set"
                 if split or not self.splits:

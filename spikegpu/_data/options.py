@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypeGuard
 
 from .._checks import one_of, whole
 from .._errors import InputError
@@ -48,7 +48,8 @@ class Options:
     def of_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
         if unknown := [key for key in keywords if key not in KEYS]:
             raise TypeError(f"there is no option {unknown[0]}; a data set has {', '.join(KEYS)}")
-        return cls.among(keywords, "python")
+        values = {k: list(v) if _is_several(v) else v for k, v in keywords.items()}
+        return cls.among(values, "python")
 
     def check(self) -> None:
         if self.layout is not None:
@@ -62,11 +63,16 @@ class Options:
         for key in ("path_column", "label_column", "split_column", "group_column"):
             if self.manifest is None and getattr(self, key) is not None:
                 raise InputError(f"{self.typed(key)} needs a table: {self.typed('manifest')}")
-        sources = [key for key in ("label_column", "label_depth") if getattr(self, key) is not None]
-        sources += ["pattern"] * bool(re.search(r"[{<]label[>}]", self.pattern or ""))
-        if sources[1:]:
+        if (sources := self._label_sources())[1:]:
             both = " and ".join(map(self.typed, sources))
             raise InputError(f"{both} each give the label; keep one")
+
+    def gives_labels(self) -> bool:
+        return self.manifest is not None or bool(self._label_sources())
+
+    def _label_sources(self) -> list[str]:
+        sources = [key for key in ("label_column", "label_depth") if getattr(self, key) is not None]
+        return sources + ["pattern"] * bool(re.search(r"[{<]label[>}]", self.pattern or ""))
 
     def typed(self, key: str, value: object = None) -> str:
         """An option, with a value if one is given, as this user would write it."""
@@ -84,11 +90,15 @@ class Options:
 KEYS = tuple(each.name for each in fields(Options) if each.name != "front")
 
 
+def _is_several(value: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
 def names_in(value: Names, known: Iterable[str] = ()) -> list[str]:
     """Names from a sequence, or joined by + or commas. One of `known` is never cut apart."""
     if value is None:
         return []
-    if isinstance(value, Iterable) and not isinstance(value, str):
+    if _is_several(value):
         return [str(name) for name in value]
     text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
     if text in known:

@@ -41,6 +41,10 @@ def build(found: Found, options: Options, notes: list[str], depth: int = -1) -> 
     if found.split is not None:
         depth = -1
         options = options if options.split is not None else replace(options, split=found.split)
+    if isinstance(options.split, str | os.PathLike) and options.test is None:
+        paths = (Path(options.split), found.root / options.split)
+        if any(map(os.path.isfile, paths)) and all(e.split != options.split for e in entries):
+            options = replace(options, test=options.split, split="test")
     if (depth := options.label_depth or (0 if found.labelled else depth)) != 0:
         entries = [replace(entry, label=folder_at(entry.name, depth)) for entry in entries]
     kept = _not_excluded(entries, options, notes)
@@ -54,14 +58,7 @@ def build(found: Found, options: Options, notes: list[str], depth: int = -1) -> 
     if options.classes is not None:
         classes = _given_classes(classes, options)
         kept = _in_classes(kept, classes, options, notes)
-    for field, known in (("label", classes), ("split", any(entry.split for entry in kept))):
-        if known and (names := [entry.name for entry in kept if not getattr(entry, field)]):
-            notes.append(f"there is no {field} for {counted(len(names), 'file', names)}")
-    if len({label.casefold() for label in classes}) < len(classes):
-        folded = [label.casefold() for label in classes]
-        alike = [label for label in classes if folded.count(label.casefold()) > 1]
-        notes.append(f"classes that differ only in letter case are kept apart: {some(alike, 4)}")
-    dataset = DataSet(tuple(kept), tuple(classes), options, tuple(notes))
+    dataset = DataSet(found.root, tuple(kept), tuple(classes), options, tuple(notes))
     dataset.select()
     return dataset
 

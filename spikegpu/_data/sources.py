@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import InputError
+from .._io.spike_file import SPIKE_SUFFIX
 from .dataset import Entry, counted, role_of, some
-from .files import SPIKE_FILES, Kind, excluded_by, inside, once_each, printable
+from .files import Kind, excluded_by, inside, once_each, printable
 from .matching import Finder, on_windows_drive
 from .options import Options, names_in
 from .table import Row, Table, read_table
@@ -51,7 +52,7 @@ def from_table(root: Path, kind: Kind, options: Options, notes: list[str]) -> Fo
         on_disk.extend(_search(root, kind, options, []))
         return on_disk
 
-    finder = Finder(root, search, anywhere=kind is not SPIKE_FILES)
+    finder = Finder(root, search, anywhere=SPIKE_SUFFIX not in kind.suffixes)
     table = read_table(path, options, finder)
     matches = finder.match(row.path for row in table.rows)
     absent = [text for text, file in matches.items() if file is None]

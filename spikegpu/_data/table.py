@@ -39,7 +39,7 @@ class Table(NamedTuple):
 
 
 class _Header(NamedTuple):
-    index: int
+    line: int
     delimiter: str
     names: list[str]
 
@@ -68,7 +68,7 @@ def _parse(path: Path, lines: list[str], options: Options, finder: Finder) -> Ta
     columns = {}
     for field, name in wanted.items():
         if header.names.count(name) > 1 and (named[field] or field in ("path", "label")):
-            raise InputError(f"{path}, line {header.index + 1}: there are two columns named {name}")
+            raise InputError(f"{path}, line {header.line + 1}: there are two columns named {name}")
         if name in header.names:
             columns[field] = header.names.index(name)
         elif named[field] is not None:
@@ -93,7 +93,7 @@ def _parse(path: Path, lines: list[str], options: Options, finder: Finder) -> Ta
         rows.append(Row(line, file, **{field: _tidy(value) for field, value in values.items()}))
     # Only ASCII names, so that a column that nobody reads leaves no doubt about the code page.
     names = tuple(name for name in header.names if name.isascii()) or ("path",)
-    return Table(tuple(rows), tuple(columns), names if header.index >= 0 else ())
+    return Table(tuple(rows), tuple(columns), names if header.line >= 0 else ())
 
 
 def _records(
@@ -104,7 +104,7 @@ def _records(
     Tools that write tab-separated text quote nothing, so a quote there may be part of a
     sentence. A quoted cell is therefore never allowed to swallow a line that is itself a row.
     """
-    delimiter, width, at = header.delimiter, len(header.names), header.index + 1
+    delimiter, width, at = header.delimiter, len(header.names), header.line + 1
     while at < len(lines):
         plain, span = [cell.strip() for cell in lines[at].split(delimiter)], 1
         cells = plain

@@ -16,10 +16,11 @@ PathLike = str | os.PathLike[str]
 
 
 @contextmanager
-def atomic_write(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
+def atomic_write(path: PathLike, *, overwrite: bool = True, durable: bool = True) -> Iterator[Path]:
     """Yield a hidden path beside `path`, which becomes `path` when the block ends without error.
 
     Missing folders are made. The hidden name ends in ".part", so tell writers their format.
+    Only a file that has a checksum, and can be made again, need not be `durable` in a power cut.
     """
     check_output(path, overwrite=overwrite)
     # Writing through a link keeps the link.
@@ -32,8 +33,9 @@ def atomic_write(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
         except OSError as error:
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
         yield partial
-        with open(partial, "rb+") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with open(partial, "rb+") as written:
+                os.fsync(written.fileno())
         # The work may have taken long enough for another program to create the file.
         check_output(path, overwrite=overwrite)
         with suppress(OSError):

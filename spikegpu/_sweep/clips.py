@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from .._data.options import Names, names_in
+from .._data.resampling import FILTER_WIDTH, resample
 from .._errors import CostLimitError, InputError, SpikeGPUError
 from .._io.audio import AudioFile
 from .._io.audio_search import SIGNAL_SUFFIXES
@@ -21,7 +22,6 @@ from .data import Data, Entry
 
 # 25 minutes at 44.1 kHz. Longer recordings are for `spikegpu encode`, which streams them.
 MAX_SAMPLES = 2**26
-_FILTER_WIDTH = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Clip:
         """float64 [length], on the CPU."""
         audio = torch.from_numpy(self._native)
         if self._native_rate != self.sample_rate:
-            audio = _resample(audio, self._native_rate, self.sample_rate)
+            audio = resample(audio, self._native_rate, self.sample_rate)
         return torch.nn.functional.pad(audio, (0, self.length - len(audio)))
 
 
@@ -89,7 +89,7 @@ def read_clip(entry: Entry, data: Data) -> Clip:
         spare = sum(block.shape[1] for block in file.blocks()) - wanted
         start = data.draw(f"start/{entry.name}") % (max(0, spare) + 1)
     # The resampler looks ahead, and would otherwise see silence past the cut.
-    margin = 0 if step == 1 else math.ceil(2 * _FILTER_WIDTH * max(float(step), 1))
+    margin = 0 if step == 1 else math.ceil(2 * FILTER_WIDTH * max(float(step), 1))
     parts, held = [], 0
     for block in _stretch(file, start, start + wanted + margin):
         parts.append(block.mean(0) if data.channel is None else block[data.channel].copy())
@@ -126,20 +126,3 @@ def _lasts(entry: Entry, data: Data) -> bool:
     except (SpikeGPUError, OSError):
         # Kept, so that it shows in the table as unreadable.
         return True
-
-
-def _resample(audio: Tensor, old: int, new: int) -> Tensor:
-    from torchaudio.functional import resample
-
-    # torchaudio's filter has numerator x denominator taps: 15 GB from 44,101 Hz to 44,100.
-    # Every usual pair of rates is within this bound, and so stays exact.
-    ratio = Fraction(min(old, new), max(old, new)).limit_denominator(2560)
-    ratio = ratio if old < new else 1 / ratio
-    return resample(
-        audio,
-        ratio.numerator,
-        ratio.denominator,
-        lowpass_filter_width=_FILTER_WIDTH,
-        rolloff=0.95,
-        resampling_method="sinc_interp_kaiser",
-    )

@@ -174,7 +174,7 @@ class FSDKaggle2018(Data):
         notes: list[str] = []
         entries = divide(entries, root, options, notes)
         classes = in_natural_order(entry.label for entry in entries if entry.label)
-        return DataSet(tuple(entries), tuple(classes), options, tuple(notes))
+        return DataSet(root, tuple(entries), tuple(classes), options, tuple(notes))
 
 
 DATA: dict[str, type[Data]] = {

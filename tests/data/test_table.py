@@ -1,10 +1,11 @@
+import csv
 import unicodedata
 
 import pytest
 
 from spikegpu import InputError
 
-from .helpers import read
+from .helpers import by_name, read, touch
 
 CLEAN = 'path,label\nsub/é 1.wav,007\n"b,c.wav",bird\n'
 VARIANTS = {
@@ -75,3 +76,140 @@ def test_what_is_ambiguous_is_refused(manifest, text, words):
     manifest.write_text(text)
     with pytest.raises(InputError, match=words):
         read_manifest(manifest)
+
+
+@pytest.mark.parametrize(
+    ("page", "names", "label"),
+    [
+        ("cp1252", ["café", "forêt", "niño"], "extérieur"),
+        ("mac_roman", ["café", "tür"], "intérieur"),
+        ("cp850", ["café", "tür"], "intérieur"),
+        ("cp1250", ["żółć", "řeka"], "ptáče"),
+        ("cp1251", ["кошка", "лес"], "звери"),
+        ("cp932", ["表示", "猫"], "動物"),
+        ("gb18030", ["森林", "猫"], "动物"),
+    ],
+)
+def test_the_names_on_disk_settle_the_code_page(tmp_path, page, names, label):
+    touch(tmp_path, *(f"{name}.wav" for name in names))
+    text = "path;label\n" + "".join(f"{name}.wav;{label}\n" for name in names)
+    (tmp_path / "a.csv").write_bytes(text.encode(page))
+    assert read_manifest(tmp_path / "a.csv") == {tmp_path / f"{n}.wav": label for n in names}
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("a.wav", "no name on disk tells"), ("café.wav", "fit both cp1252 and cp1250")],
+)
+def test_a_code_page_in_doubt_is_asked_for(tmp_path, name, cause):
+    path = touch(tmp_path, name) / "a.csv"
+    path.write_bytes(f"path,label\n{name},crème".encode("cp1252"))
+    with pytest.raises(InputError, match=f"line 2.*{cause}.*encoding='cp1252'"):
+        read_manifest(path)
+    assert read_manifest(path, encoding="cp1252") == {tmp_path / name: "crème"}
+
+
+def test_a_column_that_is_not_read_may_be_in_any_code_page(tmp_path):
+    path = touch(tmp_path, "a.wav") / "a.csv"
+    path.write_bytes("path,label,légende\na.wav,x,crème".encode("cp1252"))
+    assert read_manifest(path) == {tmp_path / "a.wav": "x"}
+
+
+SENTENCES = [
+    '"Off, she said.',
+    "Plain.",
+    'He said "stop',
+    '"Yes" or "no"',
+    'the end"',
+    '"',
+    '5" nail',
+]
+
+
+@pytest.mark.parametrize(
+    "order", ["sentence path label", "path sentence label", "path label sentence"]
+)
+@pytest.mark.parametrize("count", range(1, len(SENTENCES) + 1))
+def test_bare_quotes_in_a_tsv_swallow_no_row(tmp_path, order, count):
+    rows = [
+        {"path": f"{at}.wav", "label": f"class{at}", "sentence": sentence}
+        for at, sentence in enumerate(SENTENCES[:count])
+    ]
+    lines = [order.split(), *([row[key] for key in order.split()] for row in rows)]
+    path = touch(tmp_path, *(row["path"] for row in rows)) / "a.tsv"
+    path.write_text("".join("\t".join(line) + "\n" for line in lines))
+    assert list(read_manifest(path).values()) == [row["label"] for row in rows]
+    assert list(read_manifest(path, label_column="sentence").values()) == SENTENCES[:count]
+
+
+@pytest.mark.parametrize("delimiter", ",\t;")
+def test_cells_that_a_csv_writer_quoted_are_read_back(tmp_path, delimiter):
+    notes = ["two\nlines, or; so", 'say "a"', "a\tb", "x\n\ny"]
+    with open(touch(tmp_path, *(f"{n}.wav" for n in range(4))) / "a.csv", "w", newline="") as file:
+        rows = [[f"{at}.wav", note, at] for at, note in enumerate(notes)]
+        csv.writer(file, delimiter=delimiter).writerows([["path", "note", "label"], *rows])
+    assert list(read_manifest(tmp_path / "a.csv").values()) == list("0123")
+    assert list(read_manifest(tmp_path / "a.csv", label_column="note").values()) == notes
+
+
+def test_two_stray_quotes_in_a_csv_swallow_no_row(tmp_path):
+    path = touch(tmp_path, "a.wav", "b.wav", "c.wav") / "a.csv"
+    path.write_text('path,note,label\na.wav,"big,x\nb.wav,-,y\nc.wav,12",z\n')
+    assert list(read_manifest(path).values()) == ["x", "y", "z"]
+
+
+def test_every_row_that_is_lost_is_counted(tmp_path):
+    path = touch(tmp_path, "a.wav", "b.wav", "extra.wav") / "a.csv"
+    path.write_text("path,label\na.wav,x\ngone.wav,y\nb.wav,y\n./a.wav,x\n")
+    notes = " ".join(read(tmp_path, manifest=path).notes)
+    for words in ("1 repeated row (line 5)", "1 file (gone.wav) not found", "1 file (extra.wav)"):
+        assert words in notes
+
+
+@pytest.mark.parametrize(
+    ("row", "file"),
+    [
+        ("a.wav", "fold1/a.wav"),
+        ("audio/x/a.wav", "x/a.wav"),
+        ("a", "a.wav"),
+        ("x/a.mp3", "x/a.flac"),
+        ("X/A.WAV", "x/a.wav"),
+        ("v1.2", "v1.2.wav"),
+        ("/elsewhere/clips/a.wav", "clips/a.wav"),
+        ("C:\\clips\\a.wav", "a.wav"),
+    ],
+)
+def test_a_row_finds_its_file_after_a_move_or_conversion(tmp_path, row, file):
+    path = touch(tmp_path, file, "y/b.wav") / "a.csv"
+    path.write_text(f"path,label\n{row},x\n")
+    assert read_manifest(path) == {tmp_path / file: "x"}
+
+
+def test_a_missing_file_does_not_take_a_namesake(tmp_path):
+    path = touch(tmp_path, "a.wav", "old/b.wav", "a2.wav", "c.flac") / "a.csv"
+    path.write_text("path,label\na.wav,x\nb.wav,y\nc.flac,x\nc.wav,y\n")
+    entries = read(tmp_path, manifest=path).entries
+    assert by_name(entries, "missing") == {"a.wav": 0, "b.wav": 1, "c.flac": 0, "c.wav": 1}
+
+
+@pytest.mark.parametrize(
+    ("files", "rows"),
+    [(["x/a.wav", "y/a.wav"], "a.wav"), (["a.wav"], "train/a.wav\ntest/a.wav")],
+)
+def test_a_row_that_could_be_either_is_refused(tmp_path, files, rows):
+    path = touch(tmp_path, *files) / "a.csv"
+    path.write_text(f"path\n{rows}\n")
+    with pytest.raises(InputError, match="could be"):
+        read_manifest(path)
+
+
+def test_named_columns_and_one_numbering(tmp_path):
+    path = touch(tmp_path, "a.wav", "b.wav", "c.wav") / "a.csv"
+    path.write_text("File,fold,target,who\na.wav,1.0,10,p\nb.wav,2.0,2,q\nc.wav,1.0,0,p\n")
+    columns = {"path_column": "file", "split_column": "fold", "group_column": "who"}
+    dataset = read(tmp_path, manifest=path, label_column="target", split=2, **columns)
+    assert dataset.classes == ("0", "2", "10") and dataset.groups == ["p", "q"]
+    assert by_name(dataset.select()) == {"b.wav": "2"}
+    with pytest.raises(InputError, match="no column named kind; it has file, fold, target, who"):
+        read(tmp_path, manifest=path, label_column="kind", **columns)
+    assert "no column named label" in read(tmp_path, manifest=path, **columns).notes[0]

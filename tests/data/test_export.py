@@ -9,8 +9,7 @@ from torch.utils.data import DataLoader
 import spikegpu
 from spikegpu import export
 from spikegpu._presets.presets import preset_bank
-
-from .helpers import random_spikes
+from tests.io.helpers import random_spikes
 
 CLIPS = {
     "cat/a.spikes": random_spikes(200, (4000, 4000), seed=1),
@@ -134,3 +133,60 @@ def test_refusals_name_the_cause(folder):
     ]:
         with pytest.raises(spikegpu.SpikeGPUError, match=cause):
             call()
+
+
+def test_pytables_reads_the_shd_file(folder, tmp_path):
+    tables = pytest.importorskip("tables")
+    export.save_shd(folder, tmp_path / "a.h5", pattern="{group}")
+    with tables.open_file(tmp_path / "a.h5") as file:
+        root = file.root
+        for index, row in enumerate(ROWS):
+            assert root.spikes.times[index].tolist() == row.times.tolist()
+            assert root.spikes.units[index].tolist() == row.kernels.tolist()
+        assert root.labels[:].tolist() == [0, 0, 0, 1]
+        assert root.extra.speaker[:].tolist() == [0, 0, 1, 2]
+        assert [name.decode() for name in root.extra.keys[:]] == ["cat", "dög"]
+
+
+def test_tonics_cache_gives_the_same_batches(tonic, folder, tmp_path):
+    dataset = export.SpikeDataset(folder, 0.05)
+    cached = tonic.DiskCachedDataset(dataset, str(tmp_path / "cache"))
+    ours, theirs = (
+        next(iter(DataLoader(d, 4, collate_fn=export.collate))) for d in (dataset, cached)
+    )
+    for one, other in zip(ours, theirs, strict=True):
+        assert torch.equal(one, other) and one.dtype == other.dtype
+
+
+@pytest.mark.parametrize("n_bins", [None, 3, 200])
+def test_items_are_binned_as_to_binned_does(n_bins):
+    for (counts, _), row in zip(export.SpikeDataset(ROWS, 0.01, n_bins=n_bins), ROWS, strict=True):
+        assert torch.equal(counts, export.to_binned(row, 0.01, n_bins=n_bins)[:, 0])
+
+
+def test_spikes_from_a_device_are_held_on_the_host(device):
+    dataset = export.SpikeDataset([row.to(device) for row in ROWS], 0.05)
+    assert {clip.times.device.type for clip in dataset._items._clips} == {"cpu"}
+    loader = DataLoader(dataset, 4, collate_fn=export.collate, num_workers=1, timeout=120)
+    assert next(iter(loader))[0].sum() == sum(map(len, ROWS))
+
+
+def test_listed_files_can_keep_their_classes(folder):
+    files = [folder / "dög/c.spikes", folder / "cat/a.spikes"]
+    with pytest.warns(spikegpu.SpikeGPUWarning, match="label_depth=-1"):
+        assert export.SpikeDataset(files).targets == [0, 0, 0]
+    assert export.SpikeDataset(files, label_depth=-1).targets == [1, 0, 0]
+    assert export.SpikeDataset(files[:1], label_depth=-1, classes=["cat", "dög"]).targets == [1]
+    assert export.SpikeDataset(ROWS[:1], labels=["b"], classes=["a", "b"]).targets == [1]
+    (folder / "list.txt").write_text("dög/c.wav\n")
+    assert export.SpikeDataset(folder, test="list.txt", split="test").targets == [1]
+    assert export.SpikeDataset(folder, test="list.txt", split="train").targets == [0, 0, 0]
+
+
+def test_every_split_has_the_same_units(tmp_path):
+    for split, rate in (("train", 16_000), ("test", 8000)):
+        spikes = random_spikes(9, bank=preset_bank("lean", rate))
+        spikegpu.save_spikes(spikes, tmp_path / split / "a.spikes")
+    options = {"pattern": "{split}/{label}", "unit_order": "frequency"}
+    train, test = (export.SpikeDataset(tmp_path, split=s, **options) for s in ("train", "test"))
+    assert train.centres == test.centres

@@ -1,0 +1,81 @@
+"""Encoding many short clips at once, each exactly as it would be alone."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._codec.responses import Responses
+from .._errors import InputError
+from .._io.bank_rate import bank_at_rate
+from .._model.kernels import KernelBank
+from .._model.spikes import Spikes
+from .._presets.presets import family_of, preset_bank
+from .._presets.signals import Clips
+from .._presets.targets import Code, checked_target, find_code
+
+# Padded samples in a batch. A CPU gains nothing once the responses have left its cache.
+_BATCH_SAMPLES = {"cpu": 2**17, "cuda": 2**23}
+
+
+class Encoded(NamedTuple):
+    """A clip's spikes, with a row for each channel. `code.warn()` tells of a missed target."""
+
+    spikes: Spikes
+    code: Code
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The arguments of `encode_preset` that decide the spikes. `options` are the preset's own."""
+
+    preset: str = "lean"
+    rate: float | None = None
+    snr: float | None = None
+    compact: bool = False
+    bank: KernelBank | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def check(self, spelled: Any = str) -> None:
+        """`spelled` gives an option's name as the user wrote it."""
+        checked_target(self.preset, self.rate, self.snr)
+        known = inspect.signature(family_of(self.preset)).parameters
+        if unknown := [name for name in self.options if name not in known]:
+            raise InputError(f"the preset {self.preset} has no option {spelled(unknown[0])}")
+
+    def bank_for(self, sample_rate: int) -> KernelBank:
+        if self.bank is None:
+            return preset_bank(self.preset, sample_rate)
+        return bank_at_rate(self.bank, sample_rate)
+
+    def batch_samples(self, device: torch.device) -> int:
+        """How much to encode at once. The rows of a compact code share one time grid."""
+        return 0 if self.compact else _BATCH_SAMPLES[device.type]
+
+    def encode(
+        self, clips: Sequence[Tensor], bank: KernelBank, device: torch.device
+    ) -> list[Encoded]:
+        """Each clip is [channels, samples], at the bank's rate."""
+        rows = [row for clip in clips for row in clip]
+        signal = Clips(Responses(rows, bank, device=device))
+        target = checked_target(self.preset, self.rate, self.snr)
+        code = find_code(signal, self.preset, target, compact=self.compact, **self.options)
+        spikes = code.spikes().to("cpu")
+        starts = [0, *accumulate(spikes.counts.tolist())]
+        found = []
+        for first, stop in pairwise([0, *accumulate(map(len, clips))]):
+            part = slice(starts[first], starts[stop])
+            own = replace(
+                spikes,
+                times=spikes.times[part],
+                kernels=spikes.kernels[part],
+                rows=spikes.rows[part] - first,
+                threshold=spikes.threshold._select(list(range(first, stop))),
+                lengths=spikes.lengths[first:stop],
+            )
+            found.append(Encoded(own, code._replace(misses=code.misses[first:stop])))
+        return found

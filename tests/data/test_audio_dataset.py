@@ -1,0 +1,183 @@
+"""From recordings to batches in one step."""
+
+import os
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+from torch.utils.data import DataLoader
+
+import spikegpu
+from spikegpu import InputError, SpikeGPUWarning
+from spikegpu._data import cache
+from spikegpu._data.encoding import Encoding
+from spikegpu._presets import PRESETS
+from spikegpu.export import AudioDataset, collate, to_binned, to_events
+from tests.sweep.helpers import RATE, write_clip
+
+NAMES = ["2/ann_0.wav", "2/bob_0.wav", "10/ann_0.wav", "10/bob_0.flac"]
+
+
+@pytest.fixture
+def make(tmp_path):
+    for seed, name in enumerate(NAMES):
+        write_clip(tmp_path / "in" / name, seed, samples=800 + 100 * seed)
+
+    def make(preset="paper", **options):
+        options = {"bin_seconds": 0.01, "cache": tmp_path / "cache", "quiet": True, **options}
+        return AudioDataset(tmp_path / "in", preset, **options)
+
+    return make
+
+
+@pytest.fixture
+def batches(monkeypatch):
+    """The size of each batch that gets encoded."""
+    sizes, encode = [], Encoding.encode
+
+    def counting(self, clips, *rest):
+        sizes.append(len(clips))
+        return encode(self, clips, *rest)
+
+    monkeypatch.setattr(Encoding, "encode", counting)
+    return sizes
+
+
+def alone(path, preset="paper", **options):
+    audio, rate = spikegpu.load_audio(path)
+    return spikegpu.encode_preset(audio.mean(0), rate, preset=preset, **options)
+
+
+def same(first, second):
+    pairs = list(zip(first, second, strict=True))
+    return bool(pairs) and all(
+        torch.equal(a, b) for x, y in pairs for a, b in zip(x, y, strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("preset", "options"),
+    [*((preset, {}) for preset in PRESETS), ("paper", {"rate": 0.2, "compact": True})],
+)
+def test_items_are_what_encode_preset_gives(make, preset, options):
+    dataset = make(preset, **options)
+    assert dataset.classes == ["2", "10"] and list(dataset.centres) == sorted(dataset.centres)
+    for _ in ("encoded", "from the cache"):
+        for (counts, label), path in zip(dataset, dataset.files, strict=True):
+            expected = to_binned(alone(path, preset, **options), 0.01, unit_order="frequency")
+            assert torch.equal(counts, expected[:, 0]) and counts.sum() > 0
+            assert dataset.classes[label] == path.parent.name
+
+
+def test_the_cache_goes_by_content_and_settings(make, batches, tmp_path):
+    first = list(make())
+    assert batches == [4]
+    (tmp_path / "in" / NAMES[0]).rename(tmp_path / "in/2/ann_1.wav")
+    list(make(bin_seconds=0.02, n_bins=3, pattern="{group}_*", test="bob", split="train"))
+    assert batches == [4]
+
+    edited = tmp_path / "in" / NAMES[2]
+    before = edited.stat()
+    write_clip(edited, 9, samples=1000)
+    os.utime(edited, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert edited.stat().st_size == before.st_size
+    assert not torch.equal(make()[0][0], first[0][0]) and batches == [4, 1]
+
+    banks = ({"bank": spikegpu.gammatone_bank(8, RATE, order=order)} for order in (3, 4))
+    changes = [{}, {"rate": 0.2}, {"sample_rate": 4000}, {"channel": 0}, *banks]
+    assert len({make(**change).cache for change in changes}) == len(changes)
+
+
+def test_a_change_of_algorithm_empties_the_cache(make, tmp_path, monkeypatch):
+    shutil.copytree(cache._PACKAGE / "_presets", tmp_path / "old/_presets")
+    shutil.copytree(tmp_path / "old", tmp_path / "new")
+    digest, folders = cache.algorithm_digest.__wrapped__, []
+    for edit in ("", "BASELINE = 1\n"):
+        with open(tmp_path / "new/_presets/paper.py", "a") as file:
+            file.write(edit)
+        monkeypatch.setattr(cache, "algorithm_digest", lambda: digest(tmp_path / "new"))
+        folders.append(make().cache)
+    monkeypatch.setattr(cache, "algorithm_digest", lambda: digest(tmp_path / "old"))
+    assert make().cache == folders[0] != folders[1]
+
+
+def test_a_damaged_entry_is_made_again(make, batches):
+    dataset = make().prepare()
+    expected = [counts for counts, _ in dataset]
+    entries = [path for path in dataset.cache.rglob("*") if path.is_file()]
+    entries[0].write_bytes(entries[0].read_bytes()[:-9] + bytes(9))
+    entries[1].write_bytes(b"")
+    assert all(map(torch.equal, (counts for counts, _ in dataset), expected))
+    assert sum(batches) == 6
+
+
+def test_it_works_where_no_cache_can_be_written(make, tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.warns(SpikeGPUWarning, match="cannot keep spikes"):
+        assert torch.equal(make(cache=tmp_path / "file")[1][0], make()[1][0])
+
+
+def test_workers_give_the_same_batches(make, tmp_path):
+    expected = list(DataLoader(make(n_bins=20), 2, collate_fn=collate))
+    dataset = pickle.loads(pickle.dumps(make(n_bins=20, cache=tmp_path / "other")))
+    assert same(DataLoader(dataset, 2, collate_fn=collate, num_workers=2, timeout=120), expected)
+    assert next(iter(DataLoader(dataset, 3)))[0].shape == (3, 20, dataset.n_kernels)
+
+
+def test_tonics_cache_and_transforms(make, tmp_path):
+    tonic = pytest.importorskip("tonic")
+    dataset = make(n_bins=10)
+    expected = list(DataLoader(dataset, 4, collate_fn=collate))
+    cached = tonic.DiskCachedDataset(dataset, str(tmp_path / "bins"))
+    assert same(DataLoader(cached, 4, collate_fn=collate), expected)
+
+    events = make(bin_seconds=None)
+    assert np.array_equal(events[0][0], to_events(alone(events.files[0]), unit_order="frequency"))
+    frame = tonic.transforms.ToFrame(
+        events.sensor_size, time_window=10_000, start_time=0, end_time=10**5
+    )
+    cached = tonic.DiskCachedDataset(events, str(tmp_path / "events"), transform=frame)
+    for framed in (cached, make(transform=frame)):
+        frames, _ = next(iter(DataLoader(framed, 4, collate_fn=collate)))
+        # Events are rounded to a microsecond, which can carry a spike over a bin's edge.
+        assert frames.dtype == torch.float32 and (frames[:, :, 0] - expected[0][0]).abs().sum() <= 4
+
+    thinned = make(transform=tonic.transforms.DropEvent(p=0.5), target_transform=str)[0]
+    assert abs(thinned[0].sum() - len(events[0][0]) / 2) <= 1 and thinned[1] == "1"
+
+
+def test_rates_and_channels_are_made_alike(make, tmp_path):
+    audio = np.random.default_rng(0).normal(0, 0.1, (1600, 2))
+    soundfile.write(wide := tmp_path / "in/2/cat_0.wav", audio, 2 * RATE)
+    dataset = make(pattern="{group}_*", test="cat", split="train")
+    assert dataset.sample_rate == 2 * RATE and dataset[0][0].shape[1] == dataset.n_kernels
+    assert torch.equal(make()[4][0], to_binned(alone(wide), 0.01, unit_order="frequency")[:, 0])
+    assert not torch.equal(make(channel=1)[4][0], make()[4][0])
+
+
+def test_a_bad_file_fails_alone_and_warnings_outlive_the_cache(make, tmp_path):
+    (tmp_path / "in" / NAMES[0]).write_bytes(b"RIFF")
+    cut = tmp_path / "in" / NAMES[2]
+    cut.write_bytes(cut.read_bytes()[:1000])
+    for _ in ("encoded", "from the cache"):
+        dataset = make()
+        with pytest.warns(SpikeGPUWarning, match="ann_0.wav.*cut short"):
+            assert dataset[0][0].sum() > 0
+        with pytest.raises(InputError, match="2/ann_0.wav"):
+            dataset[2]
+
+
+def test_refusals_name_the_cause(make):
+    for options, cause in [
+        ({"preset": "other"}, "preset must be"),
+        ({"labels_column": "x"}, "no option labels_column"),
+        ({"bin_seconds": None, "n_bins": 3}, "needs bin_seconds"),
+        ({"unit_order": "pitch"}, "unit_order must be"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            make(**options)
+    with pytest.raises(InputError, match="events cannot be stacked"):
+        collate([make(bin_seconds=None)[0]])

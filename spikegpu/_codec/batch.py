@@ -95,7 +95,8 @@ def as_real(audio: Any, device: Device | None = None) -> Tensor:
 
         try:
             # The copy also admits reversed and read-only arrays.
-            audio = torch.from_numpy(np.array(audio, order="C"))
+            array = np.array(audio, order="C")
+            audio = torch.from_numpy(array.astype(array.dtype.newbyteorder("="), copy=False))
         except (TypeError, ValueError):
             kind = type(audio).__name__
             raise InputError(f"audio must be a tensor or array of numbers, got {kind}") from None

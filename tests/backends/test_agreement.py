@@ -1,0 +1,116 @@
+"""Each tuned primitive gives what its definition in torch gives."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from spikegpu._backends import backend, scan_for
+from spikegpu._backends.lanes import new_lanes
+from spikegpu._backends.primitives import Backend
+from spikegpu._backends.torch.primitives import BACKEND as DEFINITION
+from spikegpu._codec.solving import pose
+from spikegpu._model.atoms import atoms_of
+from spikegpu._model.threshold import RULES
+
+from .test_compiled import random_spikes
+
+CPU = torch.device("cpu")
+SETTINGS = {"additive": (0.1, 1.0, 40.0), "ratio": (0.1, 3.0, 40.0)}
+CASES = {}
+
+
+def case(function):
+    """It runs the primitive of its name on a back end, and returns all that came out."""
+    CASES[function.__name__] = function
+    return function
+
+
+def some_spikes(random, count=600):
+    """Half are on whole samples, where spikes coincide and expire at the time of a later one."""
+    spikes = random_spikes(random, (3, 50, 200), count, 500, rows=3)
+    times = torch.where(spikes.rows == 1, spikes.times.round(), spikes.times)
+    return replace(spikes, times=times)
+
+
+def normal(random, *shape):
+    return torch.from_numpy(random.normal(size=shape))
+
+
+@case
+def convolve(backend, random):
+    out = torch.empty(2, 3, 2500, dtype=torch.float64)
+    backend.convolve(normal(random, 2, 3000), some_spikes(random).bank, 777, out, 1024)
+    return out
+
+
+@case
+def unread(backend, random):
+    first, stop = torch.from_numpy(np.sort(random.integers(9, size=(2, 30)), 0))
+    return backend.unread(normal(random, 30, 8), first, stop)
+
+
+@case
+def in_order(backend, random):
+    counts = torch.from_numpy(random.integers(5, size=(2, 12)))
+    found = [(n, (9 * normal(random, int(n.sum()))).round()) for n in counts]
+    return tuple(backend.in_order(found, 4, 3))
+
+
+@case
+def replay(backend, random):
+    spikes = some_spikes(random)
+    tables = {k: RULES[k](*SETTINGS[k])._lane_table(3, 3, 1, CPU).flatten(1) for k in RULES}
+    lane = 3 * spikes.rows + spikes.kernels
+    return [backend.replay(kind, table, lane, spikes.times) for kind, table in tables.items()]
+
+
+@case
+def overlaps(backend, random):
+    ends = torch.from_numpy(np.sort(random.integers(900, size=500)))
+    return backend.overlaps(ends - torch.from_numpy(random.integers(60, size=500)), ends)
+
+
+@case
+def solve(backend, random):
+    spikes, results = some_spikes(random), []
+    values, counts = normal(random, len(spikes)), spikes.counts.tolist()
+    for window in (None, 30):
+        system, spans = pose(spikes.bank, atoms_of(spikes), values, counts, window, 20)
+        results.append(
+            tuple(backend.solve(system._replace(ridge=system.ridge + 0.25), spans, True))
+        )
+    return results
+
+
+@case
+def synthesise(backend, random):
+    spikes = some_spikes(random)
+    return backend.synthesise(spikes.bank, atoms_of(spikes), normal(random, len(spikes)), 3, 450)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", sorted(set(Backend._fields) - {"name", "is_batched"}))
+def test_numba_agrees_with_the_definition(name, seed):
+    assert backend(CPU).name == "numba"
+    got, expected = (
+        CASES[name](b, np.random.default_rng(seed)) for b in (backend(CPU), DEFINITION)
+    )
+    torch.testing.assert_close(got, expected, rtol=1e-10, atol=1e-11)
+
+
+@pytest.mark.parametrize("kind", RULES)
+def test_each_scan_agrees_with_the_definition(kind, scan, device):
+    responses = normal(np.random.default_rng(0), 2, 90).cumsum(1).to(device)
+    settings = RULES[kind](*SETTINGS[kind])._lane_table(1, 4, 1, device)[:, 0]
+
+    def run(name):
+        lanes = new_lanes(kind, settings, responses.new_tensor([0, 0, 0.25, 3]), 5, 200)
+        scan_for(device, name)(responses[:, :50], 5, lanes)
+        scan_for(device, name)(responses[:, 49:], 54, lanes)
+        return lanes.times.cpu(), lanes.clocks.filled.cpu()
+
+    (times, counts), expected = run(scan), run("torch")
+    assert counts.min() > 1
+    torch.testing.assert_close((times, counts), expected, rtol=0, atol=1e-9)

@@ -3,17 +3,15 @@
 Run it again with the same --out to resume. docs/reproduction.md has the results.
 """
 
-import argparse
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 from paper_claims import claims, published_runs
-from sweeps import run_script, shrink, sweep
+from sweeps import make_parser, run_script, run_stages, sweep, table_path
 
 import spikegpu
 from spikegpu import figures
-from spikegpu._sweep.results import write_table
 from spikegpu.figures import _illustrations
 from spikegpu.figures._style import save
 
@@ -86,34 +84,18 @@ def draw(tables: dict[str, pd.DataFrame], folder: Path) -> None:
         save(illustration(), folder / f"paper_{name}")
 
 
-def parse() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("--data", type=Path, help="the FSDKaggle2018 folder; by default the bundled clips")
-    add("--small", action="store_true", help="with --data: the committed tables' protocol")
-    add("--stages", nargs="+", choices=STAGES, default=STAGES, help="the sweeps to run")
-    add("--redraw", action="store_true", help="run no sweep; use the tables that are there")
-    add("--out", type=Path, help="default: outputs/paper/{bundled,small,full}")
-    add("--tables", type=Path, help="default: OUT/tables")
-    add("--figures", type=Path, help="default: OUT/figures")
+def main() -> None:
+    parser = make_parser(__doc__, STAGES, "outputs/paper")
+    parser.add_argument(
+        "--small", action="store_true", help="with --data: the committed tables' protocol"
+    )
     args = parser.parse_args()
     if args.small and not (args.data or args.redraw):
         parser.error("--small needs --data")
-    args.protocol = "small" if args.small else "full" if args.data else "bundled"
-    args.out = args.out or Path("outputs", "paper", args.protocol)
-    args.tables = args.tables or args.out / "tables"
-    args.figures = args.figures or args.out / "figures"
-    return args
-
-
-def main() -> None:
-    args = parse()
-    paths = {stage: args.tables / f"paper_{stage}" / "results.csv" for stage in STAGES}
-    for stage in () if args.redraw else args.stages:
-        print(f"\n== {stage} ==", flush=True)
-        table = run_stage(stage, args.protocol, args.data, args.out / "sweeps")
-        paths[stage].parent.mkdir(parents=True, exist_ok=True)
-        write_table(shrink(table), paths[stage])
+    protocol = "small" if args.small else "full" if args.data else "bundled"
+    out = Path("outputs", "paper", protocol)
+    run_stages(args, "paper", out, lambda stage, out: run_stage(stage, protocol, args.data, out))
+    paths = {stage: table_path(args, "paper", stage) for stage in STAGES}
     tables = {stage: spikegpu.load_results(path) for stage, path in paths.items() if path.exists()}
     if not tables:
         raise spikegpu.InputError(f"there are no paper_*/results.csv tables in {args.tables}")

@@ -10,12 +10,13 @@ run: .venv/installed-base
 	$(BIN)/spikegpu-run
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 paper: .venv/installed-cbpdn
 	$(BIN)/python experiments/paper.py $(WITH_DATA)

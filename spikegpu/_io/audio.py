@@ -35,8 +35,6 @@ if TYPE_CHECKING:
 _FOR_LIBSNDFILE = re.compile(
     rb"(RIFF|RIFX|RF64)....WAVE|riff|FORM|fLaC|OggS|caff|\.snd|dns\.|NIST", re.S
 )
-# libsndfile guesses an MP3's length, and stops early when it guesses low.
-_MP3 = re.compile(rb"ID3|\xff[\xe0-\xff]")
 
 
 def load_audio(
@@ -98,7 +96,7 @@ class AudioFile:
             self._readers.insert(0, read_with_libsndfile)
         elif not self._is_known and is_signal(self._input, head):
             self._readers = [signal_reader(self._input, head, sample_rate, columns)]
-        elif not self._is_known and not _MP3.match(head):
+        elif not self._is_known:
             self._readers.append(read_with_libsndfile)
         self.sample_rate, self.channels, self.claimed_samples, _ = self._open()
         check_recording(self.path, self.sample_rate, self.channels, self.claimed_samples)

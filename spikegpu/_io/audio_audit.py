@@ -15,6 +15,7 @@ class Kind(Enum):
     """Each value says what is wrong with the file."""
 
     CUT = "is cut short"
+    SHORT = "is cut short or damaged"
     DAMAGED = "is damaged"
     GAP = "has a gap in its timestamps"
     UNSUPPORTED = "has audio that spikegpu cannot decode"
@@ -24,7 +25,7 @@ class Kind(Enum):
 
 
 # These have no place in time, or are at the end.
-_UNPLACED = (Kind.CUT, Kind.SURPLUS, Kind.TRACKS)
+_UNPLACED = (Kind.CUT, Kind.SHORT, Kind.SURPLUS, Kind.TRACKS)
 
 
 class Fault(NamedTuple):
@@ -81,10 +82,11 @@ class Audit:
     def problems(self) -> str:
         """What is wrong with the file, as the rest of a sentence about it; empty if nothing."""
         kinds = defaultdict(list)
+        ending = Kind.CUT if any(f.kind is Kind.CUT for _, f in self._faults) else Kind.SHORT
         for at, fault in self._faults:
-            # Damage that no sample follows is a missing end.
+            # Damage that no sample follows may be only a missing end.
             is_end = fault.kind is Kind.DAMAGED and at == self.samples
-            kinds[Kind.CUT if is_end else fault.kind].append((at, fault))
+            kinds[ending if is_end else fault.kind].append((at, fault))
         return ", and ".join(self._describe(kind, kinds[kind]) for kind in Kind if kind in kinds)
 
     def _describe(self, kind: Kind, noted: list[tuple[int, Fault]]) -> str:

@@ -58,14 +58,14 @@ def _is_unknown(size: int) -> bool:
 
 
 def _chunked(family: _Chunks, file: BinaryIO, size: int) -> Outline:
-    """WAV, RF64, Wave64, AIFF and CAF."""
+    """WAV, RF64, Wave64, AIFF, IFF and CAF."""
     sample_format, long_size = "", None
     for name, start, length in _walk(file, family, family.first):
         if name == b"fmt " and len(body := file.read(16)) == 16:
             sample_format = _wav_format(*struct.unpack(f"{family.header[0]}H12xH", body))
         elif name == b"ds64":
             long_size = int.from_bytes(file.read(16)[8:], "little")
-        elif name in (b"data", b"SSND"):
+        elif name in (b"data", b"SSND", b"BODY"):
             length = length if long_size is None else long_size
             if _is_unknown(length):
                 return Outline(whole=True, sample_format=sample_format)
@@ -159,6 +159,18 @@ def _matroska(file: BinaryIO, size: int) -> Outline:
     return _ending(position, size)
 
 
+def _voc(file: BinaryIO, size: int) -> Outline:
+    (position,) = struct.unpack("<20xH", file.read(22))
+    while file.seek(position) + 4 <= size and 0 < (block := file.read(4))[0] < 10:
+        position += 4 + int.from_bytes(block[1:], "little")
+    return _ending(position, size)
+
+
+def _transport_stream(file: BinaryIO, size: int) -> Outline:
+    """It states no length, but is made of whole packets."""
+    return _ending(size + -size % 188, size)
+
+
 def _flac(file: BinaryIO, size: int) -> Outline:
     """Files that were joined with `cat` are parts; a decoder stops after the first."""
     starts = [0]
@@ -177,7 +189,7 @@ _CONTAINERS: dict[bytes, Callable[[BinaryIO, int], Outline]] = {
     rb"(RIFF|RF64|BW64)....WAVE": partial(_chunked, _RIFF),
     rb"RIFX....WAVE": partial(_chunked, _Chunks(12, ">4sI", 2)),
     rb"riff\x2e\x91": partial(_chunked, _Chunks(40, "<16sQ", 8, counts_header=True)),
-    rb"FORM....AIF[FC]": partial(_chunked, _Chunks(12, ">4sI", 2)),
+    rb"FORM....(AIF[FC]|8SVX|16SV)": partial(_chunked, _Chunks(12, ">4sI", 2)),
     rb"caff": partial(_chunked, _Chunks(8, ">4sQ", 1)),
     rb"\.snd": partial(_au, ">"),
     rb"dns\.": partial(_au, "<"),
@@ -185,6 +197,8 @@ _CONTAINERS: dict[bytes, Callable[[BinaryIO, int], Outline]] = {
     rb"RIFF....AVI ": _avi,
     rb"....(ftyp|moov|mdat|wide)": _mp4,
     rb"\x1a\x45\xdf\xa3": _matroska,
+    rb"Creative Voice File": _voc,
+    rb"G[\0-\x1f\x40].{186}(G.{187}){2}G": _transport_stream,
     rb"fLaC": _flac,
     rb"OggS": ogg_outline,
 }

@@ -1,6 +1,7 @@
 """Decoding with FFmpeg, through PyAV."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -21,9 +22,11 @@ _CONTAINERS = (
 )
 # These count their samples. The next state a time. For the rest FFmpeg guesses from the bit rate.
 _COUNTED = ("ape", "flac", "nistsphere", "tak", "tta", "wv")
-_TIMED = ("asf", "flv", "matroska", "mov", "mp3")
+_TIMED = ("asf", "avi", "flv", "matroska", "mov", "mp3")
 # Their timestamps come from the file, and not from counting what was decoded.
-_STAMPED = ("asf", "flv", "matroska", "mov", "mpeg", "mpegts", "nut")
+_STAMPED = ("asf", "flac", "flv", "matroska", "mov", "mpeg", "mpegts", "nut")
+# A few frames are too little for FFmpeg to tell a bare stream by, unless a suffix helps.
+_BARE_STREAMS = {"aac": rb"\xff[\xf0\xf1\xf8\xf9]", "mp3": rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]"}
 _CHECKSUMMED = ("flac", "tta", "wavpack")
 # Seconds. A live recorder stamps packets by the clock, and so not quite evenly.
 _JITTER = 0.06
@@ -36,7 +39,8 @@ _AMR = {"amrnb": (8000, 8), "amrwb": (16_000, 9)}
 class _Frame(NamedTuple):
     block: Block
     sample_rate: int
-    start: float | None  # In seconds.
+    start: float | None = None  # In seconds.
+    stated_end: float | None = None  # That of its packet.
 
     @property
     def seconds(self) -> float:
@@ -54,10 +58,13 @@ def read_with_ffmpeg(source: Input, stretches: Stretches | None = None) -> Sourc
         options["metadata_errors"] = "ignore"
     try:
         with ExitStack() as stack:
+            file: Any = stack.enter_context(source.open(stretches))
+            head, _ = file.read(2), file.seek(0)
+            options["format"] = next(
+                (k for k, m in _BARE_STREAMS.items() if re.match(m, head)), None
+            )
             if source.path is not None and stretches is None:
-                file: Any = f"file:{os.path.abspath(source.path)}"
-            else:
-                file = stack.enter_context(source.open(stretches))
+                file = f"file:{os.path.abspath(source.path)}"
             yield from _read(stack.enter_context(av.open(file, "r", **options)))
     except (av.FFmpegError, ValueError, OSError) as error:
         raise Unreadable(getattr(error, "strerror", None) or str(error), _kind(error)) from None
@@ -80,7 +87,7 @@ def _read(container: Any) -> Source:
     if kind == "mov":
         items = _without_padding(items, _mp4_end(container, stream))
     if kind in _STAMPED:
-        items = _with_gaps(items)
+        items = _with_gaps(items, Kind.DAMAGED if kind in _COUNTED else Kind.GAP)
     layout, faults = None, []
     if (tracks := len(container.streams.audio)) > 1:
         faults.append(Fault(Kind.TRACKS, f"only the first of {tracks} was read"))
@@ -115,7 +122,9 @@ def _stated(container: Any, stream: Any, kind: str, first: _Frame) -> tuple[int,
     # An MP3 stream starts late only if it has a Xing header, which also counts its frames.
     if kind not in _TIMED or (kind == "mp3" and not stream.start_time):
         return 0, 0
-    if kind not in ("mov", "mp3"):
+    if kind == "avi":
+        seconds = float(stream.frames * stream.time_base)
+    elif kind not in ("mov", "mp3"):
         # The time at which the longest stream ends, unless a tag gives this one's.
         seconds = (container.duration or 0) / 1e6 * (len(container.streams) == 1)
         with suppress(KeyError, ValueError):
@@ -139,7 +148,7 @@ def _decoded(container: Any, stream: Any) -> Iterator[_Frame | Fault]:
     for packet in container.demux(stream):
         # FFmpeg's AMR decoders refuse the frames that a phone sends while nobody speaks.
         if amr and packet.size and bytes(packet)[0] >> 3 & 15 >= amr[1]:
-            yield _Frame(np.zeros((1, amr[0] // 50)), amr[0], None)
+            yield _Frame(np.zeros((1, amr[0] // 50)), amr[0])
             continue
         try:
             frames = packet.decode()
@@ -148,12 +157,14 @@ def _decoded(container: Any, stream: Any) -> Iterator[_Frame | Fault]:
             if (data := bytes(packet).lstrip(b"\0")) and not data.startswith(TAGS):
                 yield Fault(_kind(error), f"{codec.name} packets fail to decode")
             continue
+        is_timed = packet.pts is not None and packet.duration
+        end = float((packet.pts + packet.duration) * stream.time_base) if is_timed else None
         for frame in frames:
             start = None if frame.pts is None else float(frame.pts * stream.time_base)
-            yield _Frame(_scaled(frame), frame.sample_rate, start)
+            yield _Frame(_scaled(frame), frame.sample_rate, start, end)
 
 
-def _with_gaps(items: Iterator[_Frame | Fault]) -> Iterator[_Frame | Fault]:
+def _with_gaps(items: Iterator[_Frame | Fault], kind: Kind) -> Iterator[_Frame | Fault]:
     """Report where a frame starts later than the one before it ended."""
     end, failed = None, None
     for item in items:
@@ -161,7 +172,7 @@ def _with_gaps(items: Iterator[_Frame | Fault]) -> Iterator[_Frame | Fault]:
             failed = item
         else:
             if end is not None and item.start is not None and item.start - end > _JITTER:
-                yield (failed or Fault(Kind.GAP))._replace(seconds=item.start - end)
+                yield (failed or Fault(kind))._replace(seconds=item.start - end)
             start = end if item.start is None else item.start
             end, failed = None if start is None else start + item.seconds, None
         yield item
@@ -190,6 +201,10 @@ def _without_padding(
     # If sound goes on well past the stated end, it is the statement that is wrong.
     if end is not None and held and (getattr(held[0], "start", None) or 0) > end:
         end = None
+    # An edit list rounds the end to a millisecond or so. The last packet may have it exactly.
+    exact = getattr(held[-1], "stated_end", None) if held else None
+    if end is not None and exact is not None and abs(exact - end) < 0.002:
+        end = exact
     for item in held:
         if end is None or isinstance(item, Fault) or item.start is None:
             yield item

@@ -26,7 +26,8 @@ SIGNAL_SUFFIXES = frozenset((".npy", *TABLE_SUFFIXES))
 _OTHER_RECORDINGS = _suffixes("raw pcm gsm ul al vox m4p aax dss ds2 edf bdf")
 _RECORDING_MAGIC = re.compile(
     rb"(RIF[FX]|RF64|BW64)....(WAVE|AVI |QLCM)|riff\x2e\x91|FORM....(AIF[FC]|8SVX|16SV)|fLaC|OggS"
-    rb"|caff\0|\.snd|NIST_1A|ID3[\2-\4]|\xff[\xf1-\xf3\xf9-\xfb]|#!AMR|wvpk|MAC \x96|TTA1|ajkg"
+    rb"|caff\0|\.snd|NIST_1A|ID3[\2-\4]|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]|#!AMR|wvpk|MAC \x96"
+    rb"|TTA1|ajkg|tBaK|MPCK|DSD |Creative Voice|\x0b\x77|\x7f\xfe\x80\1|\x64\xa3[\1-\4]\0|2BIT"
     rb"|....ftyp(?!hei|mif1|avif|crx)|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|FLV\1|\.RMF|\0\0\1\xba"
     rb"|(G[\0-\x1f\x40-\x5f].{186}){2}G",
     re.S,

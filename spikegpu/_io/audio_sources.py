@@ -45,6 +45,9 @@ def read_with_libsndfile(source: Input, stretches: Stretches | None = None) -> S
             with soundfile.SoundFile(os.dup(file.fileno()) if on_disk else file) as sound:
                 if not 0 < sound.frames < 2**62:
                     raise Unreadable(NO_SAMPLES)
+                # It guesses an MP3's length, and stops early when it guesses low.
+                if sound.subtype.startswith("MPEG"):
+                    raise Unreadable("MPEG audio fails to decode")
                 yield Layout(sound.samplerate, sound.channels, sound.frames)
                 size = min(max(1, BLOCK_VALUES // sound.channels), sound.frames)
                 for _ in range(0, sound.frames, size):

@@ -1,10 +1,13 @@
 """How much of a recording lies where a bank is deaf."""
 
+import warnings
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import SpikeGPUWarning
 from .audio_sources import Block
 
 if TYPE_CHECKING:
@@ -13,11 +16,27 @@ if TYPE_CHECKING:
 # A frequency is outside the band when every kernel's response is this far below its own peak.
 # At -25 dB, a tone above the highest gammatone was lost even at half a spike a sample.
 DEAF_DB = -20.0
+# Losing this share of the energy holds the SNR to 13 dB.
+_MUCH = 0.05
 
 
 class OutOfBand(NamedTuple):
     share: float  # of the recording's energy
     description: str
+    is_slow: bool = False  # Most of it is an offset, or below the band.
+
+    def warn(self) -> None:
+        """If it is enough to matter."""
+        if self.share < _MUCH:
+            return
+        warnings.warn(
+            f"{self.share:.0%} of the energy lies outside the bank's band ({self.description}); "
+            "ordinary spike rates lose it, and no rate is sure to recover it"
+            + "; --bank signal codes offsets and slow drift too"
+            * self.is_slow,
+            SpikeGPUWarning,
+            stacklevel=2,
+        )
 
 
 class Spectrum:
@@ -27,8 +46,7 @@ class Spectrum:
         self.sample_rate, self.samples, self.silent = sample_rate, 0, True
         # Bins of 2 to 4 Hz tell a DC offset from the lowest notes.
         self._hop = max(2 ** (sample_rate // 8).bit_length(), 64)
-        # Half-overlapping sine windows weigh every sample equally.
-        self._window = np.sin(np.pi * (np.arange(2 * self._hop) + 0.5) / (2 * self._hop))
+        self._window = _sine_window(2 * self._hop)
         self._held = np.zeros((channels, self._hop))
         self._energy = np.zeros(self._hop + 1)
 
@@ -50,7 +68,7 @@ class Spectrum:
     def outside(self, bank: "KernelBank") -> OutOfBand:
         """The energy that the bank's measured response does not reach, and where it is."""
         energy = self._energy + self._frame(self._held) + self._frame(self._held[:, self._hop :])
-        heard = _heard(bank, 2 * self._hop)
+        heard = bank._cached(("heard", self._hop), lambda: _heard(bank, 2 * self._hop))
         total = energy.sum()
         if not 0 < total < np.inf:
             return OutOfBand(0.0, "")
@@ -66,7 +84,14 @@ class Spectrum:
         }
         shares = {place: lost[bins].sum() for place, bins in places.items()}
         named = [f"{share:.0%} {place}" for place, share in shares.items() if share >= 0.01]
-        return OutOfBand(float(lost.sum()), ", ".join(named))
+        is_slow = 2 * lost[offset | (hertz < low)].sum() > lost.sum()
+        return OutOfBand(float(lost.sum()), ", ".join(named), bool(is_slow))
+
+
+@lru_cache(maxsize=4)
+def _sine_window(size: int) -> NDArray[np.float64]:
+    """Overlapping by half, these weigh every sample equally."""
+    return np.sin(np.pi * (np.arange(size) + 0.5) / size)
 
 
 def _heard(bank: "KernelBank", size: int) -> NDArray[np.bool_]:

@@ -178,6 +178,31 @@ def _flac(file: BinaryIO, size: int) -> Outline:
         file.seek(position)
         found = _FLAC_START.finditer(file.read(2**20 + 7))
         starts += [position + match.start() for match in found if position + match.start()]
+    return _joined(starts, size)
+
+
+def _mp3(file: BinaryIO, size: int) -> Outline:
+    """Likewise, since the first one's Xing header would be taken for that of them all."""
+    starts = [0]
+    while True:
+        file.seek(start := starts[-1])
+        if (tag := file.read(10)).startswith(b"ID3"):
+            start += 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
+        file.seek(start)
+        if not (
+            xing := re.search(rb"(?:Xing|Info)\0\0\0[\3\7\x0f]....(....)", file.read(64), re.S)
+        ):
+            break
+        file.seek(end := start + max(int.from_bytes(xing[1]), 1))
+        if not (
+            following := re.match(rb"(TAG.{125})?(?=ID3|\xff[\xe0-\xff])", file.read(131), re.S)
+        ):
+            break
+        starts.append(end + following.end())
+    return _joined(starts, size)
+
+
+def _joined(starts: list[int], size: int) -> Outline:
     if len(starts) == 1:
         return Outline()
     return Outline(tuple(Part([range(*ends)]) for ends in pairwise([*starts, size])))
@@ -200,6 +225,7 @@ _CONTAINERS: dict[bytes, Callable[[BinaryIO, int], Outline]] = {
     rb"Creative Voice File": _voc,
     rb"G[\0-\x1f\x40].{186}(G.{187}){2}G": _transport_stream,
     rb"fLaC": _flac,
+    rb"ID3|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]": _mp3,
     rb"OggS": ogg_outline,
 }
 

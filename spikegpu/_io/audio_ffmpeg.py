@@ -51,7 +51,7 @@ def read_with_ffmpeg(source: Input, stretches: Stretches | None = None) -> Sourc
     import av
 
     options: dict[str, Any] = {
-        "options": {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
+        "container_options": {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
     }
     # Older versions refuse a file whose tags are not UTF-8; newer ones have no such argument.
     if int(av.__version__.split(".")[0]) < 19:
@@ -106,7 +106,8 @@ def _read(container: Any) -> Source:
             yield other_format(item.sample_rate, len(item.block), item.seconds)
     if layout is None:
         failed = (Unreadable(f.detail, f.kind) for f in faults if f.kind is not Kind.TRACKS)
-        raise next(failed, Unreadable(NO_SAMPLES))
+        is_cut = kind in _COUNTED and stream.duration
+        raise next(failed, Unreadable("it ends inside its first packet" if is_cut else NO_SAMPLES))
 
 
 def other_format(sample_rate: int, channels: int, seconds: float) -> Fault:

@@ -9,9 +9,14 @@ from .._errors import InputError
 from .cosines import lean_bank
 from .gammatone import gammatone_bank
 from .kernels import KernelBank
+from .signal_bank import signal_bank
 
 # Stored files name these kinds, so what a kind builds from given arguments must never change.
-_MAKERS: dict[str, Callable[..., KernelBank]] = {"gammatone": gammatone_bank, "lean": lean_bank}
+_MAKERS: dict[str, Callable[..., KernelBank]] = {
+    "gammatone": gammatone_bank,
+    "lean": lean_bank,
+    "signal": signal_bank,
+}
 
 
 def bank_from_recipe(recipe: dict[str, Any], sample_rate: int) -> KernelBank:

@@ -28,7 +28,7 @@ def encode_recording(
     rate: float | None = None,
     snr: float | None = None,
     compact: bool = False,
-    bank: KernelBank | None = None,
+    bank: KernelBank | str | None = None,
     device: Device | None = None,
     progress: Progress | None = None,
     **options: Any,

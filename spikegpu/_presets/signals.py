@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._codec.batch import as_batch
 from .._codec.decoder import Decoded, decode_rows
 from .._codec.encoder import scan_responses
 from .._codec.responses import Responses, convolve
-from .._codec.streaming import StreamDecoder, StreamEncoder
+from .._codec.streaming import LAG, StreamDecoder, StreamEncoder
 from .._errors import CostLimitError, InputError
 from .._model.kernels import KernelBank
 from .._model.samples import excerpt
@@ -47,6 +48,8 @@ class Signal(Protocol):
     @property
     def levels(self) -> Levels: ...
 
+    def with_bank(self, bank: KernelBank) -> "Signal": ...
+
     def segments(self) -> Iterator[Segment]: ...
 
     def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
@@ -71,6 +74,10 @@ class Clips:
         audio, lengths = self._responses.audio, self.lengths
         peaks = self._responses.peaks().cpu().numpy()
         return Levels(peaks, row_sums(audio**2, lengths), row_sums(audio, lengths), lengths)
+
+    def with_bank(self, bank: KernelBank) -> "Clips":
+        audio = self._responses.audio[:, : max(self.lengths)]
+        return Clips(Responses(audio, bank, lengths=self.lengths), self._scan)
 
     def segments(self) -> Iterator[Segment]:
         audio = self._responses.audio
@@ -118,6 +125,9 @@ class Recording:
             sums += row_sums(audio, self.lengths)
         return Levels(peaks, energies, sums, self.lengths)
 
+    def with_bank(self, bank: KernelBank) -> "Recording":
+        return Recording(self._read, self.lengths, bank, self.device, self._progress)
+
     def segments(self, stage: str = "encoding") -> Iterator[Segment]:
         longest, total = max(self.bank.lengths), self.lengths[0]
         # With its look-ahead of two kernel lengths, a segment fills whole tiles.
@@ -161,8 +171,11 @@ class Recording:
 
 
 def decode_pieces(pieces: Iterable[Spikes]) -> Iterator[Tensor]:
-    decoder = StreamDecoder(hop=_FILE_HOP)
-    for piece in pieces:
+    first = next(pieces := iter(pieces))
+    # At a low sample rate, a kernel can outlast the usual lag.
+    ring = max(first.bank.lengths) / first.sample_rate
+    decoder = StreamDecoder(LAG, _FILE_HOP) if ring <= LAG else StreamDecoder(2 * ring, 16 * ring)
+    for piece in chain([first], pieces):
         if (block := decoder.push(piece)).numel():
             yield block
     if (block := decoder.flush()).numel():

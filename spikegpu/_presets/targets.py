@@ -9,14 +9,17 @@ import numpy as np
 from torch import Tensor
 
 from .._backends.devices import Device
-from .._checks import positive
+from .._checks import one_of, positive, whole
 from .._codec.batch import Audio
 from .._codec.encoder import MAX_RATE
 from .._codec.responses import Responses
 from .._errors import CostLimitError, InputError, TargetWarning
 from .._model.kernels import KernelBank
+from .._model.recipes import bank_from_recipe
 from .._model.rounding import MAX_FINENESS, time_steps
+from .._model.signal_bank import is_signal_bank
 from .._model.spikes import Spikes
+from .drift import family_for
 from .family import HIGHEST_RATE, Family, Target
 from .presets import family_of, preset_bank
 from .search import Trial, solve
@@ -56,7 +59,7 @@ def encode_preset(
     rate: float | None = None,
     snr: float | None = None,
     compact: bool = False,
-    bank: KernelBank | None = None,
+    bank: KernelBank | str | None = None,
     lengths: Sequence[int] | Tensor | None = None,
     device: Device | None = None,
 ) -> Spikes:
@@ -71,7 +74,8 @@ def encode_preset(
         rate: spikes per sample, met to within 3%.
         snr: in dB; the leanest code found that decodes to at least this.
         compact: round the times, so that `save_spikes` needs far fewer bits. `snr` still holds.
-        bank: replaces the preset's kernels.
+        bank: replaces the preset's kernels. "signal" is a bank that also codes offsets and slow
+            drift, for signals that are not sound.
     """
     target = checked_target(preset, rate, snr)
     responses = Responses(
@@ -95,9 +99,12 @@ def checked_target(preset: str, rate: float | None, snr: float | None) -> Target
     return default if rate is None and snr is None else Target(rate, snr)
 
 
-def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | None) -> KernelBank:
+def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | str | None) -> KernelBank:
     if bank is None:
         return preset_bank(preset, sample_rate)
+    if isinstance(bank, str):
+        kind = one_of("a bank's name", bank, ("signal",))
+        return bank_from_recipe({"kind": kind}, whole("sample_rate", sample_rate))
     if isinstance(bank, KernelBank) and bank.sample_rate != sample_rate:
         raise InputError(
             f"the bank is for {bank.sample_rate} Hz, but the audio is {sample_rate} Hz"
@@ -111,7 +118,7 @@ def find_code(
     """`options` are the preset's own."""
 
     def make(steps: Steps) -> Family:
-        return family_of(preset)(signal, steps, [target], **options)
+        return family_for(preset, signal.bank)(signal, steps, [target], **options)
 
     code = _search(signal, make(None), target)
     return _rounded(signal, make, target, code) if compact else code
@@ -123,8 +130,8 @@ def find_codes(
     """`find_code` for each target, with one convolution and one family for all."""
     if signal.is_long:
         return (find_code(signal, preset, target, **options) for target in targets)
-    family = family_of(preset)(signal, None, targets, **options)
-    return (_meet(signal, family, target) for target in targets)
+    family = family_for(preset, signal.bank)(signal, None, targets, **options)
+    return (_search(signal, family, target) for target in targets)
 
 
 def _search(signal: Signal, family: Family, target: Target) -> Code:
@@ -159,7 +166,7 @@ def _meet(signal: Signal, family: Family, target: Target) -> Code:
         family.knob(row, target) if signal.levels.energies[row] else None for row in range(rows)
     ]
     trials = solve(knobs, measure, _SNR_WINDOW if target.rate is None else _RATE_WINDOW)
-    best, misses = zip(*(_verdict(tried, target) for tried in trials), strict=True)
+    best, misses = zip(*(_verdict(tried, target, signal.bank) for tried in trials), strict=True)
     return Code(family, list(best), list(misses))
 
 
@@ -173,7 +180,9 @@ def _within_rate(pieces: Iterator[Spikes], signal: Signal) -> Iterator[Spikes]:
         yield piece
 
 
-def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | None]:
+def _verdict(
+    trials: list[Trial], target: Target, bank: KernelBank
+) -> tuple[float | None, str | None]:
     """The knob to use, and why it misses the target if it does."""
     wanted = f"{target.snr:g} dB" if target.rate is None else f"a rate of {target.rate:g}"
     if not trials:  # Silence is coded exactly, by no spikes.
@@ -205,6 +214,8 @@ def _verdict(trials: list[Trial], target: Target) -> tuple[float | None, str | N
     if len(measured) < len(trials) and excess < 0:
         why = "more spikes would pass the cost limit"
         why += "; much of the energy may lie where the kernels do not reach" * (not target.rate)
+    if target.snr is not None and not is_signal_bank(bank):
+        why += '. For an offset or slow drift, use bank="signal" (--bank signal, kernels=signal)'
     return knob, f"{wanted} is out of reach (reached {reached}): {why}"
 
 

@@ -30,7 +30,7 @@ def muxed(audio, container, codec, sample_rate=48_000, *, video=0, tracks=1, dro
         streams = [output.add_stream(codec, rate=sample_rate, layout=layout) for _ in range(tracks)]
         packets = _pictures(output, video) if video else []
         for stream in streams:
-            stream.bit_rate = 64_000
+            stream.codec_context.bit_rate = 64_000
             frame = av.AudioFrame.from_ndarray(audio.astype(np.float32), "fltp", layout)
             frame.sample_rate, frame.pts, frame.time_base = sample_rate, 0, Fraction(1, sample_rate)
             coded = stream.encode(frame) + stream.encode(None)

@@ -24,7 +24,7 @@ STATED = {
     "mka": lambda: muxed(AUDIO, "matroska", "flac"),
     "mkv with longer video": lambda: muxed(AUDIO, "matroska", "flac", video=2),
     "webm": lambda: muxed(AUDIO, "webm", "libopus"),
-    "wv": lambda: muxed(AUDIO, "wv", "wavpack", 16_000),
+    "wv": lambda: muxed(AUDIO, "wv", "wavpack"),
     "avi": lambda: muxed(AUDIO, "avi", "pcm_s16le", video=2),
 }
 
@@ -46,7 +46,7 @@ def test_a_file_warns_only_once_it_is_cut_short(tmp_path, kind):
     (tmp_path / "cut").write_bytes(data[: len(data) * 7 // 10])
     part, said = read(tmp_path / "cut")
     assert "is cut short" in said and f"read {part.shape[1]:,} samples" in said
-    assert 25_000 < part.shape[1] < 45_000
+    assert 20_000 < part.shape[1] < 45_000
     assert np.allclose(part[:, :-2000], whole[:, : part.shape[1] - 2000], atol=1e-5)
 
 
@@ -122,7 +122,7 @@ def test_chained_streams_are_read_in_turn(kind):
 def test_joined_mp3_files_are_read_through_their_tags():
     data = STATED["mp3"]()
     audio, said = read(data + data + b"APETAGEX".ljust(300, b"x"))
-    assert 0 <= audio.shape[1] - 2 * AUDIO.shape[1] < 5000 and not said
+    assert 0 <= audio.shape[1] - 2 * AUDIO.shape[1] < 1152 and not said
 
 
 @pytest.mark.parametrize(

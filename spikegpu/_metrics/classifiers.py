@@ -15,9 +15,6 @@ from .._errors import InputError
 # Raise it when a classifier or its training changes, so that stored models and rows are redone.
 VERSION = 1
 _SPAN, _STEP = 0.05, 0.02
-_WIDTH = 5
-_STRIDES = (2, 2, 1)
-_CHANNELS = (48, 48, 64, 64)
 # The share of a neuron's potential that is left after one step.
 _DECAY = 0.5
 
@@ -27,41 +24,49 @@ class CNN(nn.Module):
 
     def __init__(self, n_units: int, n_classes: int, bin_seconds: float = 0.01) -> None:
         super().__init__()
-        layers = _convolutions(n_units, bin_seconds)
-        self.layers = nn.Sequential(*(nn.Sequential(*pair, nn.ReLU(True)) for pair in layers))
-        self.readout = nn.Linear(_CHANNELS[-1], n_classes)
+        shapes = [
+            (n_units, 48, *_first(bin_seconds)),
+            (48, 48, 5, 2),
+            (48, 64, 5, 2),
+            (64, 64, 5, 1),
+        ]
+        self.layers = nn.Sequential(*(_layer(*shape, nn.ReLU(inplace=True)) for shape in shapes))
+        self.readout = nn.Linear(64, n_classes)
 
     def forward(self, bins: Tensor) -> Tensor:
         return self.readout(self.layers(_as_image(bins)).amax((2, 3)))
 
 
 class SNN(nn.Module):
-    """The CNN with leaky integrate-and-fire neurons in place of its rectifiers.
+    """Two layers of leaky integrate-and-fire neurons, and each class's greatest input over time.
 
     A convolution over time is a set of synapses with delays, and batch norm folds into their
-    weights. Only spikes pass between layers. A class's score is a weighted sum of the last
-    layer's spike counts.
+    weights, so only spikes pass between layers. More layers did worse on validation clips.
     """
 
     def __init__(self, n_units: int, n_classes: int, bin_seconds: float = 0.01) -> None:
         super().__init__()
-        layers = _convolutions(n_units, bin_seconds)
-        self.layers = nn.Sequential(*(nn.Sequential(*pair, Neurons()) for pair in layers))
-        self.readout = nn.Linear(_CHANNELS[-1], n_classes)
+        shapes = [(n_units, 64, *_first(bin_seconds)), (64, 96, 7, 3)]
+        self.layers = nn.Sequential(*(_layer(*shape, Neurons(0.3), gain=0.6) for shape in shapes))
+        self.readout = nn.Conv2d(96, n_classes, (1, 7), padding=(0, 3))
 
     def forward(self, bins: Tensor) -> Tensor:
-        spikes = self.layers(_as_image(bins))[:, :, 0].transpose(1, 2)
-        return self.readout(spikes).sum(1)
+        return self.readout(self.layers(_as_image(bins))).amax((2, 3))
 
 
 CLASSIFIERS = {"cnn": CNN, "snn": SNN}
 
 
 class Neurons(nn.Module):
-    """A layer of snnTorch's `Leaky` neurons, run over all of time: [clips, neurons, 1, steps]."""
+    """A layer of snnTorch's `Leaky` neurons, run over all of time: [clips, neurons, 1, steps].
 
-    def __init__(self) -> None:
+    Args:
+        noise: added to the currents in training only, in thresholds, against overfitting.
+    """
+
+    def __init__(self, noise: float = 0.0) -> None:
         super().__init__()
+        self.noise = noise
         snntorch = import_snntorch()
         self.leaky = snntorch.Leaky(beta=_DECAY)
         # snnTorch lists every neuron ever made, which would keep each trained model's state alive.
@@ -69,8 +74,11 @@ class Neurons(nn.Module):
 
     def forward(self, currents: Tensor) -> Tensor:
         currents = currents[:, :, 0].permute(2, 0, 1).contiguous()
-        spikes = _Unrolled.apply(currents) if self.training else self.stepped(currents)
-        return _as_image(spikes)
+        if not self.training:
+            return _as_image(self.stepped(currents))
+        return _as_image(
+            _Unrolled.apply(currents.add(torch.randn_like(currents), alpha=self.noise))
+        )
 
     def stepped(self, currents: Tensor) -> Tensor:
         """The definition, which every reported score comes from: [steps, clips, neurons]."""
@@ -114,17 +122,18 @@ def import_snntorch() -> Any:
     return snntorch
 
 
-def _convolutions(n_units: int, bin_seconds: float) -> list[tuple[nn.Module, nn.Module]]:
-    widths = (math.ceil(_SPAN / bin_seconds - 1e-6), *(_WIDTH for _ in _STRIDES))
-    strides = (max(1, round(_STEP / bin_seconds)), *_STRIDES)
-    shapes = zip((n_units, *_CHANNELS), _CHANNELS, widths, strides, strict=False)
-    return [
-        (
-            nn.Conv2d(inputs, outputs, (1, width), (1, stride), (0, width // 2), bias=False),
-            nn.BatchNorm2d(outputs),
-        )
-        for inputs, outputs, width, stride in shapes
-    ]
+def _first(bin_seconds: float) -> tuple[int, int]:
+    """The first layer's width and stride, in bins."""
+    return math.ceil(_SPAN / bin_seconds - 1e-6), max(1, round(_STEP / bin_seconds))
+
+
+def _layer(
+    inputs: int, outputs: int, width: int, stride: int, cells: nn.Module, gain: float = 1.0
+) -> nn.Module:
+    synapses = nn.Conv2d(inputs, outputs, (1, width), (1, stride), (0, width // 2), bias=False)
+    norm = nn.BatchNorm2d(outputs)
+    nn.init.constant_(norm.weight, gain)
+    return nn.Sequential(synapses, norm, cells)
 
 
 def _as_image(bins: Tensor) -> Tensor:

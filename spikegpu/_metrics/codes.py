@@ -110,7 +110,6 @@ class Codes:
         self._parts = np.repeat(np.arange(len(parts)), [len(clips) for _, clips in parts])
         self.labels = np.array([clip.label for clip in self.clips], np.int64)
         self.coded = np.array([not clip.failure for clip in self.clips])
-        self.seconds = sum(clip.seconds for clip in self.clips)
         self.longest = max((clip.seconds for clip in self.clips), default=0.0)
 
     def __len__(self) -> int:

@@ -30,11 +30,19 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read a sweep's table: one row for each clip and setting, failed ones included.
 
     Args:
-        path: the `out` folder of a finished, running or killed sweep, or a `results.csv`.
+        path: the `out` folder of a finished, running or killed sweep, or a `results.csv`. The
+            folder of `task=classify` gives its table of accuracies, as `out/accuracy` always does.
     """
+    from .accuracy_table import FOLDER, load_accuracy
+
     path = Path(path).expanduser()
+    if path.name == FOLDER and (path.parent / MARKER).is_file() and not (path / MARKER).exists():
+        check_format(path.parent)
+        return load_accuracy(path.parent)
     if (path / MARKER).is_file():
         check_format(path)
+        if (path / FOLDER / "rows").is_dir() and not (path / "rows").is_dir():
+            return load_accuracy(path)
         return tabulate(current_records(path))
     if path.is_dir() and not (path / "results.csv").is_file():
         raise InputError(f"{path} holds no results: it has neither {MARKER} nor results.csv")

@@ -4,6 +4,7 @@ A task is one module here, which sets `TASK` to a subclass of `Task`, and a conf
 `conf/task` or `conf/experiment` that sets `task.name` to the module and lists the fields.
 """
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -55,6 +56,12 @@ class Context:
         if self.plan.kernels[1:]:
             raise InputError("this task takes no lists under kernels")
         return self.plan.kernels[0]
+
+    @property
+    def bar_options(self) -> dict[str, Any]:
+        """For tqdm: nothing for quick work, few lines in a log, and no bars over each other."""
+        interval = 0.2 if sys.stderr.isatty() else 10
+        return {"delay": 1, "mininterval": interval, "disable": self.side_by_side > 1}
 
     def clips(self, data: Data | None = None) -> Iterator[Clip]:
         """Read the clips afresh, in their seeded order, and warn of those that cannot be read."""

@@ -1,0 +1,135 @@
+"""`task=classify`: how well fixed classifiers do on each setting's spikes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from filelock import FileLock
+
+from ..._checks import finite, one_of, positive, whole
+from ..._errors import InputError
+from ..._metrics.classifiers import CLASSIFIERS, import_snntorch
+from ..accuracy_table import accuracy_records, summary, tabulate
+from ..fingerprint import fingerprint
+from ..locate import locate, name_of
+from ..schema import expand, single
+from ..store import Record
+from ..table_file import write_table
+from . import Context, Task
+from ._splits import CLEAN, Condition
+from ._trials import Reader, Trials
+
+_LISTS = ("classifier", "bin_ms", "noise_db", "level_db")
+
+
+@dataclass(frozen=True)
+class _Keys(Task):
+    """One value for each key; conf/task/classify.yaml explains them."""
+
+    classifier: str = "cnn"
+    bin_ms: float = 10.0
+    seeds: int = 3
+    epochs: int = 30
+    batch: int = 64
+    split: str = "test"
+    noise_db: float | None = None
+    level_db: float | None = None
+    max_failures: int = 0
+    spike_budget: float | None = None
+    cache: str | None = None
+
+    def check(self) -> None:
+        microseconds = 1000 * positive("bin_ms", self.bin_ms)
+        if not 1 <= microseconds <= 1e9 or not math.isclose(microseconds, round(microseconds)):
+            raise InputError(f"bin_ms must be a multiple of 0.001 up to 1e6, got {self.bin_ms}")
+        whole("seeds", self.seeds)
+        whole("epochs", self.epochs)
+        whole("batch", self.batch, 3)
+        whole("max_failures", self.max_failures, 0)
+        one_of("split", self.split, ("test", "validation"))
+        for key in ("noise_db", "level_db"):
+            if (value := getattr(self, key)) is not None and abs(finite(key, value)) > 200:
+                raise InputError(f"{key} must be from -200 to 200, got {value:g}")
+        if self.spike_budget is not None:
+            positive("spike_budget", self.spike_budget)
+
+
+@dataclass(frozen=True)
+class Classify(_Keys):
+    """The keys that take lists are spelled out in `readers` and `conditions`."""
+
+    readers: tuple[Reader, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+
+    @classmethod
+    def make(cls, values: Mapping[str, Any]) -> Self:
+        given = {key: v for key, v in values.items() if v != [] or not key.endswith("_db")}
+        keys = single("task", _Keys, {k: v for k, v in given.items() if k not in _LISTS})
+        classifiers, widths, noises, levels = (
+            [getattr(point, key) for point in expand("task", _Keys, {key: given[key]})]
+            if key in given
+            else [getattr(keys, key)]
+            for key in _LISTS
+        )
+        built = [_classifier(name) for name in classifiers]
+        if len({name for name, _, _ in built}) < len(built):
+            names = ", ".join(name for name, _, _ in built)
+            raise InputError(f"task.classifier: each needs a name of its own, got {names}")
+        changed = [Condition(noise_db=snr) for snr in noises]
+        changed += [Condition(level_db=gain) for gain in levels if gain]
+        return cls(
+            **{each.name: getattr(keys, each.name) for each in fields(keys)},
+            readers=tuple(Reader(*each, width) for each in built for width in widths),
+            conditions=tuple(dict.fromkeys([CLEAN, *changed])),
+        )
+
+    def run(self, context: Context) -> float:
+        """The objective is the best validation accuracy; no test clip has a part in it."""
+        for data in context.plan.data:
+            if getattr(data, "split", None) is not None:
+                raise InputError("task=classify uses each split; set task.split, not data.split")
+            if data.shards > 1:
+                raise InputError("task=classify cannot train on a shard; leave data.shards at 1")
+        results = [row for data in context.plan.data for row in Trials(self, context, data).run()]
+        return max(map(self._objective, results))
+
+    def close(self, out: Path, prefix: str = "") -> pd.DataFrame | None:
+        from ...figures._accuracy import accuracy_vs_spikes
+
+        if not (ours := accuracy_records(out, prefix)):
+            return None
+        # Of two commands on one folder, the one that writes last has then also read last.
+        with FileLock(out / ".lock"):
+            table = tabulate(accuracy_records(out))
+            write_table(table, out / "accuracy.csv")
+            accuracy_vs_spikes(table, out / "accuracy_vs_spikes")
+        files = "accuracy.csv, accuracy_vs_spikes.png, accuracy_vs_spikes.pdf"
+        print(f"{summary(table, ours)}\nResults in {out}: {files}", flush=True)
+        table.attrs["succeeded"] = sum(record["result"]["status"] == "ok" for _, record in ours)
+        return table
+
+    def _objective(self, result: Record) -> float:
+        spent, budget = result.get("validation_spikes_per_second", 0), self.spike_budget
+        share = budget / spent if budget and spent > budget else 1.0
+        return result.get("validation_accuracy", 0.0) * share
+
+
+def _classifier(name: str) -> tuple[str, Any, str]:
+    """Its name in the table, what builds it, and its fingerprint."""
+    if name == "snn":
+        import_snntorch()
+    if name in CLASSIFIERS:
+        return name, CLASSIFIERS[name], name
+    if name.isidentifier():
+        raise InputError(
+            f"task.classifier must be {', '.join(CLASSIFIERS)} or an import path such as "
+            f"my_file.MyNetwork; got {name!r}"
+        )
+    builder = locate(name)
+    return name_of(builder), builder, fingerprint(builder)
+
+
+TASK = Classify

@@ -1,0 +1,131 @@
+"""Accuracy against spikes a second, from the table of `task=classify`."""
+
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._errors import InputError
+from ._rate import _label, _require, setting_columns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Rows that agree in these differ only in their code, and so can be compared.
+COMPARABLE = ("dataset", "split", "classifier", "bin_ms", "epochs", "batch")
+_TITLES = {"classifier": "{}", "bin_ms": "{:g} ms bins", "epochs": "{} epochs", "batch": "batch {}"}
+_MARKERS = "osD^vPX<>*"
+_MOST_COLUMNS = 3
+
+
+def accuracy_vs_spikes(
+    table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, condition: str = "clean"
+) -> "Figure":
+    """A curve for each method, in a panel for each classifier, bin width and data set.
+
+    A curve joins the settings on the validation split's front; other settings are hollow. A dense
+    code is a level line. Rows of the validation split are drawn only if there are no test rows.
+
+    Args:
+        condition: a value of that column, such as "noise 10 dB".
+    """
+    from ._style import new_figure, palette, save, style
+
+    _require(table, *COMPARABLE, "condition", "accuracy", "spikes_per_second", "on_front")
+    if len(table) and condition not in set(table["condition"]):
+        known = ", ".join(table["condition"].unique())
+        raise InputError(f"the table has no condition {condition!r}; it has {known}")
+    rows = table[(table["status"] == "ok") & (table["condition"] == condition)]
+    split = "test" if (rows["split"] == "test").any() else "validation"
+    rows = rows[rows["split"] == split]
+    panels = [panel for _, panel in rows.groupby(list(COMPARABLE))]
+    methods = sorted(rows["method"].unique())
+    colours = dict(zip(methods, palette(len(methods)), strict=True))
+    across = min(max(1, len(panels)), _MOST_COLUMNS)
+    down = math.ceil(max(1, len(panels)) / across)
+    with style():
+        figure = new_figure(2.6 + 4.4 * across, 0.8 + 3.6 * down)
+        grid = figure.subplots(down, across, sharey=True, squeeze=False)
+        handles: dict[str, Any] = {}
+        for axes, panel in zip(grid.flat, panels, strict=False):
+            for method, runs in panel.groupby("method"):
+                marker = _MARKERS[methods.index(method) % len(_MARKERS)]
+                handles |= _draw(axes, runs, colours[method], marker)
+            _dress(axes, panel, rows)
+        for axes in grid.flat[max(1, len(panels)) :]:
+            axes.set_visible(False)
+        for axes in grid[:, 0]:
+            axes.set_ylabel(f"{split.capitalize()} accuracy (%)")
+        title = "Mean over seeds, with 95% intervals" if panels else "No row succeeded"
+        figure.suptitle(title if condition == "clean" else f"{title}; {condition}")
+        if handles:
+            figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+def setting_labels(table: pd.DataFrame) -> pd.Series:
+    """Each row's method, with the values that tell it from that method's other settings."""
+    labels = pd.Series("", index=table.index, dtype=str)
+    for _, rows in table.groupby("method"):
+        varying = [name for name in setting_columns(rows) if rows[name].nunique(dropna=False) > 1]
+        for _, same in rows.groupby("setting"):
+            labels[same.index] = _label(same, ["method", *varying])
+    return labels
+
+
+def _draw(axes: "Axes", runs: pd.DataFrame, colour: Any, marker: str) -> dict[str, Any]:
+    """One method. Returns its entry in the legend."""
+    name = runs["method"].iloc[0]
+    # Without a validation split nothing is preferred, least of all by its test accuracy.
+    front = runs["on_front"].astype(bool) | runs["validation_accuracy"].isna()
+    if runs["spikes_per_second"].isna().all():
+        chosen = runs[runs["chosen"].astype(bool) | runs["validation_accuracy"].isna()]
+        for row in (chosen if len(chosen) else runs).itertuples():
+            line = axes.axhline(100 * row.accuracy, color=colour, linestyle="--")
+            if row.accuracy_low <= row.accuracy_high:
+                ends = (100 * row.accuracy_low, 100 * row.accuracy_high)
+                axes.axhspan(*ends, color=colour, alpha=0.15, linewidth=0)
+        return {f"{name} (not spikes)": line}
+    entry = {}
+    for joined in (False, True):
+        points = runs[(front == joined) & (runs["spikes_per_second"] > 0)]
+        if points.empty:
+            continue
+        points = points.sort_values("spikes_per_second")
+        mean, low, high = (100 * points[f"accuracy{end}"] for end in ("", "_low", "_high"))
+        entry[name] = axes.errorbar(
+            points["spikes_per_second"],
+            mean,
+            [(mean - low).fillna(0).clip(lower=0), (high - mean).fillna(0).clip(lower=0)],
+            color=colour,
+            marker=marker,
+            markerfacecolor=colour if joined else "white",
+            linestyle="-" if joined else "none",
+            alpha=1 if joined else 0.55,
+            elinewidth=1,
+        )
+    return entry
+
+
+def _dress(axes: "Axes", panel: pd.DataFrame, everything: pd.DataFrame) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    first = panel.iloc[0]
+    always = ("classifier", "bin_ms")
+    shown = [name for name in _TITLES if name in always or everything[name].nunique() > 1]
+    title = ", ".join(_TITLES[name].format(first[name]) for name in shown)
+    if everything["dataset"].nunique() > 1:
+        title += (
+            f"\n{first['data']} {first['dataset'][:6]}, {first['train_clips']:,.0f} to train on"
+        )
+    spent = panel["spikes_per_second"][panel["spikes_per_second"] > 0]
+    least, most = (spent.min(), spent.max()) if len(spent) else (100, 1000)
+    axes.set(title=title, xlabel="Input spikes a second", xscale="log")
+    axes.set_xlim(least / 1.6, most * 1.6)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most / least < 100 else (1,)))
+    axes.xaxis.set_major_formatter("{x:,g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,68 @@
+import math
+
+import pytest
+import torch
+from scipy import stats
+
+from spikegpu import InputError
+from spikegpu._metrics.classifiers import CLASSIFIERS, Neurons
+from spikegpu._metrics.codes import Codes
+from spikegpu._metrics.training import Trainer, interval
+
+from .test_codes import CPU, store
+
+pytest.importorskip("snntorch")
+
+
+@pytest.fixture
+def codes(tmp_path):
+    """Two classes with the same spikes on each unit, told apart only by their order."""
+    times = torch.linspace(0.1, 0.3, 40, dtype=torch.float64)
+    rising = torch.arange(40) // 20
+    clips = [(times + n / 1000, 1 - rising if n % 2 else rising) for n in range(17)]
+    return Codes([store(tmp_path / "a", clips, seconds=0.4)])
+
+
+def test_training_has_the_spikes_and_gradients_of_snntorch():
+    torch.manual_seed(0)
+    currents = (2 * torch.randn(4, 5, 1, 30, dtype=torch.float64)).requires_grad_()
+    neurons, weights = Neurons(), torch.randn_like(currents)
+    fast, defined = neurons.train()(currents), neurons.eval()(currents)
+    assert torch.equal(fast, defined.double()) and 0.1 < fast.mean() < 0.5
+    gradients = [torch.autograd.grad((s * weights).sum(), currents)[0] for s in (fast, defined)]
+    torch.testing.assert_close(*gradients, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", CLASSIFIERS)
+@pytest.mark.parametrize("bin_seconds", [0.001, 0.02])
+def test_both_learn_an_order_in_time_a_batch_at_a_time(codes, name, bin_seconds, monkeypatch):
+    held, bins = [], codes.bins
+    monkeypatch.setattr(codes, "bins", lambda rows, *a: held.append(len(rows)) or bins(rows, *a))
+    trainer = Trainer(CLASSIFIERS[name], codes.layout(bin_seconds), 2, CPU, epochs=12, batch=8)
+    assert trainer.score(trainer.train(codes, 0), codes)["accuracy"] == 1
+    assert max(held) <= 8
+
+
+@pytest.mark.parametrize("name", CLASSIFIERS)
+def test_the_seed_alone_decides_the_model(codes, name):
+    trainer = Trainer(CLASSIFIERS[name], codes.layout(0.01), 2, CPU, epochs=1)
+    before = torch.get_rng_state()
+    first, again, other = (trainer.train(codes, seed).readout.weight for seed in (0, 0, 1))
+    assert torch.equal(first, again) and not torch.equal(first, other)
+    assert torch.equal(before, torch.get_rng_state())
+
+
+def test_a_diverging_classifier_is_an_error(codes):
+    class Diverging(torch.nn.Linear):
+        def forward(self, bins):
+            return super().forward(bins).sum(0) * math.inf
+
+    with pytest.raises(InputError, match="loss is not finite"):
+        Trainer(Diverging, codes.layout(0.01), 2, CPU).train(codes, 0)
+
+
+def test_the_interval_is_students():
+    values = [0.90, 0.92, 0.93]
+    expected = stats.ttest_1samp(values, 0).confidence_interval(0.95)
+    assert interval(values) == pytest.approx(tuple(expected))
+    assert all(map(math.isnan, interval([0.9])))

@@ -187,7 +187,7 @@ def test_a_failed_clip_fails_its_row_unless_allowed():
     clean, loud = classify({"task.level_db": 20}, method=fussy).itertuples()
     assert clean.status == "ok" and "AssertionError: out of range" in loud.error
     soundfile.write("in/low_test_0.wav", np.zeros(800), RATE)
-    assert "test clip low_test_0.wav: Assert" in classify(method=fussy, out="silent")["error"][0]
+    assert "test clip low_test_0: Assert" in classify(method=fussy, out="silent")["error"][0]
     row = classify({"task.max_failures": 1}, method=fussy, out="silent").iloc[0]
     assert (row["failed_clips"], row["accuracy"]) == (1, pytest.approx(8 / 9))
 

@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING
 
 from .._data.options import Options
 from .._errors import InputError, SpikeGPUWarning
-from .._io.audio import AUDIO_SUFFIXES, AudioFile
+from .._io.audio import AudioFile
+from .._io.audio_search import AUDIO_SUFFIXES
+from .._io.band import _MUCH as MUCH
 from .._io.band import Spectrum
 from .._io.bank_file import load_bank
 from .._io.spike_file import SPIKE_SUFFIX, SpikeFile, write_pieces
 from .info import facts, one_line
-from .jobs import BaseCommand, Job, Report
+from .jobs import BaseCommand, Job, Report, plural
 from .parser import PRESET_OPTIONS
-from .progress import AudioProgress
+from .progress import AudioProgress, say
 
 if TYPE_CHECKING:
     import torch
@@ -26,13 +28,14 @@ if TYPE_CHECKING:
     from .._model.spikes import Spikes
     from .batches import Batches
 
-# Losing this share of the energy holds the SNR to 13 dB.
-_MUCH_OUT_OF_BAND = 0.05
+# One clip in ten of a speech corpus has some rumble, and those warnings would bury the others.
+_MOST_OUT_OF_BAND_SHOWN = 5
 
 
 class Command(BaseCommand):
     makes = SPIKE_SUFFIX
     _batches: "Batches | None" = None
+    _out_of_band = 0
 
     @cached_property
     def _options(self) -> Options:
@@ -43,7 +46,8 @@ class Command(BaseCommand):
         from .._data.encoding import Encoding
 
         given = vars(self.arguments)
-        bank = None if given["bank"] is None else load_bank(given["bank"])
+        if (bank := given["bank"]) is not None and (bank != "signal" or Path(bank).is_file()):
+            bank = load_bank(bank)
         options = {name: given[name] for name in PRESET_OPTIONS if given[name] is not None}
         encoding = Encoding(
             given["preset"], given["rate"], given["snr"], given["compact"], bank, options
@@ -122,6 +126,14 @@ class Command(BaseCommand):
             )
             return self._write(pieces, spectrum, output)
 
+    def conclude(self) -> None:
+        if (more := self._out_of_band - _MOST_OUT_OF_BAND_SHOWN) > 0 and not self.arguments.json:
+            say(
+                f"spikegpu: warning: {plural(more, 'more file')} with {MUCH:.0%} or more of the "
+                "energy outside the bank's band; --json gives each one's share",
+                error=True,
+            )
+
     def _open(self, path: Path) -> AudioFile:
         arguments = self.arguments
         return AudioFile(path, sample_rate=arguments.sample_rate, columns=arguments.columns)
@@ -129,14 +141,9 @@ class Command(BaseCommand):
     def _write(self, pieces: Iterable["Spikes"], spectrum: Spectrum, output: Path) -> Report:
         first = next(rest := iter(pieces))
         outside = spectrum.outside(first.bank)
-        if outside.share >= _MUCH_OUT_OF_BAND:
-            warnings.warn(
-                f"{outside.share:.0%} of the energy lies outside the bank's band "
-                f"({outside.description}); ordinary spike rates lose it, and no rate is "
-                "sure to recover it",
-                SpikeGPUWarning,
-                stacklevel=1,
-            )
+        self._out_of_band += outside.share >= MUCH
+        if self._out_of_band <= _MOST_OUT_OF_BAND_SHOWN or self.arguments.json:
+            outside.warn()
         write_pieces(chain([first], rest), output, overwrite=self.arguments.overwrite)
         report = facts(SpikeFile(output))
         if not report["n_spikes"]:

@@ -63,6 +63,9 @@ class BaseCommand:
     def handle(self, source: Path, output: Any) -> Report:
         raise NotImplementedError
 
+    def conclude(self) -> None:
+        """Say what is left to say, once a folder is done."""
+
     def describe(self, report: Report) -> str:
         raise NotImplementedError
 
@@ -115,6 +118,7 @@ def run(kind: type[BaseCommand], arguments: Namespace) -> int:
         reports = (_run_job(command, job, written) for job in bar)
         if command.is_batch():
             whole = _summed(whole | command.about_all, reports, arguments)
+            command.conclude()
         else:
             (whole,) = reports
     if arguments.json:

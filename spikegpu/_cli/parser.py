@@ -9,7 +9,7 @@ from .. import __version__
 from .._presets import PRESETS
 
 # The flags that go to the preset itself, under the same names.
-PRESET_OPTIONS: tuple[str, ...] = ("look_ahead",)
+PRESET_OPTIONS: tuple[str, ...] = ("look_ahead", "level", "floor_db", "step_db", "leak")
 _EXIT_CODES = """exit codes:
   0    done
   1    an input or output failed
@@ -86,13 +86,20 @@ def make_parser() -> argparse.ArgumentParser:
         help="number the units from the lowest centre, or as the bank does (the default)",
     )
     _data_options(export)
+
+    summary = "check that this machine's fast paths agree with their definitions"
+    _device(_command(commands, "check", summary, None))
     return parser
 
 
-def _command(commands: Any, name: str, summary: str, takes: str) -> argparse.ArgumentParser:
+def _command(commands: Any, name: str, summary: str, takes: str | None) -> argparse.ArgumentParser:
     description = f"{summary[0].upper()}{summary[1:]}."
     parser = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
-    parser.add_argument("input", metavar="IN", type=_path, help=f"{takes} or a folder of them")
+    if takes is None:
+        what = "an audio file to use in place of the bundled clips"
+        parser.add_argument("input", metavar="IN", type=_path, nargs="?", help=what)
+    else:
+        parser.add_argument("input", metavar="IN", type=_path, help=f"{takes} or a folder of them")
     parser.add_argument("--json", action="store_true", help="report as JSON on standard output")
     parser.add_argument("-q", "--quiet", action="store_true", help="only warnings and errors")
     parser.set_defaults(overwrite=False, skip_existing=False, usage_error=parser.error)
@@ -143,13 +150,31 @@ def _code_options(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="for lean: encode online, with no spike depending on audio more than this much later",
     )
-    parser.add_argument(
-        "--bank", metavar="FILE", type=_path, help="a saved bank in place of the preset's kernels"
+    add = parser.add_argument
+    add(
+        "--level",
+        action="store_const",
+        const=True,
+        help="for cochlea: move the threshold with each recording's peak, for very quiet ones",
     )
+    above_zero = _number(float, 0, above=True)
+    for flag, kind, unit, what in (
+        ("--floor-db", _number(float), "DB", "the quietest tone that fires, in dBFS"),
+        ("--step-db", above_zero, "DB", "how far a spike raises the threshold"),
+        ("--leak", above_zero, "S", "seconds over which the threshold recovers"),
+    ):
+        add(flag, type=kind, metavar=unit, help=f"for cochlea: {what}")
 
 
 def _signal_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add(
+        "--bank",
+        metavar="FILE",
+        type=_path,
+        help="a saved bank in place of the preset's kernels; or signal, for kernels that also "
+        "code offsets and slow drift",
+    )
     add(
         "--sample-rate",
         type=_number(int, 1),

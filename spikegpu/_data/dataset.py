@@ -214,7 +214,7 @@ def _number(text: str, otherwise: str) -> float | str:
     except ValueError:
         return otherwise
     # Python reads "1_0" and "12e3", which in a name are no numbers.
-    return number if math.isfinite(number) and not re.search("[_eE]", text) else otherwise
+    return number if math.isfinite(number) and not re.search("_|[eE][0-9]", text) else otherwise
 
 
 def some(names: Sequence[object], most: int = 3) -> str:

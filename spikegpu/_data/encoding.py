@@ -1,7 +1,7 @@
 """Encoding many short clips at once, each exactly as it would be alone."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -14,9 +14,9 @@ from .._errors import InputError
 from .._io.bank_rate import bank_at_rate
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
-from .._presets.presets import family_of, preset_bank
+from .._presets.presets import family_of
 from .._presets.signals import Clips
-from .._presets.targets import Code, checked_target, find_code
+from .._presets.targets import Code, checked_target, chosen_bank, find_code
 
 # Padded samples in a batch. A CPU gains nothing once the responses have left its cache.
 _BATCH_SAMPLES = {"cpu": 2**17, "cuda": 2**23}
@@ -37,10 +37,10 @@ class Encoding:
     rate: float | None = None
     snr: float | None = None
     compact: bool = False
-    bank: KernelBank | None = None
+    bank: KernelBank | str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    def check(self, spelled: Any = str) -> None:
+    def check(self, spelled: Callable[[str], str] = str) -> None:
         """`spelled` gives an option's name as the user wrote it."""
         checked_target(self.preset, self.rate, self.snr)
         known = inspect.signature(family_of(self.preset)).parameters
@@ -48,9 +48,9 @@ class Encoding:
             raise InputError(f"the preset {self.preset} has no option {spelled(unknown[0])}")
 
     def bank_for(self, sample_rate: int) -> KernelBank:
-        if self.bank is None:
-            return preset_bank(self.preset, sample_rate)
-        return bank_at_rate(self.bank, sample_rate)
+        if isinstance(self.bank, KernelBank):
+            return bank_at_rate(self.bank, sample_rate)
+        return chosen_bank(self.preset, sample_rate, self.bank)
 
     def batch_samples(self, device: torch.device) -> int:
         """How much to encode at once. The rows of a compact code share one time grid."""

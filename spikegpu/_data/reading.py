@@ -70,10 +70,16 @@ def folder_at(name: str, depth: int) -> str:
 
 
 def _speech_commands(root: Path, options: Options) -> Options:
-    lists = {}
-    for role, name in _SPEECH_COMMANDS_LISTS.items():
-        if getattr(options, role) is None and (root / name).is_file():
-            lists[role] = root.absolute() / name
+    # Spike files have no lists among them, so the user names one, and the other lies beside it.
+    folders = [root, *([Path(options.test).parent] if isinstance(options.test, str | Path) else [])]
+    lists = {
+        role: (folder / name).absolute()
+        for role, name in _SPEECH_COMMANDS_LISTS.items()
+        for folder in reversed(folders)
+        if getattr(options, role) is None
+        and (folder / name).is_file()
+        and (folder / name).stat().st_size
+    }
     if options.test is None and "test" not in lists:
         raise InputError(
             f"{root} has no {_SPEECH_COMMANDS_LISTS['test']}, as Speech Commands does; name the "

@@ -156,7 +156,7 @@ class AudioDataset(_Trains):
         rate: float | None = None,
         snr: float | None = None,
         compact: bool = False,
-        bank: KernelBank | None = None,
+        bank: KernelBank | str | None = None,
         bin_seconds: float | None = 0.001,
         n_bins: int | None = None,
         unit_order: str = "frequency",

@@ -22,28 +22,8 @@ def atomic_write(path: PathLike, *, overwrite: bool = True, durable: bool = True
     Missing folders are made. The hidden name ends in ".part", so tell writers their format.
     Only a file that has a checksum, and can be made again, need not be `durable` in a power cut.
     """
-    check_output(path, overwrite=overwrite)
-    # Writing through a link keeps the link.
-    target = Path(os.path.realpath(path))
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
-    try:
-        try:
-            partial.touch(exist_ok=False)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-        yield partial
-        if durable:
-            with open(partial, "rb+") as written:
-                os.fsync(written.fileno())
-        # The work may have taken long enough for another program to create the file.
-        check_output(path, overwrite=overwrite)
-        with suppress(OSError):
-            partial.chmod(stat.S_IMODE(target.stat().st_mode))
-        os.replace(partial, target)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    with _replacing(path, _target(path, overwrite), overwrite, durable) as partial:
+        yield Path(partial)
 
 
 @contextmanager
@@ -53,19 +33,15 @@ def atomic_file(path: PathLike, *, overwrite: bool = True) -> Iterator[IO[bytes]
     Even a process that is killed outright then leaves nothing behind, unless that happens during
     the final copy.
     """
-    check_output(path, overwrite=overwrite)
-    folder = Path(os.path.realpath(path)).parent
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        nameless = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    target = _target(path, overwrite)
+    with _blaming(path):
+        nameless = tempfile.TemporaryFile(dir=os.path.dirname(target))  # noqa: SIM115
     with nameless:
         yield nameless
         nameless.flush()
         with (
             open(nameless.fileno(), "rb", buffering=0, closefd=False) as source,
-            atomic_write(path, overwrite=overwrite) as partial,
+            _replacing(path, target, overwrite, durable=True) as partial,
             open(partial, "wb") as copy,
         ):
             source.seek(0)
@@ -74,13 +50,59 @@ def atomic_file(path: PathLike, *, overwrite: bool = True) -> Iterator[IO[bytes]
 
 def check_output(path: PathLike, *, overwrite: bool) -> None:
     """Refuse a path that cannot, or must not, be replaced by a new file."""
-    path = Path(path)
-    if path.is_dir():
+    try:
+        mode = os.stat(Path(path)).st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        if os.path.isdir(os.path.dirname(path)):
+            return
+        nearest = next((parent for parent in Path(path).parents if parent.exists()), None)
+        if nearest is not None and not nearest.is_dir():
+            raise InputError(f"cannot write {path}: {nearest} is not a folder") from None
+        return
+    if stat.S_ISDIR(mode):
         raise InputError(f"cannot write {path}: it is a folder")
-    if path.exists() and not path.is_file():
+    if not stat.S_ISREG(mode):
         raise InputError(f"cannot write {path}: it is not a regular file")
-    if path.exists() and not overwrite:
+    if not overwrite:
         raise InputError(f"{path} already exists")
-    nearest = next((parent for parent in path.parents if parent.exists()), None)
-    if nearest is not None and not nearest.is_dir():
-        raise InputError(f"cannot write {path}: {nearest} is not a folder")
+
+
+def _target(path: PathLike, overwrite: bool) -> str:
+    """The file to replace, in a folder that exists. Writing through a link keeps the link."""
+    check_output(path, overwrite=overwrite)
+    target = os.path.realpath(path)
+    if not os.path.isdir(folder := os.path.dirname(target)):
+        with _blaming(path):
+            os.makedirs(folder, exist_ok=True)
+    return target
+
+
+@contextmanager
+def _replacing(path: PathLike, target: str, overwrite: bool, durable: bool) -> Iterator[str]:
+    folder, name = os.path.split(target)
+    partial = os.path.join(folder, f".{name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        with _blaming(path):
+            open(partial, "xb", buffering=0).close()
+        yield partial
+        if durable:
+            with open(partial, "rb+", buffering=0) as written:
+                os.fsync(written.fileno())
+        # The work may have taken long enough for another program to create the file.
+        check_output(path, overwrite=overwrite)
+        with suppress(OSError):
+            os.chmod(partial, stat.S_IMODE(os.stat(target).st_mode))
+        os.replace(partial, target)
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(partial)
+        raise
+
+
+@contextmanager
+def _blaming(path: PathLike) -> Iterator[None]:
+    """An error names the file that the user asked for, not a temporary one."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None

@@ -29,7 +29,7 @@ class Goal:
         return float(scale.floor or 0) if is_known else -self.sign * math.inf
 
     def text(self, value: float) -> str:
-        return f"SNR {value:.2f} dB" if self.column == "snr_db" else f"{self.column} {value:.4g}"
+        return f"SNR {value:.1f} dB" if self.column == "snr_db" else f"{self.column} {value:.4g}"
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 # A launcher's report that a worker died is not a fault of ours.
 _LAUNCHERS = ("joblib", "submitit")
 _PER_APP = (GlobalHydra, HydraConfig, JobRuntime, VersionBase)
-_NO_SUCH_KEY = re.compile(rf"Could not override '({'|'.join((*GROUPS, 'objective'))})\.")
+_NO_SUCH_KEY = re.compile(rf"Could not override '(({'|'.join(GROUPS)}|objective)\.|metrics)")
 
 
 @dataclass
@@ -66,7 +66,7 @@ def execute(arguments: Sequence[str], supplied: Supplied) -> Ending:
     """Run the jobs, then gather their work and print a summary."""
     with supplied.in_use():
         if _own_methods(arguments):
-            arguments = _appending(arguments, "method")
+            arguments = _appending(arguments, "method.")
         stopped = _run_jobs(arguments, supplied)
         while Starter.started is None and (found := _NO_SUCH_KEY.match(str(stopped))):
             before, arguments = list(arguments), _appending(arguments, found[1])
@@ -86,13 +86,13 @@ def _own_methods(arguments: Sequence[str]) -> list[str]:
     return [path[0] for choice in choices for path in IMPORT_PATH.finditer(choice)]
 
 
-def _appending(arguments: Sequence[str], group: str) -> list[str]:
-    """Have Hydra accept any key of `group`, and leave it to the plan to refuse unknown ones.
+def _appending(arguments: Sequence[str], start: str) -> list[str]:
+    """Have Hydra accept any key that starts so, and leave it to the plan to refuse unknown ones.
 
     Hydra knows only the keys in one choice's file. A user's function has more, and so may the
-    other choices of a swept group.
+    other choices of a swept group. A config that an earlier release saved has fewer.
     """
-    return [f"++{each}" if each.startswith(f"{group}.") else each for each in arguments]
+    return [f"++{each}" if each.startswith(start) else each for each in arguments]
 
 
 def _run_jobs(arguments: Sequence[str], supplied: Supplied) -> BaseException | None:

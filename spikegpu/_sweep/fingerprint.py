@@ -23,10 +23,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from .locate import name_of
+
 _LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]), "<frozen")
 _PLAIN = (str, bytes, Number, Enum, PurePath, Pattern, range, slice, np.dtype, np.generic)
-_PLAIN_TORCH = (torch.dtype, torch.device)
 _GENERATED = ("__init__", "__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__")
+_PADDING = ("NOP", "EXTENDED_ARG", "PUSH_NULL")
 _MAX_DEPTH = 40
 
 # Code may change its own state, such as a cache or a count of calls, and that is no edit. These
@@ -70,26 +72,32 @@ class _Walk:
         self._seen: dict[int, Any] = {}
 
     def summary(self, value: Any, depth: int) -> Any:
-        if value is None or isinstance(value, _PLAIN + _PLAIN_TORCH):
+        if _is_plain(value):
             return repr(value)
         if depth > _MAX_DEPTH or id(value) in self._seen:
             return getattr(value, "__name__", "...")
         # Whether equal tuples are one object is up to the compiler.
         if not isinstance(value, tuple | frozenset | CodeType | ModuleType):
             self._seen[id(value)] = value
-        return [self.summary(part, depth + 1) for part in self._parts(value)]
+        try:
+            parts = self._parts(value)
+        except Exception:
+            # Any object may be in reach, and not all can be looked into.
+            return type(value).__name__
+        return [self.summary(part, depth + 1) for part in parts]
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, list | tuple):
             return list(value)
         if isinstance(value, set | frozenset):
-            return sorted(ascii(_Walk(self._package).summary(each, 30)) for each in value)
+            return sorted(repr(each) if _is_plain(each) else name_of(each) for each in value)
         if isinstance(value, Mapping):
             return list(value.items())
         if isinstance(value, torch.Tensor):
             value = value.detach().cpu().to_dense().resolve_conj()
             value = (value.float() if value.dtype == torch.bfloat16 else value).numpy()
-        if isinstance(value, np.ndarray):
+        if hasattr(type(value), "__array__"):
+            value = np.asarray(value)
             if value.dtype.hasobject:
                 return value.ravel().tolist()
             return [value.shape, value.dtype, hashlib.sha256(value.tobytes()).hexdigest()]
@@ -147,7 +155,8 @@ class _Walk:
         is_standard = kind.__module__.partition(".")[0] in sys.stdlib_module_names
         if is_standard and not kind.__name__.endswith("Namespace"):
             return [getattr(value, "__name__", kind.__name__)]
-        return [kind, dict(sorted(state.items()))]
+        slots = {name: getattr(value, name, None) for name in getattr(kind, "__slots__", ())}
+        return [kind, dict(sorted((state | slots).items()))]
 
     def _source(self, name: str) -> str | None:
         """Of a module that a function imports for itself, and that may not be loaded yet."""
@@ -170,6 +179,12 @@ class _Walk:
         return not is_installed and not is_standard
 
 
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, (*_PLAIN, torch.dtype, torch.device))
+
+
 def _nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
@@ -178,8 +193,8 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _instructions(code: CodeType) -> list[Any]:
-    """Without what depends on layout: padding, and the offsets that it moves."""
-    steps = [s for s in dis.get_instructions(code) if s.opname not in ("NOP", "EXTENDED_ARG")]
+    """Without what depends on layout, or on whether an import was compiled along with it."""
+    steps = [s for s in dis.get_instructions(code) if s.opname not in _PADDING]
     offsets = [step.offset for step in steps]
 
     def argument(step: dis.Instruction) -> Any:
@@ -189,4 +204,5 @@ def _instructions(code: CodeType) -> list[Any]:
             return code.co_consts[step.arg or 0]
         return step.argval
 
-    return [code.co_varnames, *((step.opname, argument(step)) for step in steps)]
+    names = (step.opname.replace("LOAD_METHOD", "LOAD_ATTR") for step in steps)
+    return [code.co_varnames, *zip(names, map(argument, steps), strict=True)]

@@ -134,8 +134,9 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
     if notes:
         notes = f"# The first job's config; each job's own is under runs/. The jobs sweep:\n{notes}"
     write_text(plan.out / "config.yaml", notes + runnable(plan.config))
+    versions = json.dumps(_versions(), indent=2) + "\n"
     for place in (plan.out, folder):
-        write_text(place / "versions.json", json.dumps(_versions(), indent=2) + "\n")
+        write_text(place / "versions.json", versions)
     write_text(folder / "launch.json", json.dumps(asdict(launch), indent=2) + "\n")
     return launch
 

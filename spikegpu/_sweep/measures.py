@@ -36,8 +36,8 @@ class Measure:
             if rebuilt is None:
                 raise InputError("the method gave no reconstruction")
             # Copies, since a user's function may work in place.
-            clips = (audio.to("cpu", copy=True) for audio in (original, rebuilt))
-            value = _number(self.function(*clips, sample_rate))
+            original, rebuilt = (audio.to("cpu", copy=True) for audio in (original, rebuilt))
+            value = _number(self.function(original, rebuilt, sample_rate))
         except (Exception, SystemExit) as error:
             return {"version": self.version, "reason": explain(as_error(error))}
         return {"version": self.version, "value": value}

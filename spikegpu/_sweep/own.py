@@ -48,7 +48,8 @@ class Own:
     def __init__(self, target: Any, given: Mapping[str, Any]) -> None:
         self.target, self._code = target, locate(target)
         code, self._name = self._code, name_of(self._code)
-        if inspect.isclass(code):
+        self._is_class = inspect.isclass(code)
+        if self._is_class:
             self._parameters = _class_parameters(code)
         else:
             self._parameters = _function_parameters(code, given)
@@ -69,7 +70,7 @@ class Own:
         return list(dict.fromkeys(methods))
 
     def _make(self, name: str, arguments: dict[str, Any]) -> Method:
-        if not inspect.isclass(self._code):
+        if not self._is_class:
             return Function(name, tuple(arguments.items()), function=self._code)
         try:
             method: Method = self._code(name=name, **arguments)
@@ -87,7 +88,7 @@ def _function_parameters(function: Any, given: Mapping[str, Any]) -> dict[str, i
         raise InputError(
             f"{name_of(function)} must take (audio, sample_rate), and then any settings"
         ) from None
-    found = {}
+    found: dict[str, inspect.Parameter] = {}
     for key, each in signature.parameters.items():
         default = each.default.item() if isinstance(each.default, np.generic) else each.default
         if each.kind is each.VAR_KEYWORD:
@@ -104,10 +105,11 @@ def _class_parameters(kind: type) -> dict[str, inspect.Parameter]:
     name = kind.__name__
     if not issubclass(kind, Method):
         raise InputError(f"the class {name} must be a subclass of spikegpu.Method")
-    if "__dataclass_fields__" not in vars(kind):
-        if "__init__" in vars(kind):
-            raise InputError(f"{name} must declare its settings as fields, not in an __init__")
-        dataclass(frozen=True, kw_only=True)(kind)
+    for base in reversed(kind.__mro__):
+        if issubclass(base, Method) and "__dataclass_fields__" not in vars(base):
+            if "__init__" in vars(base):
+                raise InputError(f"{name} must declare its settings as fields, not in an __init__")
+            dataclass(frozen=True, kw_only=True)(base)
     if kind.code is Method.code and inspect.unwrap(kind.run).__qualname__ == "Method.run":
         raise InputError(f"{name} needs a method code(self, batch)")
     if not isinstance(kind.USES, tuple | list) or not set(kind.USES) <= set(_GROUPS):

@@ -41,7 +41,7 @@ class Runner:
 
     def _work(self, data: Data, entries: Iterable[Entry]) -> Iterator[Work]:
         """The clips with work to do. Rows that need none are written on the way."""
-        cut = [data.samples or [data.seconds], data.sample_rate, data.channel]
+        cut: list[Any] = [data.samples or [data.seconds], data.sample_rate, data.channel]
         cut.append(data.seed if data.random_start else None)
         if data.signal_rate or data.columns:
             cut.append([data.signal_rate, data.columns])

@@ -53,7 +53,7 @@ def snr_vs_rate(
             raise InputError(f"the column {name} does not hold numbers")
     scale = _scale(_measured(table, x, y), x, y)
     found = [curve for curve in curves(table, by) if len(_measured(curve.rows, x, y))]
-    title = f"Median {scale.label.removesuffix(' (dB)')} over clips, with quartiles"
+    title = f"Median {'SNR ' * (y == 'snr_db')}over clips, with quartiles"
     if len(found) > _MAX_CURVES:
         title += f" (best {_MAX_CURVES} of {len(found)} curves)"
         typical = _measured(table, x, y)[x].median()
@@ -82,8 +82,8 @@ def snr_vs_rate(
             for text in legend.get_texts():
                 text.set_parse_math(False)
         else:
-            text = f"No run has both {y} and a {x} above zero"
-            axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
+            note = f"No run has both {y} and a {x} above zero"
+            axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
     if path is not None:
         save(figure, path)
     return figure

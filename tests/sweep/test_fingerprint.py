@@ -76,3 +76,13 @@ def test_an_edit_of_anything_that_it_uses_changes_it(of, edit):
 )
 def test_layout_comments_and_unused_values_do_not(of, old, new):
     assert of(CELL.replace(old, new)) == of(CELL)
+
+
+def test_a_notebook_and_a_file_agree():
+    """A notebook compiles each statement alone, which changes how a module's function is called."""
+    statements = ["import torch", "def method(audio):\n    return torch.round(audio)"]
+    notebook, file = {"__name__": "__main__"}, {"__name__": "mine"}
+    for statement in statements:
+        exec(statement, notebook)
+    exec("\n".join(statements), file)
+    assert fingerprint(notebook["method"]) == fingerprint(file["method"])

@@ -1,4 +1,4 @@
-"""A new method or task needs only its own module and config."""
+"""A new method or task of ours needs only its own module and config."""
 
 import gc
 import sys
@@ -9,6 +9,8 @@ import pytest
 from spikegpu import load_results
 from spikegpu._sweep import methods, tasks
 from spikegpu._sweep.clips import Clip
+from spikegpu._sweep.methods import _preset, _spikes
+from spikegpu._sweep.schema import plug_in
 
 from .helpers import write_clip, write_clips
 
@@ -109,6 +111,33 @@ def test_only_a_batch_of_clips_is_ever_held(run, plugged, monkeypatch):
     gc.collect()
     run(*plugged, "method=quantise", "device.batch_seconds=0.3")
     assert len(held) == 10 and 3 <= max(held) <= 7
+
+
+@pytest.mark.parametrize("method", ["spikes", "paper"])
+def test_a_task_gets_spikes_and_pays_for_no_decoding(run, plugged, monkeypatch, method):
+    run(*plugged, f"method={method}", "threshold.refractory=0.01")
+    counts, found = load_results("out").set_index("clip")["n_spikes"].to_dict(), {}
+
+    def collect(self, context):
+        for clip, _, coded in context.code(context.clips(), context.plan.settings):
+            assert coded.audio is None and coded.encode_s > 0 and coded.n_units == 9
+            found[clip.name] = len(coded.times)
+
+    monkeypatch.setattr(plug_in("task", tasks.__name__, "count").TASK, "run", collect)
+    monkeypatch.setattr(_spikes, "decode_rows", None)
+    monkeypatch.setattr(_preset, "stored_bytes", None)
+    run(*plugged, f"method={method}", "threshold.refractory=0.01", "experiment=count")
+    assert found == counts
+
+
+def test_a_key_added_later_keeps_stored_rows_at_its_default(run, plugged):
+    run(*plugged, "method=quantise")
+    later = "bits: int = 8\n    dither: float = added(0.0)"
+    text = "from spikegpu._sweep.schema import added" + METHOD.replace("bits: int = 8", later)
+    Path("methods/quantise.py").write_text(text)
+    del sys.modules[f"{methods.__name__}.quantise"]
+    assert "6 computed, 6 reused" in run(*plugged, "method=quantise", "method.dither=[0,1]").out
+    assert load_results("out")["method.dither"].value_counts().to_dict() == {0: 6, 1: 6}
 
 
 def test_a_task_writes_its_own_files(run, plugged):

@@ -1,6 +1,7 @@
 """`spikegpu.sweep`."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from spikegpu import InputError
 from spikegpu._sweep.arguments import from_python, parsed
 from spikegpu._sweep.locate import Supplied
 
-from .helpers import assert_same_table
+from .helpers import assert_same_table, run_process
 
 MDCT = {"method": "mdct", "method.rate": [0.02, 0.1], "method.hop": 64}
 
@@ -30,6 +31,14 @@ def test_it_shares_its_rows_with_the_command(sweep, run, capsys):
     again = sweep(MDCT | {"method.rate": np.array([0.1, 0.3])})
     assert "0 computed, 4 reused" in capsys.readouterr().out
     assert_same_table(again[again["method.rate"] < 0.3].reset_index(drop=True), table)
+
+
+def test_figures_are_written_whatever_mplbackend_says(tmp_path):
+    script = "import spikegpu; spikegpu.sweep({'method': 'mdct', 'data.limit': 1}, out='out')"
+    script += "; spikegpu.figures.method_comparison(spikegpu.load_results('out'), 'bins')"
+    environment = os.environ | {"MPLBACKEND": "absent"}
+    run_process(cwd=tmp_path, command=(sys.executable, "-c", script), env=environment)
+    assert (tmp_path / "out/snr_vs_rate.png").exists() and (tmp_path / "bins.png").exists()
 
 
 def test_a_hydra_app_keeps_its_own_state(sweep, monkeypatch):

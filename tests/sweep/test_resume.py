@@ -151,6 +151,15 @@ def test_a_changed_bank_file_is_not_served_old_rows(run, tmp_path):
     assert f"set data.sample_rate={RATE}" in ran.out
 
 
+def test_a_released_config_runs_again_and_takes_new_keys(run):
+    Path("old").mkdir()
+    shutil.copy(Path(__file__).with_name("released_config.yaml"), "old/config.yaml")
+    assert "1 computed" in run("--config-path", Path("old").absolute(), "out=out").out
+    new = ("metrics=[segmental_snr]", "objective.metric=segmental_snr")
+    run("--config-path", Path("old").absolute(), *new, "out=out")
+    assert load_results("out")["segmental_snr"].notna().tolist() == [True]
+
+
 def test_a_later_format_is_refused(run):
     Path("out").mkdir()
     Path("out/format.json").write_text('{"version": 2}')

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from .._io.spike_file import SPIKE_SUFFIX, VERSION, SpikeFile
-from .._io.spike_header import Setting
+from .._io.spike_file import SPIKE_SUFFIX, SpikeFile
+from .._io.spike_header import RULES, Setting
 from .jobs import BaseCommand, Report, plural
 
 
@@ -29,7 +29,7 @@ class Command(BaseCommand):
 def facts(file: SpikeFile) -> Report:
     header, samples = file.header, max(file.lengths)
     seconds = samples / header.sample_rate
-    baseline, jump, refractory = map(_single, header.settings)
+    settings = zip(RULES[header.rule], map(_single, header.settings), strict=True)
     return {
         "n_spikes": file.n_spikes,
         "spike_rate": file.n_spikes / max(sum(file.lengths), 1),
@@ -39,14 +39,15 @@ def facts(file: SpikeFile) -> Report:
         "seconds": seconds,
         "n_kernels": header.n_kernels,
         "bank": header.bank["kind"] if isinstance(header.bank, dict) else "taps",
-        "baseline": baseline,
-        "jump": jump,
-        "refractory": refractory,
+        "rule": header.rule,
+        # Scripts read the additive rule's keys from any file.
+        **dict.fromkeys(RULES["additive"]),
+        **dict(settings),
         "compact": header.steps is not None,
         "bytes": file.size,
         "bits_per_spike": 8 * file.size / file.n_spikes if file.n_spikes else None,
         "bits_per_second": 8 * file.size / seconds if seconds else None,
-        "format_version": VERSION,
+        "format_version": file.version,
     }
 
 

@@ -77,7 +77,7 @@ def _draw_raster(axes: Axes, excerpt: Excerpt) -> None:
         rasterized=True,
     )
     ticks = np.unique(np.linspace(0, len(centres) - 1, 7).round().astype(int))
-    axes.set_yticks(ticks, [f"{centre:,.0f}" for centre in centres[order][ticks]])
+    axes.set_yticks(ticks, [f"{f:,.0f}" if f >= 100 else f"{f:.3g}" for f in centres[order][ticks]])
     axes.set(ylim=(-1, len(centres)), ylabel="Kernel centre (Hz)")
     axes.set_title("Spikes", loc="left")
     axes.grid(False)
@@ -89,7 +89,8 @@ def _draw_spectrograms(
     from torchaudio.functional import spectrogram
 
     samples, sample_rate = len(excerpt.after), excerpt.sample_rate
-    size = 2 ** max(min(sample_rate // 40, samples).bit_length(), 4)
+    # About 25 ms, but enough samples to part the frequencies of a slowly sampled signal.
+    size = 2 ** max(min(max(sample_rate // 40, 127), samples).bit_length(), 4)
     hop = max(size // 8, samples // _COLUMNS)
     window = torch.hann_window(size, dtype=torch.float64, device="cpu")
     powers = [
@@ -108,7 +109,7 @@ def _draw_spectrograms(
         mesh = axes.pcolormesh(
             seconds, hertz, decibels, vmin=-_RANGE_DB, vmax=0, cmap="magma", rasterized=True
         )
-        lowest = max(hertz[0], min(_LOWEST_HZ, sample_rate / 20))
+        lowest = max(hertz[0], min(_LOWEST_HZ, sample_rate / 250))
         axes.set(yscale="log", ylim=(lowest, sample_rate / 2), ylabel="Frequency (Hz)")
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
         axes.set_title(name, loc="left")

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._errors import InputError, SpikeGPUWarning
 from .._io.atomic import atomic_file
-from .._io.audio import AUDIO_SUFFIXES, AudioFile, find_audio
+from .._io.audio import AudioFile
+from .._io.audio_search import AUDIO_SUFFIXES, SIGNAL_SUFFIXES, find_audio, search_audio
 from .._io.audio_sources import Block
 from .._io.paths import find_files, open_input
 from .._io.spike_file import MAGIC, SPIKE_SUFFIX, SpikeFile
@@ -26,7 +27,9 @@ class Command(BaseCommand):
     takes, kind, makes = AUDIO_SUFFIXES, f"{SPIKE_SUFFIX} or audio", ".png"
 
     def inputs(self) -> list[Path]:
-        return find_files(self.arguments.input, {SPIKE_SUFFIX}) or super().inputs()
+        root, signals = self.arguments.input, self.arguments.sample_rate is not None
+        found = find_files(root, {SPIKE_SUFFIX}) or find_audio(root, signals=signals)
+        return found or super().inputs()
 
     def prepare(self) -> None:
         from .._backends.devices import resolve_device
@@ -42,6 +45,8 @@ class Command(BaseCommand):
             is_spikes = file.read(len(MAGIC)) == MAGIC or source.suffix.lower() == SPIKE_SUFFIX
         excerpt = self._from_spikes(source) if is_spikes else self._from_audio(source)
 
+        # The figures package loads Matplotlib whatever MPLBACKEND says, so it goes first.
+        from .. import figures  # noqa: F401
         from .picture import save_picture
 
         with atomic_file(output, overwrite=self.arguments.overwrite) as picture:
@@ -72,7 +77,7 @@ class Command(BaseCommand):
             raise _too_late(source, file.lengths[channel] / sample_rate)
         before = None
         if (original := self._original(source)) is not None:
-            audio = AudioFile(original)
+            audio = self._open(original, sample_rate)
             before, samples = _cut(
                 audio.blocks(), min(channel, audio.channels - 1), first, end, True
             )
@@ -102,7 +107,7 @@ class Command(BaseCommand):
         """Encode just the excerpt, as `spikegpu encode` would by default."""
         if self.arguments.audio is not None:
             raise InputError(f"--audio goes with a spike file, and {source} is not one")
-        file = AudioFile(source)
+        file = self._open(source)
         first, end = self._span(source, file.sample_rate, file.channels)
         before, samples = _cut(file.blocks(), self.arguments.channel, first, end)
         if not len(before):
@@ -119,6 +124,12 @@ class Command(BaseCommand):
         shown = spikes._take(spikes.times * file.sample_rate < len(before))
         raster = shown.times.numpy() + start, shown.kernels.numpy(), spikes.bank.centres
         return Excerpt(self._title(source), file.sample_rate, start, before, after, *raster)
+
+    def _open(self, path: Path, likely_rate: int | None = None) -> AudioFile:
+        """A signal file states no rate, but its spike file does."""
+        likely_rate = likely_rate if path.suffix.lower() in SIGNAL_SUFFIXES else None
+        sample_rate = self.arguments.sample_rate or likely_rate
+        return AudioFile(path, sample_rate=sample_rate, columns=self.arguments.columns)
 
     def _span(self, source: Path, sample_rate: int, channels: int) -> tuple[int, int]:
         if self.arguments.channel >= channels:
@@ -137,7 +148,10 @@ class Command(BaseCommand):
     def _originals(self) -> dict[Path, Path]:
         """The recordings under --audio, by the names that `encode` may have given their spikes."""
         root = Path(self.arguments.audio)
-        inside = [path.relative_to(root) for path in find_audio(root)]
+        # Last wins: take.csv beside take.wav is likelier its labels than a recording.
+        found = search_audio(root, signals=True).found
+        found.sort(key=lambda path: path.suffix.lower() in AUDIO_SUFFIXES)
+        inside = [path.relative_to(root) for path in found]
         return {path.with_suffix(""): root / path for path in inside} | {
             p: root / p for p in inside
         }

@@ -8,7 +8,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .audio_input import Input
+from .numerals import decimal_mark, is_number, is_word, parsed
 
 TABLE_SUFFIXES = (".csv", ".tsv")
 _SNIFFED_LINES = 1000
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.I)
-_MISSING = re.compile(r"|[-+]?(nan|inf)|#?n/?a|null|none|-", re.I)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_PLAIN = str.maketrans("\u2212\u2013", "--", " \u00a0\u202f'\u2019")
+_DECIMAL = re.compile(r"\d[.,]\d+$|^-?\d+$")
+
+Row = tuple[int, list[str]]  # A line's number and cells.
 
 
 class Column(NamedTuple):
@@ -82,6 +82,7 @@ def _delimiter(lines: list[str]) -> str:
     cell = r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?"
     if delimiter == "," and all(re.fullmatch(rf"{cell}(\s+{cell})*", line) for line in body):
         # Pairs of whole numbers, or decimal commas? No whole number is written -0 or 05.
+        body = [line for line in lines if re.fullmatch(rf"{cell}(\s+{cell})*", line)]
         padded = any(re.match(r"0\d", line) for line in body)
         decimal = any(re.search(r"[-\u2212]0,|,0\d|\de|^[^,]*$|\s", line, re.I) for line in body)
         named = re.match(r"[^\W\d][^,]*$", lines[0]) and len({b.split(",")[0] for b in body}) == 1
@@ -90,8 +91,8 @@ def _delimiter(lines: list[str]) -> str:
     return delimiter
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each line's number and cells, without empty cells at its end."""
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Without the empty cells at their ends."""
     if delimiter == " ":
         lines = (line.replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -102,113 +103,78 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]
         yield reader.line_num, cells
 
 
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.translate(_PLAIN))) and _parsed(cell, ",.") is not None
-
-
-def _parsed(cell: str, marks: str) -> float | None:
-    """`marks` are the decimal marks that this file may use."""
-    cell = cell.translate(_PLAIN)
-    for mark in marks:
-        other = "." if mark == "," else ","
-        whole, _, fraction = cell.partition(mark)
-        if other not in cell or (other not in fraction and _GROUPED[other].fullmatch(whole)):
-            try:
-                return float(cell.replace(other, "").replace(mark, "."))
-            except ValueError:
-                pass
-    return None
-
-
-def _decimal_mark(name: str, rows: list[tuple[int, list[str]]], delimiter: str) -> str:
-    cells = [(line, cell) for line, row in rows for cell in row if _is_number(cell)]
-    commas = [(line, cell) for line, cell in cells if "," in cell]
-    if not commas:
-        return "."
-    for mark in ",.":
-        if any(_parsed(cell, "." if mark == "," else ",") is None for _, cell in cells):
-            return mark
-    if delimiter == ";" and any(len(row) > 1 for _, row in rows):
-        return ","
-    line, cell = commas[0]
-    raise InputError(
-        f"{name}, line {line}: the comma in {cell!r} may mark decimals or thousands; save the "
-        "numbers with a decimal point and no grouping"
-    )
-
-
-def _table(
-    name: str,
-    top: list[tuple[int, list[str]]],
-    rest: Iterator[tuple[int, list[str]]],
-    delimiter: str,
-) -> Table:
-    filled = [row for _, row in top if row and not _is_comment(row)]
+def _table(name: str, top: list[Row], rest: Iterator[Row], delimiter: str) -> Table:
+    rows = [row for _, row in top]
+    filled = [row for row in rows if row and not _is_comment(row)]
     body = filled[len(filled) // 2 :]
-    counts = Counter(index for row in body for index, cell in enumerate(row) if _is_number(cell))
-    words = Counter(i for row in body for i, cell in enumerate(row) if _is_word(cell))
+    counts = Counter(index for row in body for index, cell in enumerate(row) if is_number(cell))
+    words = Counter(index for row in body for index, cell in enumerate(row) if is_word(cell))
     numeric = sorted(index for index in counts if counts[index] > words[index])
     if not numeric:
-        raise InputError(f"{name} has no samples: none of its columns holds numbers")
-    rows = [row for _, row in top]
-    starts = (at for at, pair in enumerate(pairwise([*rows, []])) if _is_data(*pair, numeric))
-    start = next(starts, 0)
-    header = rows[:start]
-    mark = _decimal_mark(name, top[start:], delimiter)
-    width = max(len(row) for row in body)
+        raise InputError(f"{name} has no samples: none of its columns holds plain numbers")
+    around = zip([[], *rows], rows, [*rows[1:], []], strict=False)
+    starts = (at for at, three in enumerate(around) if _is_data(*three, numeric))
+    start, width = next(starts, 0), max(map(len, body))
+    cells = [(line, cell) for line, row in top[start:] for cell in row]
+    mark = decimal_mark(name, cells, likely="," if delimiter == ";" and width > 1 else None)
+    values, flaws, holes = _samples(name, chain(top[start:], rest), numeric, width, mark)
+    columns = [
+        Column(
+            tuple(row[index].lstrip("# ") for row in rows[:start] if index < len(row)),
+            np.frombuffer(values[index]) if index in values else None,
+            flaws.get(index, ""),
+        )
+        for index in range(width)
+    ]
+    remarks, is_double_spaced = [], len(holes) >= len(values[numeric[0]]) - 1 > 0
+    if start > 1 and not is_double_spaced:
+        line, above = top[start - 1]
+        if not above and width == 1 and not _is_comment(rows[start - 2] or ["#"]):
+            holes.insert(0, line)
+        elif above and not _is_comment(above) and any(map(_DECIMAL.search, above)):
+            remarks.append(f"has a line, {line}, that was taken for a heading but holds numbers")
+    if holes and not is_double_spaced:
+        more = f" and in {len(holes) - 1} more places" * (len(holes) > 1)
+        remarks.append(f"has no sample on line {holes[0]}{more}; the rest was joined on")
+    return Table(columns, tuple(remarks))
+
+
+def _samples(
+    name: str, rows: Iterator[Row], numeric: list[int], width: int, mark: str
+) -> "tuple[dict[int, array[float]], dict[int, str], array[int]]":
+    """Each column's values and first flaw, and the lines at which blank ones come between."""
     values, flaws = {index: array("d") for index in numeric}, dict.fromkeys(numeric, "")
     blank, holes = 0, array("q")
-    for line, row in chain(top[start:], rest):
+    for line, row in rows:
         if not row or _is_comment(row):
             blank = blank or line * (not row)
             continue
         if blank:
             holes.append(blank)
             blank = 0
-        if any(map(_is_number, row[width:])):
+        if any(map(is_number, row[width:])):
             raise InputError(f"{name}, line {line}: it has {len(row)} cells, and others {width}")
         for index, column in values.items():
-            cell = row[index] if index < len(row) else ""
-            try:
-                value = float(cell) if mark == "." else _parsed(cell, mark)
-            except ValueError:
-                value = _parsed(cell, mark)
+            value = parsed(cell := row[index] if index < len(row) else "", mark)
             if value is None or not math.isfinite(value):
                 problem = f"{cell!r} is not a finite number" if cell else "a cell is empty"
                 flaws[index] = flaws[index] or f"line {line}: {problem}"
             column.append(math.nan if value is None else value)
-    columns = [
-        Column(
-            tuple(row[index].lstrip("# ") for row in header if index < len(row)),
-            np.frombuffer(values[index]) if index in values else None,
-            flaws.get(index, ""),
-        )
-        for index in range(width)
-    ]
-    # A blank line after every row is only a way of ending lines.
-    if 0 < len(holes) < len(values[numeric[0]]) - 1:
-        more = f" and in {len(holes) - 1} more places" * (len(holes) > 1)
-        return Table(columns, (f"has no sample on line {holes[0]}{more}; the rest was joined on",))
-    return Table(columns)
+    return values, flaws, holes
 
 
 def _is_comment(row: list[str]) -> bool:
-    """A spreadsheet's #N/A or #DIV/0! is a sample that is missing."""
-    return row[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", row[0])
+    return row[0].startswith("#") and is_word(row[0])
 
 
-def _is_word(cell: str) -> bool:
-    return not _is_number(cell) and not _MISSING.fullmatch(cell)
-
-
-def _is_data(row: list[str], below: list[str], numeric: list[int]) -> bool:
+def _is_data(above: list[str], row: list[str], below: list[str], numeric: list[int]) -> bool:
     """Whether the samples begin here. A row with a flaw must not pass for a heading."""
     cells = [row[index] if index < len(row) else "" for index in numeric]
-    if not any(cells) or _is_comment(row) or any(map(_is_word, cells)):
+    if not any(cells) or _is_comment(row) or any(map(is_word, cells)):
         return False
     # pandas names columns 0, 1, 2 unless told otherwise, after an empty name for its index.
     named = row[1:] if not row[0] else row
     if named == [str(n) for n in range(len(named))] and len(row) > 1 and below:
         return bool(row[0]) and not all("." in cell for cell in below)
-    # A lone number above wider rows is a setting, such as the sample rate.
-    return len(row) > 1 or len(numeric) == 1
+    # A lone number above the headings is a setting, such as the sample rate.
+    return len(row) > 1 or len(above) > 1 or len(numeric) == 1

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # At -25 dB, a tone above the highest gammatone was lost even at half a spike a sample.
 DEAF_DB = -20.0
 # Losing this share of the energy holds the SNR to 13 dB.
-_MUCH = 0.05
+MUCH_OUT_OF_BAND = 0.05
 
 
 class OutOfBand(NamedTuple):
@@ -27,7 +27,7 @@ class OutOfBand(NamedTuple):
 
     def warn(self) -> None:
         """If it is enough to matter."""
-        if self.share < _MUCH:
+        if self.share < MUCH_OUT_OF_BAND:
             return
         warnings.warn(
             f"{self.share:.0%} of the energy lies outside the bank's band ({self.description}); "

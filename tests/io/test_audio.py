@@ -10,9 +10,10 @@ import torch
 import spikegpu
 from spikegpu._io import audio as audio_module
 from spikegpu._io import audio_sources
-from spikegpu._io.audio import AudioFile, find_audio
+from spikegpu._io.audio import AudioFile
 from spikegpu._io.audio_ffmpeg import read_with_ffmpeg
 from spikegpu._io.audio_input import Input
+from spikegpu._io.audio_search import find_audio, search_audio
 
 from .helpers import tones, write_with_ffmpeg
 
@@ -72,19 +73,6 @@ def test_blocks_join_without_seams(tmp_path, monkeypatch, subtype):
         blocks = list(file.blocks())
         assert max(block.size for block in blocks) == 1000
         assert np.array_equal(np.concatenate(blocks, 1)[0], soundfile.read(path)[0])
-
-
-@pytest.mark.parametrize("container", ["WAV", "RF64", "W64", "AIFF", "FLAC", "OGG"])
-def test_a_file_cut_short_is_read_with_a_warning(tmp_path, container):
-    path = tmp_path / "clip"
-    noise = np.random.default_rng(0).uniform(-0.5, 0.5, 200_000)
-    soundfile.write(path, noise, 16_000, format=container)
-    whole, _ = spikegpu.load_audio(path)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    with pytest.warns(spikegpu.SpikeGPUWarning, match="cut short"):
-        part, _ = spikegpu.load_audio(path)
-    assert 80_000 < part.shape[1] <= 100_000
-    assert torch.allclose(part, whole[:, : part.shape[1]], atol=1e-5)
 
 
 @pytest.mark.parametrize("kind", LOSSY)
@@ -163,6 +151,39 @@ def test_find_audio_is_recursive_sorted_and_skips_what_is_hidden(tmp_path):
     assert find_audio(tmp_path) == [tmp_path / name for name in wanted]
     with pytest.raises(spikegpu.InputError, match="does not exist"):
         find_audio(tmp_path / "absent")
+
+
+def test_a_search_reports_the_recordings_that_it_passes_over(tmp_path):
+    for name in ("camera.MOV", "take.001", "bare"):
+        soundfile.write(tmp_path / name, np.zeros(9), 8000, format="WAV")
+    np.save(tmp_path / "eeg.npy", np.zeros(9))
+    texts = {"ecg.csv": "mV\n1\n2\n", "labels.csv": "path,label\na.wav,1\n", "app.ts": "G = 1"}
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    with pytest.warns(spikegpu.SpikeGPUWarning, match="passed over 4 files.*give their sample"):
+        assert find_audio(tmp_path) == [tmp_path / "camera.MOV"]
+    found, passed_over = search_audio(tmp_path, signals=True)
+    assert {"eeg.npy", "ecg.csv"} < {path.name for path in found}
+    assert [path.name for path in passed_over] == ["bare", "take.001"]
+
+
+def test_a_tensor_is_moved_to_the_host_before_it_is_widened(tmp_path):
+    class WithoutFloat64(torch.Tensor):
+        """As on Apple's GPUs."""
+
+        def cpu(self):
+            return self.as_subclass(torch.Tensor)
+
+    class Refusing(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            kwargs = kwargs or {}
+            if args and type(args[0]) is WithoutFloat64 and kwargs.get("dtype") == torch.float64:
+                raise TypeError("this device has no float64")
+            return function(*args, **kwargs)
+
+    with Refusing():
+        spikegpu.save_audio(torch.ones(3).as_subclass(WithoutFloat64), tmp_path / "a.wav", 8000)
+    assert spikegpu.load_audio(tmp_path / "a.wav")[0].tolist() == [[1, 1, 1]]
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.FLAC", "a.aiff"])

@@ -24,7 +24,7 @@ STATED = {
     "mka": lambda: muxed(AUDIO, "matroska", "flac"),
     "mkv with longer video": lambda: muxed(AUDIO, "matroska", "flac", video=2),
     "webm": lambda: muxed(AUDIO, "webm", "libopus"),
-    "wv": lambda: muxed(AUDIO, "wv", "wavpack"),
+    "tta": lambda: muxed(AUDIO, "tta", "tta", 8000),
     "avi": lambda: muxed(AUDIO, "avi", "pcm_s16le", video=2),
 }
 
@@ -46,7 +46,7 @@ def test_a_file_warns_only_once_it_is_cut_short(tmp_path, kind):
     (tmp_path / "cut").write_bytes(data[: len(data) * 7 // 10])
     part, said = read(tmp_path / "cut")
     assert "is cut short" in said and f"read {part.shape[1]:,} samples" in said
-    assert 20_000 < part.shape[1] < 45_000
+    assert 25_000 < part.shape[1] < 45_000
     assert np.allclose(part[:, :-2000], whole[:, : part.shape[1] - 2000], atol=1e-5)
 
 

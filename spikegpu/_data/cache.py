@@ -42,7 +42,7 @@ class Cache:
     """One folder for each `settings`. Any number of processes may fill it at once."""
 
     def __init__(self, root: PathLike, settings: Any) -> None:
-        text = json.dumps([VERSION, algorithm_digest(), settings], sort_keys=True)
+        text = json.dumps([VERSION, algorithm_digest(), settings], sort_keys=True, default=repr)
         self.folder = (
             Path(root).expanduser().absolute() / hashlib.sha256(text.encode()).hexdigest()[:16]
         )

@@ -55,11 +55,9 @@ def inside(path: Path, root: Path) -> str:
 
 
 def bare(name: str) -> str:
-    """Without its suffix, so that a recording and its spike file have one name."""
-    for suffixes in ({SPIKE_SUFFIX}, _KNOWN_SUFFIXES):
-        stem, suffix = os.path.splitext(name)
-        name = stem if suffix.lower() in suffixes else name
-    return name
+    """Without its suffixes, so that a.mp3, a.mp3.wav and a.spikes have one name."""
+    stem, suffix = os.path.splitext(name)
+    return bare(stem) if suffix.lower() in _KNOWN_SUFFIXES else name
 
 
 def short_names(names: Sequence[str]) -> list[str]:

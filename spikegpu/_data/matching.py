@@ -96,7 +96,11 @@ class Finder:
     def _wanted(self, text: str) -> list[str]:
         if os.path.isabs(text) and Path(text).is_relative_to(self.root.absolute()):
             text = inside(Path(text), self.root.absolute())
-        return [part for part in bare(_folded(text)).split("/") if part not in ("", ".")] or [""]
+        parts = [part for part in bare(_folded(text)).split("/") if part not in ("", ".")] or [""]
+        stem, suffix = os.path.splitext(parts[-1])
+        if suffix[1:].isalpha() and parts[-1] not in self._by_stem and bare(text) == text:
+            parts[-1] = stem  # A recording may have a suffix of any kind.
+        return parts
 
     def _ending_alike(self, text: str) -> list[Path]:
         """The files whose path ends with this one, or is the end of it."""

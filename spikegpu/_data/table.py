@@ -123,7 +123,7 @@ def _records(
             if is_open or (delimiter == "\t" and span == 1 and len(plain) == width):
                 cells, span = [_unquoted(cell) for cell in plain], 1
                 in_use = any(_cell(cells, column).startswith('"') for column in columns.values())
-                if len(cells) != width or (delimiter != "\t" and in_use):
+                if delimiter != "\t" and (in_use or len(cells) != width):
                     raise InputError(f"{path}, line {at + 1}: a double quote is never closed")
         yield at + 1, cells
         at += span
@@ -132,7 +132,7 @@ def _records(
 def _is_like(row: list[str], other: list[str], columns: dict[str, int]) -> bool:
     """Whether `other` is a row too, and not the rest of a cell with a line break in it."""
     name = _cell(other, columns["path"]).strip().strip('"')
-    return len(other) >= len(row) and (bare(name) != name or len(other) == len(row) > 2)
+    return (bare(name) != name and len(other) > 1) or len(other) == len(row) > 2
 
 
 def _find_header(lines: list[str], column: str) -> _Header | None:

@@ -36,7 +36,7 @@ class _Trains(Dataset[tuple[Any, Any]]):
 
     dtype, ordering = EVENT_DTYPE, EVENT_DTYPE.names
     classes: list[str]
-    targets: list[int]
+    _targets: list[int]
     centres: Centres
 
     def __init__(
@@ -50,21 +50,25 @@ class _Trains(Dataset[tuple[Any, Any]]):
             raise InputError("n_bins needs bin_seconds")
         self._bin_seconds = None if bin_seconds is None else positive("bin_seconds", bin_seconds)
         self._n_bins = None if n_bins is None else whole("n_bins", n_bins)
-        self.transform, self.target_transform = transform, target_transform
+        # Private, since users' subclasses of SpikeDataset have a `transform` of their own.
+        self._transform, self._target_transform = transform, target_transform
 
     def __len__(self) -> int:
-        return len(self.targets)
+        return len(self._targets)
 
     def _set_units(self, centres: Centres) -> None:
         self.centres, self.n_kernels = centres, len(centres)
         self.sensor_size = (len(centres), 1, 1)
 
+    def _transforms(self) -> tuple[Transform, Transform]:
+        return self._transform, self._target_transform
+
     def _item(self, train: Train, index: int) -> tuple[Any, Any]:
-        target = self.targets[index]
-        if self.target_transform is not None:
-            target = self.target_transform(target)
-        if self.transform is not None or self._bin_seconds is None:
-            data = train.events() if self.transform is None else self.transform(train.events())
+        (transform, target_transform), target = self._transforms(), self._targets[index]
+        if target_transform is not None:
+            target = target_transform(target)
+        if transform is not None or self._bin_seconds is None:
+            data = train.events() if transform is None else transform(train.events())
             if self._bin_seconds is None or not getattr(getattr(data, "dtype", None), "names", ()):
                 return data, target
             # The middle of the microsecond, so that no division's rounding moves it a bin.
@@ -117,7 +121,7 @@ class SpikeDataset(_Trains):
             print(self._items.dataset.summary(), file=sys.stderr)
         self._items.warn()
         self.classes = self._items.classes
-        self.targets = [item.label for item in self._items.items]
+        self.targets = self._targets = [item.label for item in self._items.items]
         self._set_units(self._items.centres)
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
@@ -191,11 +195,12 @@ class AudioDataset(_Trains):
         self._audio = EncodedAudio(dataset, reading, encoding, unit_order, folder, device)
         self._quiet, self.classes = quiet, dataset.all_classes
         numbers = {name: number for number, name in enumerate(self.classes)}
-        self.targets = [numbers[entry.label or UNLABELLED] for entry in self._audio.entries]
+        self.targets = self._targets = [numbers[e.label or UNLABELLED] for e in self._audio.entries]
         self.files = [entry.path for entry in self._audio.entries]
         self.groups = [entry.group for entry in self._audio.entries]
         self.sample_rate, self.cache = self._audio.sample_rate, self._audio.cache.folder
         self._set_units(self._audio.centres)
+        self.transform, self.target_transform = transform, target_transform
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
         index = range(len(self))[index]
@@ -208,6 +213,10 @@ class AudioDataset(_Trains):
         if type(self).__getitem__ is not AudioDataset.__getitem__:
             return [self[index] for index in indexes]
         return list(map(self._item, self._audio.trains(indexes), indexes))
+
+    def _transforms(self) -> tuple[Transform, Transform]:
+        """Tonic's augmenting cache sets `transform` on the data set that it wraps."""
+        return self.transform, self.target_transform
 
     def prepare(self) -> "AudioDataset":
         """Encode now whatever the cache lacks, in this process and on `device`."""

@@ -152,6 +152,12 @@ def test_cells_that_a_csv_writer_quoted_are_read_back(tmp_path, delimiter):
     assert list(read_manifest(tmp_path / "a.csv", label_column="note").values()) == notes
 
 
+def test_bare_quotes_in_rows_of_uneven_length(tmp_path):
+    path = touch(tmp_path, "a.wav", "b.wav") / "a.tsv"
+    path.write_text('path\tlabel\ttext\tmore\t\na.wav\tx\t"Off\t1\nb.wav\ty\tit is 5"\n')
+    assert list(read_manifest(path).values()) == ["x", "y"]
+
+
 def test_two_stray_quotes_in_a_csv_swallow_no_row(tmp_path):
     path = touch(tmp_path, "a.wav", "b.wav", "c.wav") / "a.csv"
     path.write_text('path,note,label\na.wav,"big,x\nb.wav,-,y\nc.wav,12",z\n')
@@ -173,6 +179,8 @@ def test_every_row_that_is_lost_is_counted(tmp_path):
         ("audio/x/a.wav", "x/a.wav"),
         ("a", "a.wav"),
         ("x/a.mp3", "x/a.flac"),
+        ("a.mp3", "a.mp3.wav"),
+        ("a.raw", "a.wav"),
         ("X/A.WAV", "x/a.wav"),
         ("v1.2", "v1.2.wav"),
         ("/elsewhere/clips/a.wav", "clips/a.wav"),

@@ -12,8 +12,7 @@ from .._data.options import Options
 from .._errors import InputError, SpikeGPUWarning
 from .._io.audio import AudioFile
 from .._io.audio_search import AUDIO_SUFFIXES
-from .._io.band import _MUCH as MUCH
-from .._io.band import Spectrum
+from .._io.band import MUCH_OUT_OF_BAND, Spectrum
 from .._io.bank_file import load_bank
 from .._io.spike_file import SPIKE_SUFFIX, SpikeFile, write_pieces
 from .info import facts, one_line
@@ -129,8 +128,8 @@ class Command(BaseCommand):
     def conclude(self) -> None:
         if (more := self._out_of_band - _MOST_OUT_OF_BAND_SHOWN) > 0 and not self.arguments.json:
             say(
-                f"spikegpu: warning: {plural(more, 'more file')} with {MUCH:.0%} or more of the "
-                "energy outside the bank's band; --json gives each one's share",
+                f"spikegpu: warning: {plural(more, 'more file')} with much of the energy "
+                "outside the bank's band; --json gives each one's share",
                 error=True,
             )
 
@@ -141,7 +140,7 @@ class Command(BaseCommand):
     def _write(self, pieces: Iterable["Spikes"], spectrum: Spectrum, output: Path) -> Report:
         first = next(rest := iter(pieces))
         outside = spectrum.outside(first.bank)
-        self._out_of_band += outside.share >= MUCH
+        self._out_of_band += outside.share >= MUCH_OUT_OF_BAND
         if self._out_of_band <= _MOST_OUT_OF_BAND_SHOWN or self.arguments.json:
             outside.warn()
         write_pieces(chain([first], rest), output, overwrite=self.arguments.overwrite)

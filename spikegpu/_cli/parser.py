@@ -56,10 +56,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("--start", type=_number(float, 0), default=0.0, metavar="S", help="in seconds (default: 0)")
     add(
         "--seconds",
-        type=_number(float, 0, 60, above=True),
+        type=_number(float, 0, above=True),
         default=10.0,
         metavar="S",
-        help="how much to draw, up to 60 (default: 10)",
+        help="how much to draw (default: 10)",
     )
     add("--channel", type=_number(int, 0), default=0, metavar="N", help="from 0 (default: 0)")
     _signal_options(plot)
@@ -226,19 +226,15 @@ def _path(text: str) -> str:
     return text
 
 
-def _number(
-    kind: type, low: float = -math.inf, high: float = math.inf, *, above: bool = False
-) -> Callable[[str], float]:
+def _number(kind: type, low: float = -math.inf, *, above: bool = False) -> Callable[[str], float]:
     wanted = "a whole number" if kind is int else "a finite number"
     if low > -math.inf:
         wanted += f" above {low:g}" if above else f" of at least {low:g}"
-    if high < math.inf:
-        wanted += f" and at most {high:g}"
 
     def convert(text: str) -> float:
         try:
             value = kind(text)
-            if math.isfinite(value) and low <= value <= high and not (above and value == low):
+            if math.isfinite(value) and low <= value and not (above and value == low):
                 return value
         except (ValueError, OverflowError):
             pass

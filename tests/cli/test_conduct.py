@@ -51,7 +51,7 @@ def test_the_parser_knows_every_preset():
         "encode clip.wav --preset best",
         "encode clip.wav -o -",
         "encode .",
-        "plot clip.wav --seconds 61",
+        "plot clip.wav --seconds 0",
         "export . -o a.h5 --bin-seconds 0.01",
     ],
 )

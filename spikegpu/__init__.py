@@ -33,6 +33,7 @@ _HOMES = {
     "snr_db": "_metrics.snr",
     "paper_bank": "_presets.paper",
     "paper_threshold": "_presets.paper",
+    "cochlea": "_presets.cochlea",
     "encode_preset": "_presets.targets",
     "StreamEncoder": "_codec.streaming",
     "StreamDecoder": "_codec.streaming",
@@ -79,6 +80,7 @@ if _TYPE_CHECKING:
     from ._model.spikes import Spikes as Spikes
     from ._model.threshold import RatioThreshold as RatioThreshold
     from ._model.threshold import Threshold as Threshold
+    from ._presets.cochlea import cochlea as cochlea
     from ._presets.paper import paper_bank as paper_bank
     from ._presets.paper import paper_threshold as paper_threshold
     from ._presets.targets import encode_preset as encode_preset

@@ -1,7 +1,7 @@
 """What a preset is: a family of codes for one signal, with one knob that buys SNR with spikes."""
 
 from collections.abc import Iterator, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
@@ -35,6 +35,16 @@ class Family:
     @staticmethod
     def bank(sample_rate: int) -> KernelBank:
         raise NotImplementedError
+
+    @classmethod
+    def bank_for(cls, sample_rate: int, target: Target) -> KernelBank:
+        """The kernels for this target; `bank` is those for none."""
+        return cls.bank(sample_rate)
+
+    @staticmethod
+    def scans_once(target: Target, **options: Any) -> bool:
+        """Whether the responses are read only once, so that keeping them would be a waste."""
+        return False
 
     def knob(self, row: int, target: Target) -> Knob:
         raise NotImplementedError

@@ -34,7 +34,8 @@ def encode_recording(
     **options: Any,
 ) -> Iterator[Spikes]:
     """`encode_preset` in pieces. Each `read()` yields [channels, n] blocks from the start."""
-    target, bank = checked_target(preset, rate, snr), chosen_bank(preset, sample_rate, bank)
+    target = checked_target(preset, rate, snr)
+    bank = chosen_bank(preset, sample_rate, bank, target)
     device = resolve_device(device or "cpu")
     signal: Signal
     if samples <= SHORT:

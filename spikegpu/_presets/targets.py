@@ -21,7 +21,7 @@ from .._model.signal_bank import is_signal_bank
 from .._model.spikes import Spikes
 from .drift import family_for
 from .family import HIGHEST_RATE, Family, Target
-from .presets import family_of, preset_bank
+from .presets import check_option_names, family_of, preset_bank
 from .search import Trial, solve
 from .signals import Clips, Signal, Steps
 
@@ -62,26 +62,36 @@ def encode_preset(
     bank: KernelBank | str | None = None,
     lengths: Sequence[int] | Tensor | None = None,
     device: Device | None = None,
+    level: bool = False,
+    look_ahead: float | None = None,
 ) -> Spikes:
     """Encode each row to a spike rate or an SNR, with no threshold to choose.
 
-    With neither target, "lean" aims at 20 dB and "paper" uses a refractory period of 9 ms. A row
-    whose target is out of reach gets the closest code, and a `TargetWarning` that says why.
+    With neither target, "lean" aims at 20 dB, "paper" uses a refractory period of 9 ms, and
+    "cochlea" gives the spikes that it would give to a live stream. A row whose target is out of
+    reach gets the closest code, and a `TargetWarning` that says why.
 
     Args:
         audio, lengths, device: as for `encode`.
-        preset: "lean" or "paper".
+        preset: "lean" for the waveform, "cochlea" for a network, or "paper".
         rate: spikes per sample, met to within 3%.
         snr: in dB; the leanest code found that decodes to at least this.
         compact: round the times, so that `save_spikes` needs far fewer bits. `snr` still holds.
         bank: replaces the preset's kernels. "signal" is a bank that also codes offsets and slow
             drift, for signals that are not sound.
+        level: for "cochlea": move the threshold with each row's peak, for very quiet or loud
+            recordings. A `rate` or `snr` always does.
+        look_ahead: for "lean", in seconds. Encode online: no spike depends on audio more than
+            this much later.
     """
     target = checked_target(preset, rate, snr)
-    responses = Responses(
-        audio, chosen_bank(preset, sample_rate, bank), lengths=lengths, device=device
-    )
-    code = find_code(Clips(responses), preset, target, compact=compact)
+    given = {"level": level or None, "look_ahead": look_ahead}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    check_option_names(preset, options)
+    bank = chosen_bank(preset, sample_rate, bank, target)
+    keep = not family_of(preset).scans_once(target, **options)
+    responses = Responses(audio, bank, lengths=lengths, device=device, keep=keep)
+    code = find_code(Clips(responses), preset, target, compact=compact, **options)
     code.warn()
     return code.spikes()
 
@@ -99,9 +109,11 @@ def checked_target(preset: str, rate: float | None, snr: float | None) -> Target
     return default if rate is None and snr is None else Target(rate, snr)
 
 
-def chosen_bank(preset: str, sample_rate: int, bank: KernelBank | str | None) -> KernelBank:
+def chosen_bank(
+    preset: str, sample_rate: int, bank: KernelBank | str | None, target: Target | None = None
+) -> KernelBank:
     if bank is None:
-        return preset_bank(preset, sample_rate)
+        return preset_bank(preset, sample_rate, target)
     if isinstance(bank, str):
         kind = one_of("a bank's name", bank, ("signal",))
         return bank_from_recipe({"kind": kind}, whole("sample_rate", sample_rate))

@@ -1,7 +1,7 @@
 """The config groups that describe the spike codec: kernels, threshold and decoder."""
 
 import hashlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,16 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._checks import one_of, positive, whole
+from .._checks import finite, one_of, positive, whole
 from .._errors import InputError
 from .._io.bank_file import load_bank
 from .._model.gammatone import gammatone_bank
 from .._model.kernels import KernelBank
-from .._model.threshold import Threshold
+from .._model.recipes import bank_from_recipe
+from .._model.rounding import frequencies
+from .._model.threshold import RatioThreshold, Rule, Threshold
+from .._presets.cochlea import TOP, cochlea_bank, is_for_the_sound
+from .._presets.family import Target
 from .._presets.paper import paper_bank, paper_baselines
 from .._presets.presets import preset_bank
 from .schema import Schema
@@ -29,6 +33,10 @@ class Kernels(Schema):
     def bank(self, sample_rate: int) -> KernelBank:
         """The bank for audio at this rate. Recent banks are shared, and so are their tables."""
         return _bank(self, sample_rate, self.content())
+
+    def bank_for(self, sample_rate: int, target: Target) -> KernelBank:
+        """The bank for a preset that is asked for this target."""
+        return self.bank(sample_rate)
 
     def content(self) -> str | None:
         """A digest of what the bank depends on besides this config."""
@@ -58,6 +66,30 @@ class PaperKernels(Kernels):
 class LeanKernels(Kernels):
     def _make(self, sample_rate: int) -> KernelBank:
         return preset_bank("lean", sample_rate)
+
+
+@dataclass(frozen=True)
+class CochleaKernels(Kernels):
+    """With `sharp` left null, a preset's target chooses."""
+
+    top: float = TOP
+    sharp: bool | None = None
+
+    def check(self) -> None:
+        positive("top", self.top)
+
+    def bank_for(self, sample_rate: int, target: Target) -> KernelBank:
+        sharp = is_for_the_sound(target, sample_rate) if self.sharp is None else self.sharp
+        return replace(self, sharp=sharp).bank(sample_rate)
+
+    def _make(self, sample_rate: int) -> KernelBank:
+        return cochlea_bank(sample_rate, self.top, sharp=bool(self.sharp))
+
+
+@dataclass(frozen=True)
+class SignalKernels(Kernels):
+    def _make(self, sample_rate: int) -> KernelBank:
+        return bank_from_recipe({"kind": "signal"}, sample_rate)
 
 
 @dataclass(frozen=True)
@@ -121,38 +153,96 @@ class FileKernels(Kernels):
 KERNELS: dict[str, type[Kernels]] = {
     "paper": PaperKernels,
     "lean": LeanKernels,
+    "cochlea": CochleaKernels,
+    "signal": SignalKernels,
     "gammatone": GammatoneKernels,
     "file": FileKernels,
 }
 
 
 @dataclass(frozen=True)
-class ThresholdRule(Schema):
+class Thresholds(Schema):
+    """A source of each clip's threshold."""
+
+    name: str = "paper"
+    baseline: float = 1.05e-3
+
+    @property
+    def period(self) -> float:
+        """The seconds over which the threshold recovers from a spike."""
+        raise NotImplementedError
+
+    def for_clips(self, rms: Tensor, peaks: Tensor, bank: KernelBank) -> Rule:
+        """From each clip's RMS and peak response: both [rows]."""
+        raise NotImplementedError
+
+    def _scales(self, rms: Tensor) -> Tensor:
+        is_relative = self.name.endswith("rms")
+        return (torch.where(rms > 0, rms, 1.0) if is_relative else torch.ones_like(rms))[:, None]
+
+
+@dataclass(frozen=True)
+class ThresholdRule(Thresholds):
     """A threshold whose baseline and jump are both multiplied by one factor for each clip.
 
     `name` picks the factor: "paper" (1, 0.1, 0.01, ... until the baseline is at most 1/100 of
     the peak response), "rms" (the clip's RMS) or "absolute" (1).
     """
 
-    name: str = "paper"
-    baseline: float = 1.05e-3
     jump: float = 0.105
     refractory: float = 0.009
     max_rate: float = 4.0
 
     def check(self) -> None:
-        one_of("name", self.name, ("paper", "rms", "absolute"))
         for key in ("baseline", "jump", "refractory", "max_rate"):
             positive(key, getattr(self, key))
 
-    def for_clips(self, rms: Tensor, peaks: Tensor) -> Threshold:
-        """Baseline and jump as [rows, 1], from each clip's RMS and peak response: both [rows]."""
+    @property
+    def period(self) -> float:
+        return self.refractory
+
+    def for_clips(self, rms: Tensor, peaks: Tensor, bank: KernelBank) -> Threshold:
         if self.name == "paper":
             baselines = paper_baselines(peaks, self.baseline)
             return Threshold(baselines, baselines * (self.jump / self.baseline), self.refractory)
-        scale = torch.where(rms > 0, rms, 1.0) if self.name == "rms" else torch.ones_like(rms)
-        scale = scale[:, None]
-        return Threshold(self.baseline * scale, self.jump * scale, self.refractory)
+        scales = self._scales(rms)
+        return Threshold(self.baseline * scales, self.jump * scales, self.refractory)
+
+
+@dataclass(frozen=True)
+class RatioRule(Thresholds):
+    """A `RatioThreshold`. With the name "ratio_rms", the baseline is a multiple of the clip's RMS.
+
+    `baseline` holds at 1 kHz, and changes by `tilt_db` for each octave of a kernel's centre.
+    """
+
+    name: str = "ratio"
+    tilt_db: float = 0.0
+    step_db: float = 6.0
+    leak: float = 0.02
+    max_rate: float = 4.0
+
+    def check(self) -> None:
+        for key in ("baseline", "step_db", "leak", "max_rate"):
+            positive(key, getattr(self, key))
+        finite("tilt_db", self.tilt_db)
+
+    @property
+    def period(self) -> float:
+        return self.leak
+
+    def for_clips(self, rms: Tensor, peaks: Tensor, bank: KernelBank) -> RatioThreshold:
+        baselines = self.baseline * self._scales(rms)
+        if self.tilt_db:
+            octaves = (rms.new_tensor(frequencies(bank)) / 1000).log2()
+            baselines = baselines * 10 ** (self.tilt_db * octaves / 20)
+        return RatioThreshold(baselines, self.step_db, self.leak)
+
+
+THRESHOLDS: dict[str, type[Thresholds]] = {
+    **dict.fromkeys(("paper", "rms", "absolute"), ThresholdRule),
+    **dict.fromkeys(("ratio", "ratio_rms"), RatioRule),
+}
 
 
 @dataclass(frozen=True)

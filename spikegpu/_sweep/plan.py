@@ -15,7 +15,7 @@ from .._backends.devices import resolve_device
 from .._checks import one_of, positive, whole
 from .._errors import InputError
 from .data import DATA, Data
-from .groups import KERNELS, Decoder, Kernels, ThresholdRule
+from .groups import KERNELS, THRESHOLDS, Decoder, Kernels
 from .measures import Measure, Objective, chosen_measures
 from .methods import Setting
 from .own import Own
@@ -143,7 +143,7 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
     axes: dict[str, list[Any]] = {
         "method": methods,
         "kernels": grid("kernels", _by_name("kernels", KERNELS, values)),
-        "threshold": grid("threshold", ThresholdRule),
+        "threshold": grid("threshold", _by_name("threshold", THRESHOLDS, values)),
         "decoder": [_plain(point) for point in grid("decoder", Decoder)],
     }
     used = ("method", *methods[0].USES)

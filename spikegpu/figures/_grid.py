@@ -1,7 +1,7 @@
 """Figures of a grid search over the threshold and the decoder's window."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -14,19 +14,46 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_THRESHOLD = ["baseline", "jump", "refractory"]
+
+class _Rule(NamedTuple):
+    """A threshold rule's columns in a table, and their labels."""
+
+    rise: str
+    period: str
+    rise_label: str
+    period_name: str
+
+    @property
+    def columns(self) -> list[str]:
+        return ["baseline", self.rise, self.period]
+
+
+_RULES = (
+    _Rule("jump", "refractory", "Jump (signal units)", "Refractory period"),
+    _Rule("threshold.step_db", "threshold.leak", "Step (dB)", "Leak"),
+)
+
+
+def _rule_of(table: pd.DataFrame) -> _Rule:
+    found = [rule for rule in _RULES if rule.period in table and table[rule.period].notna().any()]
+    if len(found) > 1:
+        raise InputError(
+            "the table holds runs of both threshold rules; select one by its column threshold"
+        )
+    return found[0] if found else _RULES[0]
 
 
 def grid_scores(table: pd.DataFrame, rate: float) -> pd.Series:
-    """The median SNR at `rate` along the refractory period, for each baseline and jump."""
-    groups = table.groupby(["baseline", "jump"])
+    """The median SNR at `rate` along the rule's period, for each baseline and jump or step."""
+    groups = table.groupby(["baseline", _rule_of(table).rise])
     return pd.Series({key: snr_at_rate(rows, rate, fill=True).median() for key, rows in groups})
 
 
 def window_losses(table: pd.DataFrame) -> pd.DataFrame:
     """The windowed runs, each with `loss_db`: how far it fell below its exact twin."""
-    rows = measured(table, "clip", "window", *_THRESHOLD)
-    keys = ["clip", *_THRESHOLD, *(["audio"] if "audio" in rows else [])]
+    columns = _rule_of(table).columns
+    rows = measured(table, "clip", "window", *columns)
+    keys = ["clip", *columns, *(["audio"] if "audio" in rows else [])]
     exact = rows[rows["window"].isna()].groupby(keys)["snr_db"].max().rename("exact_db")
     paired = rows[rows["window"].notna()].join(exact, on=keys, how="inner")
     if paired.empty:
@@ -40,7 +67,7 @@ def window_losses(table: pd.DataFrame) -> pd.DataFrame:
 def grid_heat_maps(
     table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, rate: float = 0.2
 ) -> "Figure":
-    """Draw heat maps of a sweep over baseline, jump and refractory period.
+    """Draw heat maps of a sweep over baseline, jump and refractory period (or step and leak).
 
     For each baseline there is the median SNR and the median spike rate, by jump and refractory
     period; a cell in which most runs failed is blank. The last map compares at equal cost.
@@ -53,19 +80,21 @@ def grid_heat_maps(
     from ._style import RATE_LABEL, SNR_LABEL, new_figure, style
 
     _require(table, "clip")
-    measured(table, "spike_rate", *_THRESHOLD)
-    table = table[table["status"] != "unreadable"].dropna(subset=_THRESHOLD)
-    cells = table.assign(refractory=1000 * table["refractory"]).groupby(_THRESHOLD)
+    rule = _rule_of(table)
+    measured(table, "spike_rate", *rule.columns)
+    table = table[table["status"] != "unreadable"].dropna(subset=rule.columns)
+    cells = table.assign(**{rule.period: 1000 * table[rule.period]}).groupby(rule.columns)
     succeeded = cells["status"].agg(lambda status: (status == "ok").mean())
     medians = cells[["snr_db", "spike_rate"]].median()
     medians.loc[succeeded < 0.5] = float("nan")
     stars = succeeded.lt(1).map({True: "*", False: ""})
     baselines = medians.index.unique("baseline")
+    rate_digits = ".3f" if medians["spike_rate"].min() < 0.03 else ".2f"
     with style():
         figure = new_figure(max(7, 4 * len(baselines)), 9.5)
         grid = figure.add_gridspec(3, len(baselines))
         for row, (column, label, digits) in enumerate(
-            [("snr_db", SNR_LABEL, ".1f"), ("spike_rate", RATE_LABEL, ".2f")]
+            [("snr_db", SNR_LABEL, ".1f"), ("spike_rate", RATE_LABEL, rate_digits)]
         ):
             values = medians[column]
             for place, baseline in enumerate(baselines):
@@ -73,14 +102,14 @@ def grid_heat_maps(
                 bar = label if baseline == baselines[-1] else None
                 marks = stars.loc[baseline].unstack(fill_value="") if row == 0 else ""
                 _heat_map(axes, values.loc[baseline].unstack(), values, bar, digits, marks)
-                axes.set(title=f"Baseline {baseline:g}", xlabel="Refractory period (ms)")
-                axes.set(ylabel="Jump (signal units)")
+                axes.set(title=f"Baseline {baseline:g}", xlabel=f"{rule.period_name} (ms)")
+                axes.set(ylabel=rule.rise_label)
         scores = grid_scores(table, positive("rate", rate))
         axes = figure.add_subplot(grid[2, :])
         _heat_map(axes, scores.unstack(), scores, SNR_LABEL, ".1f")
         axes.set(
             title=f"Median SNR at a spike rate of {rate:g}",
-            xlabel="Jump (signal units)",
+            xlabel=rule.rise_label,
             ylabel="Baseline (signal units)",
         )
         note = "; * without the runs that failed, blank if most did" * bool(succeeded.min() < 1)
@@ -99,9 +128,9 @@ def window_convergence(table: pd.DataFrame, path: str | os.PathLike[str] | None 
 
     from ._style import SNR_LABEL, new_figure, palette, style
 
-    rows = window_losses(table).astype({"window": int})
-    rows["refractory"] *= 1000
-    periods = rows.groupby("refractory")
+    rows, rule = window_losses(table).astype({"window": int}), _rule_of(table)
+    rows[rule.period] *= 1000
+    periods = rows.groupby(rule.period)
     with style():
         figure = new_figure(12, 4.5)
         lines, heat = figure.subplots(1, 2)
@@ -119,19 +148,19 @@ def window_convergence(table: pd.DataFrame, path: str | os.PathLike[str] | None 
                 ax=lines,
             )
             lines.axhline(part["exact_db"].median(), color=colour, linestyle="--", lw=1)
-        lines.legend(title="Refractory period", loc="lower right")
+        lines.legend(title=rule.period_name, loc="lower right")
         lines.set(
             title="Median SNR with quartiles; dashed: the exact decoder",
             xscale="log",
             xlabel="Window (spikes)",
             ylabel=SNR_LABEL,
         )
-        losses = rows.groupby(["refractory", "window"])["loss_db"].median()
+        losses = rows.groupby([rule.period, "window"])["loss_db"].median()
         _heat_map(heat, losses.unstack(), losses, "Loss (dB)", "z.2f")
         heat.set(
             title="Median loss against the exact decoder",
             xlabel="Window (spikes)",
-            ylabel="Refractory period (ms)",
+            ylabel=f"{rule.period_name} (ms)",
         )
     return finish(figure, path)
 

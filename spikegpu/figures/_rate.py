@@ -140,9 +140,10 @@ def _interpolate(rates: Floats, snrs: Floats, at: Floats, fill: Scale | None) ->
 
 
 def _rate_key(rows: pd.DataFrame, varying: list[str]) -> str | None:
-    """The refractory period if it varies, or else the numeric setting that moves the rate most."""
-    if "refractory" in varying:
-        return "refractory"
+    """The threshold's period if it varies, or else the numeric setting that moves the rate most."""
+    for period in ("refractory", "threshold.leak"):
+        if period in varying:
+            return period
     # Opus and MP3 have no events to count.
     x = (
         "bits_per_second"
@@ -154,7 +155,7 @@ def _rate_key(rows: pd.DataFrame, varying: list[str]) -> str | None:
     spreads = {
         name: log_rates.groupby(measured[name]).median().std(ddof=0)
         for name in varying
-        if (name in ("baseline", "jump") or name.startswith("method."))
+        if (name in ("baseline", "jump", "threshold.step_db") or name.startswith("method."))
         and pd.api.types.is_numeric_dtype(rows[name])
     }
     # A key that leaves the rate alone, such as added jitter, makes separate curves.

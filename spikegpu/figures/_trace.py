@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import finite, positive, whole
 from .._errors import InputError
@@ -13,6 +14,32 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .._model.spikes import Spikes
+
+Floats = NDArray[np.float64]
+
+
+def _additive(
+    times: Floats, fired: Floats, rate: int, baseline: float, jump: float, period: float
+) -> Floats:
+    load = np.zeros_like(times)
+    for time in fired:
+        load += np.clip(1 - (times - time) / period, 0, 1) * (times > time)
+    return baseline + jump * load
+
+
+def _ratio(
+    times: Floats, fired: Floats, rate: int, baseline: float, step_db: float, leak: float
+) -> Floats:
+    before = np.floor(times * rate)
+    samples, load = np.stack([before, before + 1]) / rate, np.zeros((2, len(times)))
+    for time in fired:
+        load[:, times > time] += np.exp((time - samples[:, times > time]) / leak)
+    first, second = baseline * 10 ** (step_db * load / 20)
+    return np.asarray(first + (second - first) * (times * rate - before))
+
+
+# Each rule's threshold at some times, from the spikes of its kernel.
+_CURVES = {"additive": _additive, "ratio": _ratio}
 
 
 def threshold_trace(
@@ -53,17 +80,13 @@ def threshold_trace(
         raise InputError(f"start must be from 0 to {signal.size / rate:g} s, got {start:g}")
     samples = np.arange(int(start * rate), min(int(end * rate) + 1, signal.size))
     times, response = samples / rate, oaconvolve(signal[0], taps)[samples]
-    baseline, jump, period = spikes.threshold._table(1, len(spikes.bank), "cpu")[:, 0, kernel]
+    settings = spikes.threshold._table(1, len(spikes.bank), "cpu")[:, 0, kernel].tolist()
     fired = spikes.times[spikes.kernels == kernel].cpu().numpy()
-    fired = fired[(fired >= times[0] - float(period)) & (fired <= times[-1])]
+    fired = fired[(fired >= times[0] - spikes.threshold._memory()) & (fired <= times[-1])]
     shown = fired[fired >= times[0]]
     # The threshold has two values at a spike: the one that was met, and the one after the jump.
     knots = np.sort(np.concatenate([times, shown, np.nextafter(shown, np.inf)]))
-    threshold = np.full(len(knots), float(baseline))
-    for time in fired:
-        threshold += (
-            float(jump) * np.clip(1 - (knots - time) / float(period), 0, 1) * (knots > time)
-        )
+    threshold = _CURVES[spikes.threshold._KIND](knots, fired, rate, *settings)
     met = threshold[np.searchsorted(knots, shown)]
     colours, count = palette(4), min(len(taps), len(times))
     scaled = taps[:count] * np.abs(signal[0, samples]).max() / np.abs(taps).max()

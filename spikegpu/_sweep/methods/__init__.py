@@ -17,7 +17,7 @@ from torch import Tensor
 
 from ..._errors import InputError
 from ..coded import Coded, as_coded
-from ..groups import Decoder, Kernels, ThresholdRule
+from ..groups import Decoder, Kernels, RatioRule, ThresholdRule
 from ..schema import Schema
 
 
@@ -32,7 +32,7 @@ class Setting:
 
     method: Any
     kernels: Kernels = field(default_factory=Kernels)
-    threshold: ThresholdRule = field(default_factory=ThresholdRule)
+    threshold: ThresholdRule | RatioRule = field(default_factory=ThresholdRule)
     decoder: Decoder = field(default_factory=Decoder)
 
 

@@ -1,4 +1,4 @@
-"""`method=lean` and `method=paper`: a preset at a requested rate or SNR, with optional damage."""
+"""What the presets' methods share: coding at a requested rate or SNR, with optional damage."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,9 +22,11 @@ from . import Batch, Codes, Method, Setting
 from ._slow import announce_decoding
 from ._spikes import decodings, spike_codes, timed_rows, with_decoding
 
-# Settings that differ only in these keys share one signal, and all the work on it.
+# Settings that differ only in these keys share one family of codes.
 _TARGETS = {"rate": None, "snr": None}
 _DAMAGE = {"jitter": 0.0, "lost": 0.0, "expected_jitter": None, "ridge": None}
+
+_Users = dict["Preset", dict[Target, list[Setting]]]
 
 
 @dataclass(frozen=True)
@@ -66,29 +68,35 @@ class Preset(Method):
 
     @classmethod
     def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
-        bank = settings[0].kernels.bank(batch.sample_rate)
-        groups: dict[Preset, dict[Target, list[Setting]]] = defaultdict(lambda: defaultdict(list))
+        groups: dict[tuple[KernelBank, float | None, bool], _Users] = defaultdict(dict)
         for setting in settings:
-            shared = replace(setting.method, **_TARGETS, **_DAMAGE)
-            groups[shared][setting.method.target()].append(setting)
-        for method, by_target in groups.items():
+            method, target = setting.method, setting.method.target()
+            bank = setting.kernels.bank_for(batch.sample_rate, target)
+            users = groups[bank, method.input_snr, method.compact]
+            by_target = users.setdefault(replace(method, **_TARGETS, **_DAMAGE), {})
+            by_target.setdefault(target, []).append(setting)
+        for (bank, input_snr, compact), users in groups.items():
             rows = list(range(len(batch)))
             # The rows of one compact code would share a time grid.
-            for part in [[row] for row in rows] if method.compact else [rows]:
-                yield from method._run(batch, part, bank, by_target)
+            for part in [[row] for row in rows] if compact else [rows]:
+                yield from cls._run(batch, part, bank, input_snr, users)
 
+    @staticmethod
     def _run(
-        self, batch: Batch, rows: list[int], bank: KernelBank, users: dict[Target, list[Setting]]
+        batch: Batch, rows: list[int], bank: KernelBank, input_snr: float | None, users: _Users
     ) -> Codes:
+        """Code these rows for all the settings that can share one convolution of them."""
         start = batch.clock()
-        signal = _Searched(batch, [_noisy(batch, row, self.input_snr) for row in rows], bank)
+        signal = _Searched(batch, [_noisy(batch, row, input_snr) for row in rows], bank)
         found = []
-        for code in self.find(signal, list(users)):
-            spikes = code.spikes()
-            found.append((spikes, code.misses, signal.take_decodings(spikes)))
-        # The targets share their work, so each is charged an equal part.
-        per_sample = (batch.clock() - start) / len(users) / sum(signal.lengths)
-        for (spikes, misses, known), settings in zip(found, users.values(), strict=True):
+        for method, by_target in users.items():
+            codes_found = method.find(signal, list(by_target))
+            for code, settings in zip(codes_found, by_target.values(), strict=True):
+                spikes = code.spikes()
+                found.append((spikes, code.misses, signal.take_decodings(spikes), settings))
+        # The codes share their work, so each is charged an equal part.
+        per_sample = (batch.clock() - start) / len(found) / sum(signal.lengths)
+        for spikes, misses, known, settings in found:
             codes = spike_codes(spikes, [per_sample * length for length in signal.lengths])
             sizes = list(_bit_rates(spikes)) if batch.rebuild else []
             for setting in settings:

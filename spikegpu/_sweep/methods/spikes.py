@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from ..._backends import scan_name
@@ -14,7 +13,7 @@ from ..._codec.responses import Responses
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
 from ..._model.threshold import Threshold
-from ..groups import ThresholdRule
+from ..groups import RatioRule, ThresholdRule
 from . import Batch, Codes, Method, Setting
 from ._spikes import decodings, spike_codes, with_decoding
 
@@ -28,7 +27,7 @@ class SpikeCodec(Method):
 
     @classmethod
     def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
-        by_rule: dict[ThresholdRule, list[Setting]] = defaultdict(list)
+        by_rule: dict[ThresholdRule | RatioRule, list[Setting]] = defaultdict(list)
         for setting in settings:
             by_rule[setting.threshold].append(setting)
         rules = list(by_rule)
@@ -43,7 +42,7 @@ class SpikeCodec(Method):
         for first in range(0, len(rules), _THRESHOLDS_AT_ONCE):
             part = rules[first : first + _THRESHOLDS_AT_ONCE]
             start = batch.clock()
-            thresholds = [rule.for_clips(rms, peaks) for rule in part]
+            thresholds = [rule.for_clips(rms, peaks, bank) for rule in part]
             codes = scan_responses(
                 responses, thresholds, scan=batch._scan, max_rate=part[0].max_rate
             )
@@ -72,14 +71,16 @@ def _decode(batch: Batch, spikes: Spikes, settings: Sequence[Setting], encode_s:
             (row, setting, coded) for setting in settings for row, coded in enumerate(codes)
         )
         return
-    table = spikes.threshold._table(len(batch), 1, torch.device("cpu"))
-    baselines, jumps, _ = table[..., 0].tolist()
+    # Where kernels differ, the table shows the first one's.
+    table = spikes.threshold._table(len(batch), len(spikes.bank), "cpu")[..., 0].tolist()
+    settings_used = dict(zip(spikes.threshold._settings(), table, strict=True))
     scan = scan_name(batch.device, batch._scan)
     for setting in settings:
-        arguments = setting.decoder.arguments(setting.threshold.refractory * batch.sample_rate)
+        arguments = setting.decoder.arguments(setting.threshold.period * batch.sample_rate)
         for row, decoding in enumerate(decodings(batch, spikes, **arguments)):
-            used = {"baseline_used": baselines[row], "jump_used": jumps[row], "scan": scan}
-            used["window_used"] = arguments.get("window")
+            used = {"scan": scan, "window_used": arguments.get("window")}
+            for key in {"baseline", "jump"} & settings_used.keys():
+                used[f"{key}_used"] = settings_used[key][row]
             yield row, setting, with_decoding(codes[row], decoding, **used)
 
 

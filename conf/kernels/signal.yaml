@@ -1,0 +1,2 @@
+# For signals that are not sound: offsets and slow drift are coded too.
+name: signal

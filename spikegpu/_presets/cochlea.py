@@ -1,0 +1,220 @@
+"""The `cochlea` preset: a causal code for a network's input, and our extension of the paper."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._checks import finite, positive, whole
+from .._errors import InputError
+from .._model.kernels import KernelBank
+from .._model.recipes import bank_from_recipe
+from .._model.spikes import Spikes
+from .._model.threshold import RatioThreshold
+from .family import Family, Target
+from .search import Knob
+from .signals import Signal, Steps
+
+FLOOR_DB = -60.0
+STEP_DB = 5.0
+LEAK = 0.2
+TOP = 8000.0
+
+# Unit k is centred on TOP * 2^((k - 25) / 4) Hz. Trained networks depend on it: never change it.
+_UNITS, _UNITS_AN_OCTAVE = 25, 4
+# The ear's own widths blur the harmonics of a voice, which suits a classifier. Sharp kernels keep
+# a loud harmonic from spending its neighbours' spikes, which suits the decoder.
+_SHARP = {"order": 20, "bandwidth": "paper", "bandwidth_scale": 2.54, "time_constants": 40.0}
+# From this many spikes a second, a target is taken to ask for the sound.
+_AUDIBLE = 600.0
+# Levelling gives each clip this peak response over the root of its sample rate. It is the median
+# of the speakers of Speech Commands on whom the floor was tuned.
+_USUAL_PEAK = 0.016
+# What a target is searched along: rough spikes a second for levelled speech, then the floor, step
+# and leak. The first path was tuned for accuracy, and the second for intelligibility.
+_FOR_A_NETWORK = (
+    (2, 0.0, 12.0, 0.3),
+    (60, -42.0, 8.0, 0.2),
+    (170, -56.0, 7.0, 0.2),
+    (290, FLOOR_DB, STEP_DB, LEAK),
+    (1000, -65.0, 3.0, 0.08),
+    (100_000, -120.0, 1.0, 0.004),
+)
+_FOR_THE_SOUND = (
+    (30, 0.0, 9.5, 0.018),
+    (300, -40.0, 9.5, 0.018),
+    (1300, -62.0, 9.5, 0.018),
+    (4000, -70.0, 6.0, 0.008),
+    (16_000, -90.0, 4.0, 0.004),
+    (1_000_000, -200.0, 1.0, 0.0005),
+)
+_PATHS = np.array([_FOR_A_NETWORK, _FOR_THE_SOUND])
+# The paths lie apart on one axis, so that a knob also tells which it is on.
+_ORIGINS = (0.0, 100.0)
+_KNOBS = np.log(_PATHS[..., 0]) + np.array(_ORIGINS)[:, None]
+# Little of a word's meaning lies above 4 kHz, so the second path raises the floor there.
+_TREBLE_HZ, _TREBLE_DB_AN_OCTAVE = 4000.0, 20.0
+# Sixteen steps a cycle.
+_FINENESS = 16
+
+
+class Cochlea(NamedTuple):
+    bank: KernelBank
+    threshold: RatioThreshold
+
+
+def cochlea(
+    sample_rate: int,
+    *,
+    floor_db: float = FLOOR_DB,
+    step_db: float = STEP_DB,
+    leak: float = LEAK,
+    top: float = TOP,
+) -> Cochlea:
+    """The `cochlea` preset's `(bank, threshold)`, as in `StreamEncoder(*cochlea(16000))`.
+
+    Unit k is centred on 105 * 2^(k / 4) Hz at every sample rate. There are 25 units from 16 kHz
+    up; a lower rate has the first of them, such as 21 at 8 kHz.
+
+    Args:
+        floor_db: the quietest tone that makes a unit fire, in dB of full scale.
+        step_db, leak: as for `RatioThreshold`.
+        top: the units' bands end here, in Hz. A higher one adds units and keeps the others.
+    """
+    bank = cochlea_bank(sample_rate, top)
+    return Cochlea(bank, RatioThreshold(_tone_baselines(bank, floor_db), step_db, leak))
+
+
+def cochlea_bank(sample_rate: int, top: float = TOP, *, sharp: bool = False) -> KernelBank:
+    def edge(units: int) -> float:
+        return float(TOP * 2 ** ((units - _UNITS) / _UNITS_AN_OCTAVE))
+
+    highest = min(positive("top", top), whole("sample_rate", sample_rate) / 2)
+    units = math.floor(_UNITS + _UNITS_AN_OCTAVE * math.log2(highest / TOP) + 1e-9)
+    if units < 1:
+        limit = f"top={top:g}" if top == highest else f"all that {sample_rate} Hz audio holds"
+        raise InputError(
+            f"cochlea's lowest band ends at {edge(1):.0f} Hz, above {limit}; "
+            'for slower signals, use bank="signal" (--bank signal, kernels=signal)'
+        )
+    ladder = {"n_kernels": units, "low": edge(0), "high": edge(units), "spacing": "log"}
+    recipe = {"kind": "gammatone", **ladder, **(_SHARP if sharp else {})}
+    return bank_from_recipe(recipe, int(sample_rate))
+
+
+def is_for_the_sound(target: Target, sample_rate: int) -> bool:
+    return target.snr is not None or (target.rate or 0) * sample_rate >= _AUDIBLE
+
+
+def checked_floor(floor_db: float) -> float:
+    if abs(finite("floor_db", floor_db)) > 300:
+        raise InputError(f"floor_db is in dB and must be from -300 to 300, got {floor_db}")
+    return floor_db
+
+
+def _tone_baselines(bank: KernelBank, floor_db: float) -> Tensor:
+    """Each kernel's response to a tone of `floor_db` at its best frequency: [kernels]."""
+
+    def gain(taps: Tensor) -> Tensor:
+        peak: Tensor = torch.fft.rfft(taps, 1 << (16 * len(taps)).bit_length()).abs().max()
+        return peak
+
+    gains = bank._cached("tone gains", lambda: torch.stack([*map(gain, bank.kernels)]))
+    return gains * float(10 ** (checked_floor(floor_db) / 20))
+
+
+class CochleaFamily(Family):
+    """The knob is a place on a path. A target always levels, and finds the other options.
+
+    Args:
+        level: move the floor with each row's peak response.
+        floor_db, step_db, leak: as for `cochlea`.
+    """
+
+    # Off the paths, so that no search can land on it.
+    DEFAULT = -1.0
+
+    def __init__(
+        self,
+        signal: Signal,
+        steps: Steps,
+        targets: Sequence[Target],
+        *,
+        level: bool = False,
+        floor_db: float = FLOOR_DB,
+        step_db: float = STEP_DB,
+        leak: float = LEAK,
+    ) -> None:
+        super().__init__(signal, steps, targets)
+        self._level, self._settings = level, (floor_db, step_db, leak)
+        for target in targets:
+            check_options(target, floor_db, step_db, leak)
+
+    @staticmethod
+    def bank(sample_rate: int) -> KernelBank:
+        return cochlea_bank(sample_rate)
+
+    @classmethod
+    def bank_for(cls, sample_rate: int, target: Target) -> KernelBank:
+        return cochlea_bank(sample_rate, sharp=is_for_the_sound(target, sample_rate))
+
+    @staticmethod
+    def scans_once(target: Target, **options: Any) -> bool:
+        return target == Target() and not options.get("level")
+
+    def knob(self, row: int, target: Target) -> Knob:
+        sample_rate = self._signal.bank.sample_rate
+        path = int(is_for_the_sound(target, sample_rate))
+        start, slope = (2000, 10.0) if target.rate is None else (target.rate * sample_rate, 1.0)
+        return Knob(_ORIGINS[path] + math.log(start), _KNOBS[path, 0], _KNOBS[path, -1], slope)
+
+    def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
+        threshold = self._chosen() if self.DEFAULT in knobs else self._found(knobs)
+        return self._signal.scan(threshold, self._steps)
+
+    def fineness(self, knobs: Sequence[float | None]) -> int | None:
+        # A trial would make the spikes depend on the whole clip.
+        return _FINENESS if self.DEFAULT in knobs else None
+
+    def _chosen(self) -> RatioThreshold:
+        floor_db, step_db, leak = self._settings
+        baselines = _tone_baselines(self._signal.bank, floor_db)
+        return RatioThreshold(baselines * (self._loudness() if self._level else 1), step_db, leak)
+
+    def _found(self, knobs: Sequence[float | None]) -> RatioThreshold:
+        bank, settings = self._signal.bank, _PATHS.reshape(-1, 4)
+        places = np.array([[_KNOBS[0, 0] if knob is None else knob] for knob in knobs])
+        floors, steps, log_leaks = (
+            np.interp(places, _KNOBS.ravel(), column)
+            for column in (settings[:, 1], settings[:, 2], np.log(settings[:, 3]))
+        )
+        treble = np.log2(np.maximum(bank.centres, _TREBLE_HZ) / _TREBLE_HZ).clip(None, 1)
+        floors = floors + (places > _ORIGINS[1]) * _TREBLE_DB_AN_OCTAVE * treble
+        baselines = _tone_baselines(bank, 0) * torch.from_numpy(10 ** (floors / 20))
+        is_off = torch.tensor([[knob is None] for knob in knobs], device="cpu")
+        mute = torch.from_numpy(2 * self._signal.levels.peaks + 1)[:, None]
+        return RatioThreshold(
+            torch.where(is_off, mute, baselines * self._loudness()),
+            torch.from_numpy(steps),
+            torch.from_numpy(np.exp(log_leaks).clip(2 / bank.sample_rate)),
+        )
+
+    def _loudness(self) -> Tensor:
+        """How many times louder than usual each row is: [rows, 1]."""
+        peaks = torch.from_numpy(self._signal.levels.peaks)[:, None]
+        usual = _USUAL_PEAK * math.sqrt(self._signal.bank.sample_rate)
+        return torch.where(peaks > 0, peaks / usual, 1.0)
+
+
+def check_options(target: Target, floor_db: float, step_db: float, leak: float) -> None:
+    changed = {
+        "floor_db": checked_floor(floor_db) != FLOOR_DB,
+        "step_db": positive("step_db", step_db) != STEP_DB,
+        "leak": positive("leak", leak) != LEAK,
+    }
+    if target != Target() and any(changed.values()):
+        name = max(changed, key=changed.__getitem__)
+        raise InputError(f"{name} is what the search for a rate or snr finds; set only one of them")

@@ -6,8 +6,10 @@ have changed since, or may not have at all. Comments, docstrings and layout do n
 
 import dis
 import hashlib
+import re
 import sys
 import sysconfig
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import is_dataclass
@@ -16,7 +18,6 @@ from functools import cached_property, partial
 from importlib.util import find_spec
 from numbers import Number
 from pathlib import Path, PurePath
-from re import Pattern
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -26,7 +27,7 @@ import torch
 from .locate import name_of
 
 _LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]), "<frozen")
-_PLAIN = (str, bytes, Number, Enum, PurePath, Pattern, range, slice, np.dtype, np.generic)
+_PLAIN = (str, bytes, Number, Enum, PurePath, re.Pattern, range, slice, np.dtype, np.generic)
 _GENERATED = ("__init__", "__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__")
 _PADDING = ("NOP", "EXTENDED_ARG", "PUSH_NULL")
 _MAX_DEPTH = 40
@@ -194,15 +195,20 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 def _instructions(code: CodeType) -> list[Any]:
     """Without what depends on layout, or on whether an import was compiled along with it."""
-    steps = [s for s in dis.get_instructions(code) if s.opname not in _PADDING]
-    offsets = [step.offset for step in steps]
-
-    def argument(step: dis.Instruction) -> Any:
-        if step.opcode in dis.hasjrel:
-            return int(np.searchsorted(offsets, step.argval))
-        if step.opname == "KW_NAMES":  # Python 3.11 leaves it unresolved.
-            return code.co_consts[step.arg or 0]
-        return step.argval
-
-    names = (step.opname.replace("LOAD_METHOD", "LOAD_ATTR") for step in steps)
-    return [code.co_varnames, *zip(names, map(argument, steps), strict=True)]
+    steps: list[tuple[dis.Instruction, str, Any]] = []
+    for step in dis.get_instructions(code):
+        name = step.opname.replace("LOAD_METHOD", "LOAD_ATTR")
+        if pair := re.fullmatch(r"(\w+_FAST)_(\w+_FAST)", name):  # Python 3.13, within a line.
+            steps += zip((step, step), pair.groups(), step.argval, strict=True)
+        elif name == "KW_NAMES":  # Python 3.11 leaves it unresolved.
+            steps.append((step, name, code.co_consts[step.arg or 0]))
+        elif name not in _PADDING:
+            steps.append((step, name, step.argval))
+    offsets = [step.offset for step, _, _ in steps]
+    return [
+        code.co_varnames,
+        *(
+            (name, bisect_left(offsets, value) if step.opcode in dis.hasjrel else value)
+            for step, name, value in steps
+        ),
+    ]

@@ -53,6 +53,8 @@ class Own:
             self._parameters = _class_parameters(code)
         else:
             self._parameters = _function_parameters(code, given)
+        if "content" in self._parameters:
+            raise InputError(f"rename {self._name}'s setting content: the table has method.content")
         self.keys = ["name", "_target_", *self._parameters]
         if isinstance(code, partial):
             # Its keywords are settings, so another value for one is no edit.

@@ -158,6 +158,14 @@ def test_a_slip_that_would_take_minutes_says_so_before_it_starts(run, monkeypatc
         run("data.limit=1", "threshold.refractory=0.005", status=130)
 
 
+@pytest.mark.filterwarnings("error::spikegpu.SpikeGPUWarning")
+@pytest.mark.parametrize("setting", ["comp method.rate=0.1", "cbpdn method.penalty=0.1"])
+def test_slow_baselines_say_so_too(run, setting):
+    if "cbpdn" in setting:
+        pytest.importorskip("sporco")
+    assert "may take minutes" in run("data.limit=1", *f"method={setting}".split(), status=1).out
+
+
 def test_exit_status_is_about_this_commands_rows(run, tmp_path):
     data = write_clips(tmp_path / "in", 1)
     run(*data, TWO, "out=out")

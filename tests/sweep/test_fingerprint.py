@@ -33,7 +33,7 @@ class Stage:
 def make(scale):
     @torch.no_grad()
     def method(audio, sample_rate, band=(29, 31)):
-        log.debug("coding")
+        log.debug("coding", (audio, band))
         parts = [part.sum(dim=0) * 37 for part in (TAPS, NET(audio))]
         return parts, scale, GAIN, OPTIONS, helper(1), Stage, tools.LEVEL
     return method
@@ -71,6 +71,8 @@ def test_an_edit_of_anything_that_it_uses_changes_it(of, edit):
         ("47", "48"),
         ('"one"', '"two"'),
         ("        log.debug", '        """Words."""\n\n        # More.\n        log.debug'),
+        ("        return parts, scale,", "        return parts, \\\n scale,"),
+        ("(audio, band)", "(audio,\n band)"),
         ("if x else 17", "if (\n x\n) else 17"),
     ],
 )

@@ -1,6 +1,5 @@
 """Encoding many short clips at once, each exactly as it would be alone."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
@@ -10,11 +9,11 @@ import torch
 from torch import Tensor
 
 from .._codec.responses import Responses
-from .._errors import InputError
 from .._io.bank_rate import bank_at_rate
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
-from .._presets.presets import family_of
+from .._presets.family import Target
+from .._presets.presets import check_option_names, family_of
 from .._presets.signals import Clips
 from .._presets.targets import Code, checked_target, chosen_bank, find_code
 
@@ -40,17 +39,19 @@ class Encoding:
     bank: KernelBank | str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def _target(self) -> Target:
+        return checked_target(self.preset, self.rate, self.snr)
+
     def check(self, spelled: Callable[[str], str] = str) -> None:
         """`spelled` gives an option's name as the user wrote it."""
         checked_target(self.preset, self.rate, self.snr)
-        known = inspect.signature(family_of(self.preset)).parameters
-        if unknown := [name for name in self.options if name not in known]:
-            raise InputError(f"the preset {self.preset} has no option {spelled(unknown[0])}")
+        check_option_names(self.preset, self.options, spelled)
 
     def bank_for(self, sample_rate: int) -> KernelBank:
         if isinstance(self.bank, KernelBank):
             return bank_at_rate(self.bank, sample_rate)
-        return chosen_bank(self.preset, sample_rate, self.bank)
+        return chosen_bank(self.preset, sample_rate, self.bank, self._target)
 
     def batch_samples(self, device: torch.device) -> int:
         """How much to encode at once. The rows of a compact code share one time grid."""
@@ -61,9 +62,9 @@ class Encoding:
     ) -> list[Encoded]:
         """Each clip is [channels, samples], at the bank's rate."""
         rows = [row for clip in clips for row in clip]
-        signal = Clips(Responses(rows, bank, device=device))
-        target = checked_target(self.preset, self.rate, self.snr)
-        code = find_code(signal, self.preset, target, compact=self.compact, **self.options)
+        keep = not family_of(self.preset).scans_once(self._target, **self.options)
+        signal = Clips(Responses(rows, bank, device=device, keep=keep))
+        code = find_code(signal, self.preset, self._target, compact=self.compact, **self.options)
         spikes = code.spikes().to("cpu")
         starts = [0, *accumulate(spikes.counts.tolist())]
         found = []

@@ -104,7 +104,13 @@ def test_audio_and_its_spikes_are_divided_alike(cli, record, export):
 
 @pytest.mark.parametrize(
     "options",
-    [*(f"--preset {p}" for p in PRESETS), "--preset paper --rate 0.05", "--preset paper --snr 9"],
+    [
+        *(f"--preset {p}" for p in PRESETS),
+        "--preset paper --rate 0.05",
+        "--preset paper --snr 9",
+        "--preset cochlea --level",
+        "--preset cochlea --rate 0.1",
+    ],
 )
 def test_batches_give_the_same_files_as_one_at_a_time(cli, record, options, monkeypatch):
     noise = np.random.default_rng(0).normal(0, 0.05, (2, 2000))

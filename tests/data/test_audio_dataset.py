@@ -60,7 +60,12 @@ def same(first, second):
 
 @pytest.mark.parametrize(
     ("preset", "options"),
-    [*((preset, {}) for preset in PRESETS), ("paper", {"rate": 0.2, "compact": True})],
+    [
+        *((preset, {}) for preset in PRESETS),
+        ("paper", {"rate": 0.2, "compact": True}),
+        ("cochlea", {"rate": 0.1}),
+        ("cochlea", {"level": True}),
+    ],
 )
 def test_items_are_what_encode_preset_gives(make, preset, options):
     dataset = make(preset, **options)
@@ -87,7 +92,15 @@ def test_the_cache_goes_by_content_and_settings(make, batches, tmp_path):
     assert not torch.equal(make()[0][0], first[0][0]) and batches == [4, 1]
 
     banks = ({"bank": spikegpu.gammatone_bank(8, RATE, order=order)} for order in (3, 4))
-    changes = [{}, {"rate": 0.2}, {"sample_rate": 4000}, {"channel": 0}, *banks]
+    changes = [
+        {},
+        {"rate": 0.2},
+        {"preset": "cochlea"},
+        {"preset": "cochlea", "leak": 0.1},
+        {"sample_rate": 4000},
+        {"channel": 0},
+        *banks,
+    ]
     assert len({make(**change).cache for change in changes}) == len(changes)
 
 

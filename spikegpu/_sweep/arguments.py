@@ -18,7 +18,7 @@ _PATH_KEYS = ("out", "data.root", "data.path", "kernels.path")
 _TEXT_KEYS = tuple(
     f"data.{key}"
     for key in (
-        *("pattern", "test", "validation", "classes", "exclude"),
+        *("pattern", "columns", "test", "validation", "classes", "exclude"),
         *("path_column", "label_column", "split_column", "group_column"),
     )
 )

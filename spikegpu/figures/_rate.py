@@ -145,11 +145,8 @@ def _rate_key(rows: pd.DataFrame, varying: list[str]) -> str | None:
         if period in varying:
             return period
     # Opus and MP3 have no events to count.
-    x = (
-        "bits_per_second"
-        if "bits_per_second" in rows and rows["spike_rate"].isna().all()
-        else "spike_rate"
-    )
+    has_only_bits = "bits_per_second" in rows and rows["spike_rate"].isna().all()
+    x = "bits_per_second" if has_only_bits else "spike_rate"
     measured = rows[(rows["status"] == "ok") & (rows[x] > 0)]
     log_rates = np.log(measured[x])
     spreads = {

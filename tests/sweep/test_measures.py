@@ -9,6 +9,8 @@ from omegaconf import OmegaConf
 
 from spikegpu import Coded, InputError
 from spikegpu._sweep.best import Goal, find_best
+from spikegpu._sweep.locate import Supplied
+from spikegpu._sweep.measures import Objective, chosen_measures
 from spikegpu.figures import snr_vs_rate
 
 from .test_search import table_of
@@ -92,16 +94,21 @@ def status(original, rebuilt, sample_rate): ...
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"),
+    ("metric", "words"),
     [
-        ({"metrics": ["sisnr"]}, "no metric 'sisnr'; choose from si_snr"),
-        ({"metrics": [lambda a, b, c: 0]}, "with def"),
-        ({"metrics": [table_of]}, r"must take \(original, rebuilt, sample_rate\)"),
-        ({"metrics": [status]}, "cannot be called status"),
-        ({"objective.metric": peak_error}, "objective.direction"),
+        ("sisnr", "no metric 'sisnr'; choose from si_snr"),
+        (lambda a, b, c: 0, "with def"),
+        (table_of, r"must take \(original, rebuilt, sample_rate\)"),
+        (status, "cannot be called status"),
     ],
 )
-def test_bad_measures_are_refused_before_any_work(sweep, settings, words):
-    with pytest.raises(InputError, match=words):
-        sweep(settings)
+def test_bad_measures_are_refused(metric, words):
+    supplied = Supplied()
+    with supplied.in_use(), pytest.raises(InputError, match=words):
+        chosen_measures([supplied.add(metric) if callable(metric) else metric], Objective())
+
+
+def test_ones_own_objective_needs_a_direction(sweep):
+    with pytest.raises(InputError, match="objective.direction"):
+        sweep({"objective.metric": peak_error})
     assert not Path("out").exists()

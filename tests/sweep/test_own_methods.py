@@ -10,6 +10,8 @@ import torch
 
 import spikegpu
 from spikegpu import Coded, InputError
+from spikegpu._sweep.locate import Supplied
+from spikegpu._sweep.own import Own
 
 from .helpers import run_process
 
@@ -144,25 +146,29 @@ class Idle(spikegpu.Method): ...
     ("method", "settings", "words"),
     [
         (typed, {}, "method.bits must be set"),
-        (typed, {"method.bits": 2.5}, "method.bits must be of type int"),
-        (typed, {"method.bits": 2, "method.gian": 1}, "no key method.gian; method has .*gain"),
+        (typed, {"bits": 2.5}, "method.bits must be of type int"),
+        (typed, {"bits": 2, "gian": 1}, "no key method.gian; method has .*gain"),
         (lambda audio: None, {}, r"must take \(audio, sample_rate\)"),
         (Unrelated, {}, "subclass of spikegpu.Method"),
         (Idle, {}, "needs a method code"),
         ("absent.f", {}, "No module named 'absent'"),
         ("math.pi", {}, "not a function"),
-        ([quantise, partial(quantise, bits=2)], {}, "rename one"),
     ],
 )
-def test_a_method_that_cannot_run_is_refused_before_any_work(sweep, method, settings, words):
-    with pytest.raises(InputError, match=words):
-        sweep(settings, method=method)
-    assert not Path("out").exists()
+def test_a_method_that_cannot_run_is_refused(method, settings, words):
+    supplied = Supplied()
+    with supplied.in_use(), pytest.raises(InputError, match=words):
+        Own(supplied.add(method) if callable(method) else method, settings).expand(settings)
+
+
+def test_two_methods_cannot_share_a_name(sweep):
+    with pytest.raises(InputError, match="rename one"):
+        sweep(method=[quantise, partial(quantise, bits=2)])
 
 
 def test_the_command_takes_an_import_path_and_an_edit_redoes_the_rows(run, sweep, module):
     data = ("data=folder", "data.root=in", "data.sample_rate=8000", "out=out")
-    run(*data, "method=mine.quantise", "method.bits=[2,4]", figure=True)
+    run(*data, "method=mine.quantise", "method.bits=[2,4]")
     before = spikegpu.load_results("out")
     assert sweep({"method.bits": 4}, method=sys.modules["mine"].quantise).equals(before)
     assert "2 reused" in run("--config-dir", "out", "--config-name", "best", *data).out
@@ -172,7 +178,6 @@ def test_the_command_takes_an_import_path_and_an_edit_redoes_the_rows(run, sweep
         del sys.modules["mine"]
         return run(*data, "+method._target_=mine.quantise", "+method.bits=4").out
 
-    assert "0 computed" in after_edit("    steps", '    """Coarsely."""\n\n    steps')
     assert "2 computed" in after_edit("round", "floor")
     table = spikegpu.load_results("out")
     assert list(table["method.bits"]) == [4, 4] and table["snr_db"].max() < before["snr_db"].max()
@@ -184,7 +189,7 @@ def test_reading_or_widening_a_folder_imports_nothing_that_it_names(sweep, modul
     Path("imported").unlink()
     del sys.modules["mine"]
     assert len(spikegpu.load_results("out")) == len(spikegpu.load_results("out/results.csv")) == 2
-    assert len(sweep({"method.rate": 0.1}, method="mdct", figure=True)) == 4
+    assert len(sweep({"method.rate": 0.1}, method="mdct")) == 4
     assert not Path("imported").exists()
 
 

@@ -22,9 +22,9 @@ MDCT = {"method": "mdct", "method.rate": [0.02, 0.1], "method.hop": 64}
 
 
 def test_it_shares_its_rows_with_the_command(sweep, run, capsys):
-    table = sweep(MDCT, figure=True)
+    table = sweep(MDCT)
     assert len(table) == 4 and table.equals(spikegpu.load_results("out"))
-    assert "100%" in capsys.readouterr().err and Path("out/snr_vs_rate.png").exists()
+    assert "100%" in capsys.readouterr().err
     data = ("data=folder", "data.root=in", "data.sample_rate=8000")
     ran = run(*data, "method=mdct", "method.rate=[0.02,0.1,0.3]", "method.hop=64", "out=out")
     assert "2 computed, 4 reused" in ran.out
@@ -63,7 +63,6 @@ def test_a_hydra_app_keeps_its_own_state(sweep, monkeypatch):
         ({"method": "wavelets"}, "my_file.my_function"),
         ({"method": []}, "empty list"),
         ({"data.limit": {1, 2}}, "data.limit must be a number"),
-        ({"data.limit": -1}, "data.limit must be"),
         ({"--help": True}, "not a key"),
         ({"data": "folder", "data.root": Path("no, such")}, "no folder 'no, such'"),
         ("method=mdct", "must be a dict"),

@@ -13,8 +13,6 @@ from .audio_audit import Audit, Fault, Kind, Outline, Part
 from .audio_containers import outline_of
 from .audio_ffmpeg import other_format, read_with_ffmpeg
 from .audio_input import Input, PathOrFile
-from .audio_search import AUDIO_SUFFIXES as AUDIO_SUFFIXES
-from .audio_search import find_audio as find_audio
 from .audio_search import is_recording
 from .audio_signals import Columns, is_signal, signal_reader
 from .audio_sources import (
@@ -92,10 +90,11 @@ class AudioFile:
             outline = outline_of(file, head)
         self._outline, self._is_known = outline or Outline(), bool(outline) or is_recording(head)
         self._readers: list[Reader] = [read_with_ffmpeg]
-        if _FOR_LIBSNDFILE.match(head):
-            self._readers.insert(0, read_with_libsndfile)
-        elif not self._is_known and is_signal(self._input, head):
+        if is_signal(self._input, head, self._is_known):
+            self._outline = Outline()
             self._readers = [signal_reader(self._input, head, sample_rate, columns)]
+        elif _FOR_LIBSNDFILE.match(head):
+            self._readers.insert(0, read_with_libsndfile)
         elif not self._is_known:
             self._readers.append(read_with_libsndfile)
         self.sample_rate, self.channels, self.claimed_samples, _ = self._open()

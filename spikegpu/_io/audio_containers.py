@@ -159,6 +159,14 @@ def _matroska(file: BinaryIO, size: int) -> Outline:
     return _ending(position, size)
 
 
+def _asf(file: BinaryIO, size: int) -> Outline:
+    """WMA and WMV. A file that was written live says so, and has no size."""
+    header = file.read(2**16)
+    properties = header.index(b"\xa1\xdc\xab\x8c\x47\xa9")
+    length, flags = struct.unpack_from("<40xQ40xI", header, properties)
+    return _ending(0 if flags & 1 else length, size)
+
+
 def _voc(file: BinaryIO, size: int) -> Outline:
     (position,) = struct.unpack("<20xH", file.read(22))
     while file.seek(position) + 4 <= size and 0 < (block := file.read(4))[0] < 10:
@@ -222,6 +230,7 @@ _CONTAINERS: dict[bytes, Callable[[BinaryIO, int], Outline]] = {
     rb"RIFF....AVI ": _avi,
     rb"....(ftyp|moov|mdat|wide)": _mp4,
     rb"\x1a\x45\xdf\xa3": _matroska,
+    rb"\x30\x26\xb2\x75": _asf,
     rb"Creative Voice File": _voc,
     rb"G[\0-\x1f\x40].{186}(G.{187}){2}G": _transport_stream,
     rb"fLaC": _flac,

@@ -22,7 +22,7 @@ _CONTAINERS = (
 )
 # These count their samples. The next state a time. For the rest FFmpeg guesses from the bit rate.
 _COUNTED = ("ape", "flac", "nistsphere", "tak", "tta", "wv")
-_TIMED = ("asf", "avi", "flv", "matroska", "mov", "mp3")
+_TIMED = ("avi", "flv", "matroska", "mov", "mp3")
 # Their timestamps come from the file, and not from counting what was decoded.
 _STAMPED = ("asf", "flac", "flv", "matroska", "mov", "mpeg", "mpegts", "nut")
 # A few frames are too little for FFmpeg to tell a bare stream by, unless a suffix helps.
@@ -124,8 +124,11 @@ def _stated(container: Any, stream: Any, kind: str, first: _Frame) -> tuple[int,
     if kind not in _TIMED or (kind == "mp3" and not stream.start_time):
         return 0, 0
     if kind == "avi":
-        seconds = float(stream.frames * stream.time_base)
+        # Written to a pipe, it has 2^30 for its length.
+        seconds = float(stream.frames * stream.time_base) * (stream.frames < 2**30)
     elif kind not in ("mov", "mp3"):
+        if seconds:  # These containers give no stream a length, so FFmpeg has guessed one.
+            return 0, 0
         # The time at which the longest stream ends, unless a tag gives this one's.
         seconds = (container.duration or 0) / 1e6 * (len(container.streams) == 1)
         with suppress(KeyError, ValueError):

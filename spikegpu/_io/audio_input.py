@@ -41,7 +41,11 @@ class Input:
 
     def open(self, stretches: Stretches | None = None) -> BinaryIO:
         """The file, or these stretches of it end to end."""
-        file = io.BytesIO(self._data) if self.path is None else open_input(self.path)
+        if self.path is None:
+            # A damaged file makes libsndfile seek to -1, at which a bare BytesIO would raise.
+            whole = [range(len(self._data))]
+            return io.BufferedReader(_Spliced(io.BytesIO(self._data), stretches or whole))
+        file = open_input(self.path)
         return file if stretches is None else io.BufferedReader(_Spliced(file, stretches))
 
 

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from numbers import Integral
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,11 @@ _TIME = re.compile(
 )
 
 
-def is_signal(source: Input, head: bytes) -> bool:
+def is_signal(source: Input, head: bytes, is_marked: bool) -> bool:
+    """`is_marked`: it begins as a sound format does, and so may a heading such as "caffeine"."""
     is_table = bool(head) and source.suffix in TABLE_SUFFIXES
+    if is_marked:
+        return is_table and is_numbers(head)
     return head.startswith(_NPY_MAGIC) or is_table or is_numbers(head)
 
 
@@ -81,7 +85,7 @@ def _read_array(source: Input) -> Table:
             values = np.load(source.path, mmap_mode="r", allow_pickle=False)
         else:
             values = np.load(source.open(), allow_pickle=False)
-    except (ValueError, EOFError, SyntaxError) as error:
+    except (ValueError, EOFError, SyntaxError, TokenError) as error:
         if "object" in str(error).lower():
             raise InputError(f"{source.name} holds Python objects, not numbers") from None
         raise InputError(f"{source.name} is cut short or damaged: {error}") from None

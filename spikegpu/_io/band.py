@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # At -25 dB, a tone above the highest gammatone was lost even at half a spike a sample.
 DEAF_DB = -20.0
 # Losing this share of the energy holds the SNR to 13 dB.
-MUCH_OUT_OF_BAND = _MUCH = 0.05
+MUCH_OUT_OF_BAND = 0.05
 
 
 class OutOfBand(NamedTuple):

@@ -22,9 +22,25 @@ def sound_file(audio, container, subtype=None, sample_rate=16_000):
     return file.getvalue()
 
 
-def muxed(audio, container, codec, sample_rate=48_000, *, video=0, tracks=1, drop=(), **options):
+class _Pipe(io.BytesIO):
+    def seekable(self):
+        return False
+
+
+def muxed(
+    audio,
+    container,
+    codec,
+    sample_rate=48_000,
+    *,
+    video=0,
+    tracks=1,
+    drop=(),
+    piped=False,
+    **options,
+):
     """Encoded by FFmpeg, beside `video` seconds of pictures, without the packets in `drop`."""
-    file, layout = io.BytesIO(), {1: "mono", 2: "stereo"}[len(audio)]
+    file, layout = _Pipe() if piped else io.BytesIO(), {1: "mono", 2: "stereo"}[len(audio)]
     with av.open(file, "w", format=container, options=options) as output:
         output.metadata["title"] = "Title"
         streams = [output.add_stream(codec, rate=sample_rate, layout=layout) for _ in range(tracks)]

@@ -73,6 +73,20 @@ def test_a_codecs_padding_is_no_loss_but_a_garbled_stretch_is(container, codec, 
     assert part.shape[1] < whole.shape[1] and ("damaged" in said or "gap" in said or "cut" in said)
 
 
+@pytest.mark.parametrize(
+    "kind",
+    ["asf wmav2", "avi libmp3lame", "flac flac", "flv aac", "matroska libmp3lame", "au pcm_mulaw"],
+)
+def test_a_length_that_was_never_filled_in_is_no_promise(kind):
+    audio, said = read(muxed(AUDIO, *kind.split(), piped=True))
+    assert abs(audio.shape[1] - AUDIO.shape[1]) < 2400 and not said
+
+
+@pytest.mark.parametrize("kind", ["asf wmav2", "mpegts mp2", "flv aac", "wv wavpack"])
+def test_a_cut_is_noticed_in_streams_of_packets(kind):
+    assert "is cut short" in read(muxed(AUDIO, *kind.split())[:-4001])[1]
+
+
 def test_a_hole_in_flac_is_placed_and_measured():
     part, said = read(garbled(sound_file(AUDIO, "FLAC")))
     assert np.array_equal(part, np.delete(AUDIO, np.s_[7 * 4096 : 8 * 4096], 1))

@@ -38,6 +38,7 @@ def from_array(tmp_path, array, **options):
     "text",
     [
         lines("{x}"),
+        lines("{x}", "caffeine\n"),
         lines("{x:e}", "# made by savetxt\n"),
         lines('"{x}"', '"mV"\r\n', "\r\n") + "\r\n\r\n",
         lines("{x}", "mV\r\r\n", "\r\r\n"),
@@ -156,8 +157,9 @@ def test_the_sample_rate_is_asked_for_and_never_overrides_a_files_own():
         assert read(data, sample_rate=250)[0].tolist() == [X]
         with pytest.raises(InputError, match="does not state its sample rate.*--sample-rate"):
             read(data)
-    with pytest.raises(InputError, match="cut short"):
-        read(array.getvalue()[:-8], sample_rate=250)
+    for broken in (array.getvalue()[:-8], array.getvalue().replace(b"}", b"'")):
+        with pytest.raises(InputError, match="cut short or damaged"):
+            read(broken, sample_rate=250)
     assert "read at the 16000 Hz" in read(sound_file(noise(9), "WAV"), sample_rate=250)[1]
 
 

@@ -14,13 +14,17 @@ from .._io.atomic import atomic_file
 from .._io.audio import AudioFile
 from .._io.audio_search import AUDIO_SUFFIXES, SIGNAL_SUFFIXES, find_audio, search_audio
 from .._io.audio_sources import Block
+from .._io.limits import MAX_SAMPLE_RATE
 from .._io.paths import find_files, open_input
 from .._io.spike_file import MAGIC, SPIKE_SUFFIX, SpikeFile
+from .bank_option import given_bank
 from .decode import decoded_blocks
 from .excerpt import Excerpt
 from .jobs import BaseCommand, Report, plural
 
 _FORMATS = (".png", ".pdf", ".svg")
+# Samples in a picture: a minute at the highest sample rate.
+_MOST_SAMPLES = 60 * MAX_SAMPLE_RATE
 
 
 class Command(BaseCommand):
@@ -69,6 +73,8 @@ class Command(BaseCommand):
         )
 
     def _from_spikes(self, source: Path) -> Excerpt:
+        if self.arguments.bank is not None:
+            raise InputError(f"--bank goes with a recording; {source} has its bank in it")
         file, channel = SpikeFile(source), self.arguments.channel
         sample_rate = file.header.sample_rate
         first, end = self._span(source, sample_rate, file.header.rows)
@@ -116,10 +122,12 @@ class Command(BaseCommand):
         import torch
 
         from .._codec.decoder import decode
+        from .._data.encoding import Encoding
         from .._presets.targets import encode_preset
 
         start, device = first / file.sample_rate, self.arguments.device
-        spikes = encode_preset(torch.from_numpy(before), file.sample_rate, device=device)
+        bank = Encoding(bank=given_bank(self.arguments.bank)).bank_for(file.sample_rate)
+        spikes = encode_preset(torch.from_numpy(before), file.sample_rate, bank=bank, device=device)
         after, spikes = decode(spikes).cpu().numpy(), spikes.to("cpu")
         shown = spikes._take(spikes.times * file.sample_rate < len(before))
         raster = shown.times.numpy() + start, shown.kernels.numpy(), spikes.bank.centres
@@ -138,7 +146,10 @@ class Command(BaseCommand):
                 f"channel {self.arguments.channel}"
             )
         first = round(min(self.arguments.start * sample_rate, 2**62))
-        return first, first + max(round(self.arguments.seconds * sample_rate), 1)
+        if (samples := self.arguments.seconds * sample_rate) > _MOST_SAMPLES:
+            most = _MOST_SAMPLES // sample_rate
+            raise InputError(f"--seconds can be at most {most:,} at {source}'s sample rate")
+        return first, first + max(round(samples), 1)
 
     def _title(self, source: Path) -> str:
         name = os.fsencode(source.name).decode(errors="replace")

@@ -1,0 +1,16 @@
+"""What --bank names."""
+
+import os
+from typing import TYPE_CHECKING
+
+from .._io.bank_file import load_bank
+
+if TYPE_CHECKING:
+    from .._model.kernels import KernelBank
+
+
+def given_bank(text: str | None) -> "KernelBank | str | None":
+    """A saved bank, or the name of the built-in one unless a file has that name."""
+    if text is None or (text == "signal" and not os.path.isfile(text)):
+        return text
+    return load_bank(text)

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,13 +76,15 @@ def search_audio(root: PathLike, *, signals: bool = False) -> Search:
     """Look anywhere under a folder, except in hidden files and folders.
 
     Args:
-        signals: also take .npy and CSV files, whose sample rate the user has given.
+        signals: also take .npy and CSV files, whose sample rate the user has given, except
+            tables that list files.
     """
-    wanted = AUDIO_SUFFIXES | SIGNAL_SUFFIXES if signals else AUDIO_SUFFIXES
     search = Search([], [])
     for path in find_files(root):
-        if (suffix := path.suffix.lower()) in wanted:
-            search.found.append(path)
+        suffix = path.suffix.lower()
+        if suffix in AUDIO_SUFFIXES or (signals and suffix in SIGNAL_SUFFIXES):
+            if suffix not in TABLE_SUFFIXES or not _lists_files(_head(path)):
+                search.found.append(path)
         elif suffix not in _NOT_RECORDINGS and _was_missed(path, suffix):
             search.passed_over.append(path)
     return search
@@ -95,11 +98,22 @@ def is_recording(head: bytes) -> bool:
 def _was_missed(path: Path, suffix: str) -> bool:
     if suffix in _OTHER_RECORDINGS or suffix == ".npy":
         return True
-    try:
-        if not path.is_file():  # Opening a pipe would wait for a writer.
-            return False
-        with open(path, "rb") as file:
-            head = file.read(4096)
-    except OSError:
-        return False
-    return is_numbers(head) if suffix in TABLE_SUFFIXES else is_recording(head)
+    return (is_numbers if suffix in TABLE_SUFFIXES else is_recording)(_head(path))
+
+
+def _lists_files(head: bytes) -> bool:
+    """A table of labels is no signal, though it may have columns of numbers."""
+    text, known = (
+        head.replace(b"\0", b"").decode("latin-1").lower(),
+        AUDIO_SUFFIXES | SIGNAL_SUFFIXES,
+    )
+    names = sum(suffix in known for suffix in re.findall(r"\.\w+", text))
+    return 2 * names >= max(len(text.splitlines()), 1)
+
+
+def _head(path: Path) -> bytes:
+    with suppress(OSError):
+        if path.is_file():  # Opening a pipe would wait for a writer.
+            with open(path, "rb") as file:
+                return file.read(4096)
+    return b""

@@ -163,7 +163,7 @@ def test_a_search_reports_the_recordings_that_it_passes_over(tmp_path):
     with pytest.warns(spikegpu.SpikeGPUWarning, match="passed over 4 files.*give their sample"):
         assert find_audio(tmp_path) == [tmp_path / "camera.MOV"]
     found, passed_over = search_audio(tmp_path, signals=True)
-    assert {"eeg.npy", "ecg.csv"} < {path.name for path in found}
+    assert [path.name for path in found] == ["camera.MOV", "ecg.csv", "eeg.npy"]
     assert [path.name for path in passed_over] == ["bare", "take.001"]
 
 

@@ -64,6 +64,10 @@ class PaperKernels(Kernels):
 
 @dataclass(frozen=True)
 class LeanKernels(Kernels):
+    def content(self) -> str:
+        # Stored rows may come from the earlier bank of this name.
+        return "lean2"
+
     def _make(self, sample_rate: int) -> KernelBank:
         return preset_bank("lean", sample_rate)
 

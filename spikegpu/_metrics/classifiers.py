@@ -118,7 +118,7 @@ def import_snntorch() -> Any:
     try:
         import snntorch
     except ImportError:
-        raise InputError("classifier snn needs snnTorch: pip install 'spikegpu[snn]'") from None
+        raise InputError("snn needs snnTorch: pip install 'spikegpu[classify]'") from None
     return snntorch
 
 

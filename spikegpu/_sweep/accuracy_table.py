@@ -43,7 +43,8 @@ def open_journal(out: Path, prefix: str, settings: Iterable[Record]) -> Journal:
 
 def accuracy_records(out: Path, prefix: str = "") -> Records:
     """The newest record of each row, with its header, and none of code that was since edited."""
-    newest, edits = {}, {}
+    newest = {}
+    edits: Record = {}
     for header, record in sorted(read_records(out / FOLDER, prefix), key=lambda r: r[1]["time"]):
         if header.get("version") != VERSION:
             raise InputError(

@@ -31,6 +31,8 @@ def accuracy_vs_spikes(
     Args:
         condition: a value of that column, such as "noise 10 dB".
     """
+    from matplotlib.lines import Line2D
+
     from ._style import new_figure, palette, save, style
 
     _require(table, *COMPARABLE, "condition", "accuracy", "spikes_per_second", "on_front")
@@ -60,6 +62,10 @@ def accuracy_vs_spikes(
             axes.set_ylabel(f"{split.capitalize()} accuracy (%)")
         title = "Mean over seeds, with 95% intervals" if panels else "No row succeeded"
         figure.suptitle(title if condition == "clean" else f"{title}; {condition}")
+        spiking = rows[(rows["spikes_per_second"] > 0) & rows["validation_accuracy"].notna()]
+        if not spiking["on_front"].all():
+            hollow = Line2D([], [], color="grey", marker="o", markerfacecolor="white", linewidth=0)
+            handles["beaten on validation"] = hollow
         if handles:
             figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
     if path is not None:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,3 +52,26 @@ def test_analysis_finds_the_best_setting_in_a_users_table(tmp_path, monkeypatch)
     monkeypatch.setenv("SPIKEGPU_RESULTS", str(tmp_path))
     best = execute("analysis")[2].splitlines()[-1].split()
     assert {"0.35", "0.045", "321.0"} <= set(best)
+
+
+def test_own_encoder():
+    pictures, _, text = execute("own_encoder")
+    chosen = dict(re.findall(r"chosen (\w+): ([\d.]+)%", text))
+    assert pictures == 2 and "7 computed, 0 reused, 0 failed" in text
+    assert chosen.keys() == {"onsets", "cochlea", "logmel"}
+    assert min(map(float, chosen.values())) > 40, "chance is 25%"
+
+
+def test_the_page_on_your_own_encoder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, pitch in (("low", 0.2), ("high", 0.9)):
+        Path("words", name).mkdir(parents=True)
+        for take in range(10):
+            tone = np.sin((pitch + take / 1000) * np.arange(800)) * np.hanning(800)
+            soundfile.write(f"words/{name}/{take}.wav", np.pad(0.3 * tone, 400), 16000)
+    page, names = (ROOT / "docs/own-encoder.md").read_text(encoding="utf-8"), {"__name__": "page"}
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    table = names["table"]
+    assert len(table) == 7 and (table["status"] == "ok").all()
+    assert table[table["chosen"]]["accuracy"].tolist() == [1, 1, 1]
+    assert Path("outputs/onsets/accuracy_vs_spikes.png").exists()

@@ -20,7 +20,10 @@ def test_a_curve_joins_the_validation_front_and_a_dense_code_is_level():
     rows = [row("a", 400, 0.75), row("a", 100, 0.5), row("a", 200, 0.875, on_front=False)]
     rows += [row("dense", math.nan, 0.625), row("a", 9, 0.1, split="validation")]
     rows += [row("a", 50, 0.25, classifier="snn"), row("a", 9, 0.1, condition="noise 0 dB")]
-    cnn, snn = accuracy_vs_spikes(pd.DataFrame(rows)).axes
+    figure = accuracy_vs_spikes(pd.DataFrame(rows))
+    cnn, snn = figure.axes
+    legend = [text.get_text() for text in figure.legends[0].texts]
+    assert legend == ["a", "dense (not spikes)", "beaten on validation"]
     lines = {line.get_linestyle(): line.get_xydata().tolist() for line in cnn.lines}
     assert lines["-"] == [[100, 50], [400, 75]] and lines["None"] == [[200, 87.5]]
     assert lines["--"][0][1] == 62.5 and snn.get_title() == "snn, 10 ms bins"

@@ -52,6 +52,15 @@ def test_the_seed_alone_decides_the_model(codes, name):
     assert torch.equal(before, torch.get_rng_state())
 
 
+@pytest.mark.parametrize("name", CLASSIFIERS)
+def test_training_and_scoring_stay_on_the_device(codes, name, device):
+    device = torch.device(device)
+    trainer = Trainer(CLASSIFIERS[name], codes.layout(0.02), 2, device, epochs=1)
+    model = trainer.train(codes, 0)
+    assert {weights.device.type for weights in model.parameters()} == {device.type}
+    assert trainer.score(model, codes)["synops_dense"] > 0
+
+
 def test_a_diverging_classifier_is_an_error(codes):
     class Diverging(torch.nn.Linear):
         def forward(self, bins):

@@ -99,6 +99,17 @@ def test_a_rows_numbers():
     assert (row["synops"], row["synops_ac"], row["synops_dense"]) == (20 * 3, 20 * 3, 100 * 6 * 3)
 
 
+def test_a_classifier_may_ask_for_its_bins():
+    asked = []
+
+    def flat(n_units, n_classes, n_bins, bin_seconds):
+        asked.append((n_units, n_classes, n_bins, bin_seconds))
+        return Counts(n_units, n_classes)
+
+    classify({"task.classifier": flat, "task.bin_ms": 5})
+    assert set(asked) == {(6, 3, 20, 0.005)}
+
+
 def test_the_spiking_network_reads_a_preset():
     pytest.importorskip("snntorch")
     settings = {"task.classifier": "snn", "task.epochs": 30, "method.rate": 0.1}

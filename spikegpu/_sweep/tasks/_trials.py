@@ -95,7 +95,7 @@ class Trials:
         lost: dict[Setting, Record] = {}
         for split in filter(None, (self.training, self.validation)):
             lost |= self.cache.fill(split, CLEAN, [each for each in group if each not in lost])
-        failed = {}
+        failed: dict[tuple[Setting, Condition], Record] = {}
         for condition in self.task.conditions:
             wanting = [s for s in group if any(condition in c for c in group[s].values())]
             found = self.cache.fill(self.scored, condition, [s for s in wanting if s not in lost])
@@ -182,8 +182,10 @@ class Trials:
         row |= {"epochs": self.task.epochs, "batch": self.task.batch, "split": self.task.split}
         row |= {"condition": condition.name, "noise_db": condition.noise_db}
         row |= {"level_db": condition.level_db}
-        edits = {f"classifier {reader.name}": f"{reader.fingerprint} {classifiers.VERSION}"}
-        edits[f"method {setting.method.name}"] = self.settings[setting].get("code")
+        edits = {
+            f"classifier {reader.name}": f"{reader.fingerprint} {classifiers.VERSION}",
+            f"method {setting.method.name}": self.settings[setting].get("code"),
+        }
         record = {
             "edits": edits,
             "source": digest(row),

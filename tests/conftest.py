@@ -8,15 +8,39 @@ import torch
 from spikegpu._backends import torch_only
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
+HAS_GPU = torch.cuda.is_available()
 
-if not torch.cuda.is_available():
+if not HAS_GPU:
     os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it on import.
 
 
-@pytest.fixture(params=["cpu", pytest.param("cuda", marks=NO_GPU)])
+def pytest_collection_modifyitems(items):
+    """Leave out Triton on the CPU, and on CUDA what only repeats another test."""
+
+    def is_wanted(item):
+        chosen = item.callspec.params if hasattr(item, "callspec") else {}
+        if chosen.get("device") == "cuda":
+            return chosen.get("backend") != "torch ops"
+        return chosen.get("device") != "cpu" or chosen.get("scan") != "triton"
+
+    items[:] = filter(is_wanted, items)
+
+
+@pytest.fixture
+def cuda(request):
+    """The GPU, or else a stand-in for one."""
+    if HAS_GPU:
+        yield torch.device("cuda", 0)
+        return
+    from .stand_in import stand_in
+
+    with stand_in(interpret_triton="scan" in request.fixturenames) as device:
+        yield device
+
+
+@pytest.fixture(params=["cpu", "cuda"])
 def device(request):
-    return torch.device(request.param)
+    return request.getfixturevalue("cuda") if request.param == "cuda" else torch.device("cpu")
 
 
 @pytest.fixture(scope="session")
@@ -36,10 +60,6 @@ def backend(request):
 
 @pytest.fixture(params=["torch", "numba", "triton"])
 def scan(request, device):
-    if request.param == "numba" and device.type != "cpu":
-        pytest.skip("Numba runs on the CPU only")
     if request.param == "triton":
         pytest.importorskip("triton")
-        if device.type == "cpu" and os.environ.get("TRITON_INTERPRET") != "1":
-            pytest.skip("with a GPU, Triton runs there instead of in its interpreter")
     return request.param

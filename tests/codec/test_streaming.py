@@ -35,7 +35,7 @@ def test_thresholds_stay_exact_an_hour_into_a_stream():
     encoder = spikegpu.StreamEncoder(bank, THRESHOLD)
     encoder.push(audio[:0])
     encoder._taken += hour  # As after an hour of silence.
-    encoder._scanner._lanes.now.add_(hour)
+    encoder._scanner._lanes.clocks.now.add_(hour)
     late = spikegpu.Spikes.join([encoder.push(audio), encoder.flush()])
     early = spikegpu.encode(audio, bank, THRESHOLD)
     assert_same_spikes(replace(late, times=late.times - 3600), early, 1e-4)

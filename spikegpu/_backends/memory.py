@@ -51,8 +51,13 @@ def cgroup_limits(root: Path) -> Iterator[int]:
                     yield int((root / "sys/fs/cgroup" / controllers / folder / name).read_text())
 
 
-def in_chunks(total: int, size: int, work: Callable[[slice], T]) -> Iterator[T]:
-    """Run `work` over successive slices, halving them whenever the device runs out of memory."""
+def in_chunks(
+    total: int, size: int, work: Callable[[slice], T], release: Callable[[], bool] = lambda: False
+) -> Iterator[T]:
+    """Run `work` over successive slices, halving them whenever the device runs out of memory.
+
+    Before that, `release` may free memory; it returns whether there was any to free.
+    """
     start, size = 0, max(1, size)
     while start < total:
         stop = min(total, start + size)
@@ -61,12 +66,12 @@ def in_chunks(total: int, size: int, work: Callable[[slice], T]) -> Iterator[T]:
         except Exception as error:
             if not is_out_of_memory(error):
                 raise
-            if stop - start == 1:
+            if not release() and stop - start == 1:
                 raise CostLimitError(
                     "not enough memory for a single clip; "
                     "use shorter clips, fewer spikes or a device with more memory"
                 ) from None
-            size = (stop - start) // 2
+            size = max(1, (stop - start) // 2)
         else:
             yield result
             start = stop

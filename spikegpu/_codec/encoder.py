@@ -7,7 +7,6 @@ from torch import Tensor
 
 from .._backends.devices import Device
 from .._backends.lanes import Events
-from .._backends.memory import in_chunks
 from .._backends.threads import own_threads
 from .._checks import positive
 from .._errors import InputError
@@ -103,7 +102,7 @@ def scan_responses(
             found[kind] = map(Events, time.split(sizes), kernel.split(sizes), counts)
         return [next(found[threshold._KIND]) for threshold in thresholds]
 
-    chunks = list(in_chunks(len(lengths), responses.rows_per_tile, scan_rows))
+    chunks = responses.by_rows(scan_rows)
     return [
         as_spikes(
             Events(*map(torch.cat, zip(*parts, strict=True))),

@@ -1,6 +1,7 @@
 """The bank's responses to a batch, in tiles that fit a memory budget."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -14,6 +15,8 @@ from .._checks import whole
 from .._errors import InputError
 from .._model.kernels import KernelBank
 from .batch import Audio, as_batch
+
+T = TypeVar("T")
 
 # A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
 _BYTES_PER_VALUE = 24
@@ -105,7 +108,17 @@ class Responses:
         def peak(rows: slice) -> Tensor:
             return torch.stack([tile.amax((1, 2)) for _, tile in self.tiles(rows)]).amax(0)
 
-        return torch.cat(list(in_chunks(len(self.lengths), self.rows_per_tile, peak)))
+        return torch.cat(self.by_rows(peak))
+
+    def by_rows(self, work: Callable[[slice], T]) -> list[T]:
+        """Run `work` on as many rows at a time as fit."""
+        return list(in_chunks(len(self.lengths), self.rows_per_tile, work, self._release))
+
+    def _release(self) -> bool:
+        """After running out of memory: keep no tiles, and make the shortest."""
+        had_more = bool(self._kept) or self._span > LONGEST_HOP
+        self._kept, self._span = None, LONGEST_HOP
+        return had_more
 
     def _extent(self, rows: slice) -> int:
         return max(self.lengths[rows]) + max(self.bank.lengths)

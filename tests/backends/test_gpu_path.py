@@ -159,6 +159,39 @@ def test_running_out_of_memory_halves_the_chunk(device, monkeypatch):
     torch.testing.assert_close(rebuilt.cpu(), spikegpu.decode(expected.to("cpu")))
 
 
+def test_kept_tiles_are_let_go_when_memory_runs_out(cuda, monkeypatch):
+    audio, convolve, failures = two_clips(800).to(cuda), responses.convolve, ["CUFFT_ALLOC_FAILED"]
+    held = responses.Responses(audio, small_bank())
+    held.rows_per_tile = 1
+
+    def fails_once(*arguments):
+        if held._kept and failures:
+            raise RuntimeError(f"cuFFT error: {failures.pop()}")
+        convolve(*arguments)
+
+    monkeypatch.setattr(responses, "convolve", fails_once)
+    peaks = held.peaks()
+    assert not failures and held._kept is None
+    torch.testing.assert_close(peaks.cpu(), responses.Responses(audio.cpu(), small_bank()).peaks())
+
+
+def test_a_tensor_on_mps_may_be_sent_to_the_cpu():
+    class OnMps(torch.Tensor):
+        device = torch.device("mps")
+
+        def to(self, *arguments):
+            raise TypeError("MPS has no float64")
+
+        def cpu(self):
+            return self.as_subclass(torch.Tensor)
+
+    audio = two_clips(800).float()
+    spikes = spikegpu.encode(audio.as_subclass(OnMps), small_bank(), THRESHOLD, device="cpu")
+    assert_same_spikes(spikes, spikegpu.encode(audio, small_bank(), THRESHOLD))
+    with pytest.raises(spikegpu.InputError, match="mps has no float64.*use cpu"):
+        spikegpu.encode(audio.as_subclass(OnMps), small_bank(), THRESHOLD)
+
+
 def test_chunks_are_sized_from_free_device_memory(monkeypatch):
     monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (6000, 10**9))
     monkeypatch.setattr(torch.cuda, "memory_reserved", lambda _: 5000)

@@ -30,7 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _stopping_cleanly():
             from .jobs import run
 
-            code = run(import_module(f"{__package__}.{arguments.command}").Command, arguments)
+            module = import_module(f"{__package__}.{arguments.command}")
+            # Most commands are a job for each input file.
+            has_jobs = hasattr(module, "Command")
+            code = run(module.Command, arguments) if has_jobs else module.run(arguments)
             sys.stdout.flush()
             return code
     except KeyboardInterrupt as stop:

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 WITH_DATA := $(if $(DATA),--data "$(DATA)")
 
-.PHONY: install run test lint paper headline benchmark
+.PHONY: install run test lint paper headline keywords benchmark
 
 install: .venv/installed-base
 
@@ -23,6 +23,9 @@ paper: .venv/installed-cbpdn
 
 headline: .venv/installed-base
 	$(BIN)/python experiments/lean.py --stages headline $(WITH_DATA)
+
+keywords: .venv/installed-classify
+	$(BIN)/python experiments/keywords.py $(WITH_DATA)
 
 benchmark: .venv/installed-cbpdn
 	$(BIN)/python experiments/benchmark.py

@@ -18,7 +18,7 @@ from torch.utils.data import DataLoader
 
 from spikegpu._data.resampling import resample
 from spikegpu._io.audio_search import find_audio
-from spikegpu.export import AudioDataset
+from spikegpu.export import AudioDataset, collate
 
 _CLIP_RATE = 16_000
 _CLIPS = 2000
@@ -72,17 +72,15 @@ def folder(device: torch.device) -> Iterator[Measure]:
 def passes(device: torch.device) -> Iterator[Measure]:
     with TemporaryDirectory() as scratch:
         clips, warm = _clips(scratch), _folder(scratch, 10)
-        for preset, bin_seconds in (("paper", 0.001), ("paper", 0.01)):
-            cache, times = Path(scratch, f"{preset}{bin_seconds}"), []
+        for preset in ("paper", "cochlea"):
+            cache, times = Path(scratch, preset), []
             for root in (warm, clips, clips):
-                dataset = AudioDataset(
-                    root, preset, bin_seconds=bin_seconds, cache=cache, device=device, quiet=True
-                )
+                dataset = AudioDataset(root, preset, cache=cache, device=device, quiet=True)
                 start = time.perf_counter()
-                for _ in DataLoader(dataset, 32, shuffle=True, collate_fn=len):
+                for _ in DataLoader(dataset, 32, shuffle=True, collate_fn=collate):
                     pass
                 times.append(time.perf_counter() - start)
-            what = f"AudioDataset, first pass / second ({preset}, bins of {bin_seconds:g} s)"
+            what = f"AudioDataset with {preset}, first pass / second"
             detail = f"{times[1]:.3g} and {times[2]:.3g} s for {len(dataset):,} clips"
             yield Measure(what, times[1] / times[2], 10, None, detail)
 

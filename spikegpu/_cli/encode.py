@@ -13,8 +13,8 @@ from .._errors import InputError, SpikeGPUWarning
 from .._io.audio import AudioFile
 from .._io.audio_search import AUDIO_SUFFIXES
 from .._io.band import MUCH_OUT_OF_BAND, Spectrum
-from .._io.bank_file import load_bank
 from .._io.spike_file import SPIKE_SUFFIX, SpikeFile, write_pieces
+from .bank_option import given_bank
 from .info import facts, one_line
 from .jobs import BaseCommand, Job, Report, plural
 from .parser import PRESET_OPTIONS
@@ -45,8 +45,7 @@ class Command(BaseCommand):
         from .._data.encoding import Encoding
 
         given = vars(self.arguments)
-        if (bank := given["bank"]) is not None and (bank != "signal" or Path(bank).is_file()):
-            bank = load_bank(bank)
+        bank = given_bank(given["bank"])
         options = {name: given[name] for name in PRESET_OPTIONS if given[name] is not None}
         encoding = Encoding(
             given["preset"], given["rate"], given["snr"], given["compact"], bank, options

@@ -108,6 +108,9 @@ class DataSet:
         facts.append(counted(len(self.classes), "class") if self.classes else "no labels")
         facts += [counted(len(self.groups), "group")] * bool(self.groups)
         head = f"data set: {', '.join(facts)}"
+        uses = Counter(group for group, _ in {(e.group, e.split) for e in self.entries if e.group})
+        if divided := sum(count > 1 for count in uses.values()):
+            head += f" ({divided:,} in more than one split)"
         if chosen is not None:
             taken = sum(totals.get(split, 0) for split in chosen)
             head += f"; taking the {taken:,} of split {' + '.join(chosen)}"

@@ -108,13 +108,11 @@ def once_each(
                 f"left out {counted(len(names), 'link', names)} to files that are here too"
             )
             paths = sorted(set(paths) - set(again))
-    _note_twins(paths, links, root, notes)
+    note_twins(paths, root, notes)
     return list(paths)
 
 
-def _note_twins(
-    paths: Sequence[Path], links: Collection[Path], root: Path, notes: list[str]
-) -> None:
+def note_twins(paths: Sequence[Path], root: Path, notes: list[str]) -> None:
     """Hard links, and links to one file elsewhere, have no name that is more real than another."""
     names = defaultdict(list)
     for path in paths:
@@ -122,10 +120,16 @@ def _note_twins(
             status = os.stat(path)
         except OSError:
             continue
-        if status.st_ino and (status.st_nlink > 1 or path in links):
-            names[status.st_dev, status.st_ino].append(inside(path, root))
-    if twins := [" = ".join(same[:2]) for same in names.values() if same[1:]]:
+        if status.st_ino:
+            names[status.st_dev, status.st_ino].append(path)
+    # Some network file systems give many files one number, so the links must be there too.
+    pairs = (same[:2] for same in names.values() if same[1:] and any(map(_is_linked, same)))
+    if twins := [" = ".join(inside(path, root) for path in pair) for pair in pairs]:
         notes.append(
             f"links make {counted(len(twins), 'file', twins)} count more than once; "
             "remove the extra names"
         )
+
+
+def _is_linked(path: Path) -> bool:
+    return os.stat(path).st_nlink > 1 or os.path.realpath(path) != os.path.abspath(path)

@@ -15,6 +15,8 @@ from pathlib import Path
 from .._errors import InputError
 from .files import bare, inside, printable
 
+Parts = tuple[str, ...]
+
 
 class Finder:
     """
@@ -32,20 +34,19 @@ class Finder:
     def match(self, texts: Iterable[str]) -> dict[str, Path | None]:
         """The file of each text, or None. One file is never given to two different paths.
 
-        Paths are taken from the root, under any suffix and letter case. Only if that finds next
-        to nothing are the folders allowed to differ, or a missing file would take a namesake.
+        Paths are taken from the root, under any suffix and letter case. Only if that finds less
+        than half may the folders differ too, or a missing file would take a namesake.
         """
         found = {text: self._exactly(text) for text in texts}
         exact = set(found.values()) - {None}
         loose = {text: self._ending_alike(text) for text, file in found.items() if file is None}
         loose = {text: [f for f in files if f not in exact] for text, files in loose.items()}
         in_place = {
-            text: [file for file in files if self._parts(file) == self._wanted(text)]
-            for text, files in loose.items()
+            text: [f for f in self._index[0].get(self._wanted(text), ()) if f not in exact]
+            for text in loose
         }
-        if 2 * (len(exact) + sum(map(bool, in_place.values()))) >= len(exact) + sum(
-            map(bool, loose.values())
-        ):
+        placed, placeable = (len(exact) + sum(map(bool, d.values())) for d in (in_place, loose))
+        if 2 * placed >= placeable:
             loose = in_place
         owners: dict[Path, str] = {}
         for text, files in loose.items():
@@ -83,33 +84,33 @@ class Finder:
         return next((f for f in files if os.path.exists(f) and not os.path.isdir(f)), None)
 
     @cached_property
-    def _by_stem(self) -> dict[str, list[tuple[Path, list[str]]]]:
-        index = defaultdict(list)
+    def _index(self) -> tuple[dict[Parts, list[Path]], dict[Parts, list[Path]]]:
+        """The files by their whole path, and by each shorter end of it."""
+        whole, ends = defaultdict(list), defaultdict(list)
         for file in self._files():
-            parts = self._parts(file)
-            index[parts[-1]].append((file, parts))
-        return index
+            whole[parts := self._parts(file)].append(file)
+            for start in range(1, len(parts)):
+                ends[parts[start:]].append(file)
+        return whole, ends
 
-    def _parts(self, file: Path) -> list[str]:
-        return bare(_folded(printable(inside(file, self.root)))).split("/")
+    def _parts(self, file: Path) -> Parts:
+        return tuple(bare(_folded(printable(inside(file, self.root)))).split("/"))
 
-    def _wanted(self, text: str) -> list[str]:
+    def _wanted(self, text: str) -> Parts:
         if os.path.isabs(text) and Path(text).is_relative_to(self.root.absolute()):
             text = inside(Path(text), self.root.absolute())
         parts = [part for part in bare(_folded(text)).split("/") if part not in ("", ".")] or [""]
         stem, suffix = os.path.splitext(parts[-1])
-        if suffix[1:].isalpha() and parts[-1] not in self._by_stem and bare(text) == text:
+        is_known = any((parts[-1],) in index for index in self._index)
+        if suffix[1:].isalpha() and not is_known and bare(text) == text:
             parts[-1] = stem  # A recording may have a suffix of any kind.
-        return parts
+        return tuple(parts)
 
     def _ending_alike(self, text: str) -> list[Path]:
         """The files whose path ends with this one, or is the end of it."""
-        wanted = self._wanted(text)
-        return [
-            file
-            for file, parts in self._by_stem.get(wanted[-1], ())
-            if parts[-len(wanted) :] == wanted[-len(parts) :]
-        ]
+        wanted, (whole, ends) = self._wanted(text), self._index
+        shorter = (whole.get(wanted[start:], ()) for start in range(len(wanted)))
+        return [*(file for files in shorter for file in files), *ends.get(wanted, ())]
 
 
 def _folded(text: str) -> str:

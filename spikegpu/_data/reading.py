@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from .._io.atomic import PathLike
-from .dataset import DataSet, Entry, counted, in_natural_order, meant, some
+from .dataset import UNLABELLED, DataSet, Entry, counted, in_natural_order, meant, some
 from .files import Kind, excluded_by, printable
 from .options import Options, names_in
 from .patterns import Pattern
@@ -149,7 +149,7 @@ def _in_classes(
 ) -> list[Entry]:
     wanted = set(classes)
     kept = [entry for entry in entries if entry.label in wanted]
-    others = in_natural_order(e.label or "(none)" for e in entries if e.label not in wanted)
+    others = in_natural_order(e.label or UNLABELLED for e in entries if e.label not in wanted)
     if not kept:
         raise InputError(
             f"no file is in {options.typed('classes')} ({some(classes, 5)}); the labels are "

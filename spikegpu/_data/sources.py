@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._errors import InputError
 from .._io.spike_file import SPIKE_SUFFIX
 from .dataset import Entry, counted, role_of, some
-from .files import Kind, excluded_by, inside, once_each, printable
+from .files import Kind, excluded_by, inside, note_twins, once_each, printable
 from .matching import Finder, on_windows_drive
 from .options import Options, names_in
 from .table import Row, Table, read_table
@@ -66,6 +66,7 @@ def from_table(root: Path, kind: Kind, options: Options, notes: list[str]) -> Fo
     ]
     if absent:
         notes.append(f"{path} lists {counted(len(absent), 'file', absent)} not found in {root}")
+    note_twins(list(rows), listed.root, notes)
     if not table.header:
         return _with_the_rest(Found(listed.root, entries), path, root, kind, options)
     near = on_disk or _beside([entry.path for entry in entries if not entry.missing], kind, options)

@@ -93,6 +93,7 @@ def test_folds_and_groups_can_be_named(tmp_path):
     assert list(splits.values()) == ["validation"] * 2 + ["train"] * 2 + ["test"] * 2
     assert {e.group for e in read(tmp_path, pattern=pattern, test="q").select("test")} == {"q"}
     assert len(read(tmp_path, pattern=pattern, split="1+3").select()) == 4
+    assert "2 groups (2 in more than one split)" in read(tmp_path, pattern=pattern).summary()
 
 
 def test_a_share_leaves_the_data_sets_own_splits_alone(tmp_path):
@@ -134,6 +135,8 @@ def test_each_recording_counts_once_under_its_real_name(tmp_path):
     assert "1 link (hum/again.wav)" in dataset.notes[0]
     os.link(root / "hum/0.wav", root / "hum/hard.wav")
     assert "hum/0.wav = hum/hard.wav" in read(root).notes[1]
+    (root / "a.csv").write_text("path\nwhistle/0.wav\nalias/0.wav\n")
+    assert "whistle/0.wav = alias/0.wav" in read(root, manifest=root / "a.csv").notes[0]
 
 
 def test_classes_built_from_links_keep_their_names(tmp_path):

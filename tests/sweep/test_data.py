@@ -10,7 +10,7 @@ import soundfile
 
 from spikegpu import InputError, load_results
 from spikegpu._sweep.clips import choose, read_clip
-from spikegpu._sweep.data import Data, Entry, Folder, FSDKaggle2018
+from spikegpu._sweep.data import Data, Entry, Folder, FSDKaggle2018, SpeechCommands
 
 from .helpers import RATE, SMALL, write_clip
 
@@ -96,3 +96,32 @@ def test_a_sweep_over_a_manifest_follows_its_edits(run, tmp_path):
         run(*arguments, "out=out")
         rows = load_results("out")[["clip", "label", "status"]].to_numpy().tolist()
         assert rows == [["gone", "x", "unreadable"], ["sub/a", label, "ok"]]
+
+
+def test_a_sweep_takes_one_fold_by_named_columns(run, tmp_path):
+    for fold in (1, 2):
+        write_clip(tmp_path / "audio" / f"{fold}.wav")
+    Path("meta.csv").write_text("filename,fold,category\n1.wav,1,hum\n2.wav,2,beep\n")
+    table = "data=manifest data.path=meta.csv data.root=audio data.path_column=filename"
+    columns = "data.label_column=category data.split_column=fold data.split=2"
+    ran = run(*table.split(), *columns.split(), "method=mdct", "method.rate=0.1", "out=out")
+    assert load_results("out")[["clip", "label"]].to_numpy().tolist() == [["2", "beep"]]
+    assert "2 files, 2 classes; taking the 1 of split 2" in ran.err
+
+
+def test_a_task_gets_each_split_of_speech_commands(tmp_path):
+    for name in ("up/aa_0", "up/bb_0", "no/aa_0", "no/bb_0", "_background_noise_/hiss"):
+        write_clip(tmp_path / f"{name}.wav")
+    (tmp_path / "testing_list.txt").write_text("up/bb_0.wav\nno/bb_0.wav\n")
+    data = SpeechCommands(root=str(tmp_path))
+    assert data.dataset.classes == ("no", "up") and not data.dataset.has("validation")
+    assert sorted(entry.name for entry in choose(data, "train")) == ["no/aa_0", "up/aa_0"]
+    with pytest.raises(InputError, match="data.validation=0.2"):
+        choose(data, "validation")
+
+
+def test_a_signal_keeps_its_own_rate(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n" + "".join(f"{n % 7},{n % 5}\n" for n in range(90)))
+    data = Folder(root=str(tmp_path), signal_rate=360, columns="y")
+    clip = read_clip(choose(data)[0], data)
+    assert clip.sample_rate == 360 and clip.audio.tolist() == [n % 5 for n in range(90)]

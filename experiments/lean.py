@@ -1,9 +1,8 @@
-"""Measure the lean preset: spikes for 20 dB, bits, robustness and the choice of its bank.
+"""Measure the lean preset: spikes for 20 dB, bits, robustness, look-ahead and its bank.
 
 Run it again with the same --out to resume. docs/lean.md has the results.
 """
 
-import argparse
 import shutil
 import subprocess
 from pathlib import Path
@@ -11,11 +10,10 @@ from pathlib import Path
 import pandas as pd
 import torch
 from lean_report import report
-from sweeps import run_script, shrink, sweep
+from sweeps import make_parser, run_script, run_stages, sweep, table_path
 
 import spikegpu
 from spikegpu._model.cosines import SCALES, Scale, cosine_bank
-from spikegpu._sweep.results import write_table
 
 RATE = 44_100
 MDCT = (
@@ -59,13 +57,14 @@ STAGES = {
     ),
     "banks": ("train", "data.seconds=1 data.limit=40", ["method=lean method.snr=20"]),
 }
+LONG, MEDIUM, *SHORT = SCALES["lean2"]
 BANKS = {
     "one_scale": [Scale(20, 28, 24_000)],
-    "two_scales": [Scale(20, 28, 24_000), Scale(120, 5, 24_000)],
-    "wider": [Scale(14, 45, 5_000), Scale(70, 12, 24_000), Scale(300, 3, 24_000)],
-    "shorter": [Scale(21, 70, 6_000), *SCALES[1:]],
-    "higher": [Scale(20, 80, 9_000), *SCALES[1:]],
-    "lean": SCALES,
+    "three_scales": list(SCALES["lean"]),
+    "no_medium": [LONG, *SHORT],
+    "shorter": [Scale(9, 100, 3_900), MEDIUM, *SHORT],
+    "longer": [Scale(4, 150, 3_000), MEDIUM, *SHORT],
+    "lean": [LONG, MEDIUM, *SHORT],
 }
 SENTENCES = {
     "en": "The kettle boiled over while we argued about the map.",
@@ -100,8 +99,11 @@ def write_banks(folder: Path) -> list[Path]:
     return [folder / f"{name}.bank" for name in banks]
 
 
-def run_stage(stage: str, data: Path | None, out: Path) -> pd.DataFrame:
+def run_stage(stage: str, data: Path | None, out: Path, kept: Path | None) -> pd.DataFrame:
+    """With `kept`, a table, only lean is run, and the other methods' rows are taken from that."""
     split, clips, sweeps = STAGES[stage]
+    if kept is not None:
+        sweeps = [each for each in sweeps if "method=lean" in each]
     common = clips.split()
     if stage == "checks":
         write_checks(out / "check_clips")
@@ -117,30 +119,28 @@ def run_stage(stage: str, data: Path | None, out: Path) -> pd.DataFrame:
             for path in write_banks(out / "bank_files")
         ]
         return pd.concat(tables).drop(columns="kernels.path", errors="ignore")
-    return [sweep(out / stage, [*common, *each.split()]) for each in sweeps][-1]
+    table = [sweep(out / stage, [*common, *each.split()]) for each in sweeps][-1]
+    if kept is None or not kept.exists():
+        return table
+    return pd.concat([table, spikegpu.load_results(kept).query("method != 'lean'")])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("--data", type=Path, help="the FSDKaggle2018 folder; by default the bundled clips")
-    add("--stages", nargs="+", choices=STAGES, default=list(STAGES), help="the sweeps to run")
-    add("--redraw", action="store_true", help="run no sweep; use the tables that are there")
-    add("--out", type=Path, help="default: outputs/lean/{bundled,fsdkaggle2018}")
-    add("--tables", type=Path, help="default: OUT/tables")
-    add("--figures", type=Path, help="default: OUT/figures")
+    parser = make_parser(__doc__, list(STAGES), "outputs/lean")
+    parser.add_argument(
+        "--only-lean", action="store_true", help="keep the other methods' rows that TABLES has"
+    )
     args = parser.parse_args()
-    out = args.out or Path("outputs", "lean", "fsdkaggle2018" if args.data else "bundled")
-    folder, figures = args.tables or out / "tables", args.figures or out / "figures"
-    paths = {stage: folder / f"lean_{stage}" / "results.csv" for stage in args.stages}
-    for stage in () if args.redraw else args.stages:
-        print(f"\n== {stage} ==", flush=True)
-        table = run_stage(stage, args.data, out / "sweeps")
-        paths[stage].parent.mkdir(parents=True, exist_ok=True)
-        write_table(shrink(table), paths[stage])
-    for stage, path in paths.items():
-        print(f"\n== {stage} ==\n{report(stage, spikegpu.load_results(path), figures)}")
-    print(f"\nTables in {folder}, figures in {figures}")
+
+    def run(stage: str, out: Path) -> pd.DataFrame:
+        kept = table_path(args, "lean", stage) if args.only_lean else None
+        return run_stage(stage, args.data, out, kept)
+
+    run_stages(args, "lean", Path("outputs/lean", "fsdkaggle2018" if args.data else "bundled"), run)
+    for stage in args.stages:
+        table = spikegpu.load_results(table_path(args, "lean", stage))
+        print(f"\n== {stage} ==\n{report(stage, table, args.figures)}")
+    print(f"\nTables in {args.tables}, figures in {args.figures}")
 
 
 if __name__ == "__main__":

@@ -37,6 +37,7 @@ _HOMES = {
     "encode_preset": "_presets.targets",
     "StreamEncoder": "_codec.streaming",
     "StreamDecoder": "_codec.streaming",
+    "LeanStreamEncoder": "_presets.lean.online",
     "load_audio": "_io.audio",
     "save_audio": "_io.audio_writer",
     "load_spikes": "_io.spike_file",
@@ -81,6 +82,7 @@ if _TYPE_CHECKING:
     from ._model.threshold import RatioThreshold as RatioThreshold
     from ._model.threshold import Threshold as Threshold
     from ._presets.cochlea import cochlea as cochlea
+    from ._presets.lean.online import LeanStreamEncoder as LeanStreamEncoder
     from ._presets.paper import paper_bank as paper_bank
     from ._presets.paper import paper_threshold as paper_threshold
     from ._presets.targets import encode_preset as encode_preset

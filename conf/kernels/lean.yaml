@@ -1,2 +1,2 @@
-# The lean preset's windowed cosines, at three time scales.
+# The lean preset's windowed cosines, at four time scales.
 name: lean

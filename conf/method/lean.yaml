@@ -5,3 +5,5 @@ defaults:
   - override /kernels@_global_.kernels: lean
 
 name: lean
+# Seconds: encode online, so that no spike depends on audio more than this much later.
+look_ahead: null

@@ -1,6 +1,6 @@
 """What a back end provides. The functions of the same names in `torch` are the definitions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from torch import Tensor
@@ -8,6 +8,7 @@ from torch import Tensor
 from .._model.atoms import Atoms
 from .._model.kernels import KernelBank
 from .lanes import Events, Lanes
+from .pursuit import Chosen, Task, Window
 from .system import Solution, Spans, System
 
 # Spans that start at its multiples give the same bits: each block size of the torch convolution
@@ -29,3 +30,5 @@ class Backend(NamedTuple):
     overlaps: Callable[[Tensor, Tensor], Tensor]
     solve: Callable[[System, Spans, bool], Solution]
     synthesise: Callable[[KernelBank, Atoms, Tensor, int, int], Tensor]
+    peak_energies: Callable[[KernelBank, Tensor], Tensor]
+    pursue: Callable[[KernelBank, Tensor, Window, Sequence[Task]], list[Chosen]]

@@ -1,4 +1,4 @@
-"""The lean preset's kernels: windowed cosines at three time scales."""
+"""The lean preset's kernels: windowed cosines at several time scales."""
 
 import math
 from collections.abc import Sequence
@@ -18,14 +18,19 @@ class Scale(NamedTuple):
     top: float
 
 
-# Stored files name this bank, so it must never change: a better one needs a new recipe kind.
-SCALES = (Scale(16, 70, 7_000), Scale(90, 8, math.inf), Scale(400, 2, math.inf))
+# By recipe kind. Stored files name these banks, so they must never change: a better one needs a new
+# kind. The preset uses the last.
+_SHORT_SCALES = (Scale(90, 8, math.inf), Scale(400, 2, math.inf))
+SCALES = {
+    "lean": (Scale(16, 70, 7_000), *_SHORT_SCALES),
+    "lean2": (Scale(6, 150, 3_900), Scale(22, 40, 7_800), *_SHORT_SCALES),
+}
 _OVERLAP = 1.5  # A kernel's duration times the spacing of its neighbours.
 
 
-def lean_bank(sample_rate: int) -> KernelBank:
-    bank = cosine_bank(SCALES, sample_rate)
-    bank._recipe = {"kind": "lean"}
+def lean_bank(kind: str, sample_rate: int) -> KernelBank:
+    bank = cosine_bank(SCALES[kind], sample_rate)
+    bank._recipe = {"kind": kind}
     return bank
 
 
@@ -51,7 +56,7 @@ class _Shape(NamedTuple):
 
 
 def _shapes(scale: Scale, sample_rate: int) -> list[_Shape]:
-    # The Gram table grows with the sample rate; widening the kernels keeps it near one size.
+    # The taps grow with the sample rate; widening the kernels keeps them near one number.
     widen, nyquist = math.sqrt(max(1.0, sample_rate / 48_000)), sample_rate / 2
     shapes, centre = [], 0.75 * scale.spacing * widen
     while centre < min(scale.top, nyquist):

@@ -1,4 +1,4 @@
-"""Inner products of atoms, gathered from a table of the kernels' cross-correlations."""
+"""Inner products of atoms: from a table of the kernels' cross-correlations, or from samples."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,12 @@ from torch import Tensor
 from .atoms import Atoms
 from .kernels import KernelBank
 from .samples import power_of_two
+
+# A table holds (kernels x all their taps) float64 values: these are 64 MiB and 2 GiB.
+_SMALL_TABLE, _LARGEST_TABLE = 2**23, 2**28
+# Where each atom overlaps more than this many of each kernel, the table repays its making.
+_CROWDED = 3
+_SAMPLES_AT_ONCE = 2**24
 
 
 class GramTable(NamedTuple):
@@ -22,12 +28,46 @@ class GramTable(NamedTuple):
     lengths: Tensor
 
 
+def wants_table(bank: KernelBank, heights: Tensor) -> bool:
+    """Whether to gather the entries of a skyline of these heights, or sum them from samples."""
+    size = _table_size(bank)
+    if size <= _SMALL_TABLE or size > _LARGEST_TABLE:
+        return size <= _SMALL_TABLE
+    return int(heights.sum()) > _CROWDED * len(bank) * len(heights)
+
+
+def _table_size(bank: KernelBank) -> int:
+    return len(bank) * sum(bank.lengths)
+
+
+def atom_samples(bank: KernelBank, atoms: Atoms, start: Tensor, count: int) -> Tensor:
+    """`count` samples of each atom, from `start`: [..., count]."""
+    taps = bank._padded(start.device)
+    tap = (atoms.sample + 1 - start)[..., None] - torch.arange(count + 1, device=start.device)
+    # Every kernel begins and ends with a zero, which stands for all that lies outside it.
+    values = taps.take(atoms.kernel[..., None] * taps.shape[1] + tap.clamp(0, taps.shape[1] - 1))
+    return torch.lerp(values[..., 1:], values[..., :-1], atoms.fraction[..., None])
+
+
+def direct_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:
+    """<a, b> by its definition; their shapes broadcast."""
+    fields = torch.broadcast_tensors(*vars(a).values(), *vars(b).values())
+    longest, sums = max(bank.lengths), []
+    for part in zip(*(f.flatten().split(_SAMPLES_AT_ONCE // longest) for f in fields), strict=True):
+        start = part[0] + 1 - longest
+        drawn = (atom_samples(bank, Atoms(*own), start, longest) for own in (part[:4], part[4:]))
+        sums.append(torch.linalg.vecdot(*drawn))
+    return torch.cat(sums).view(fields[0].shape)
+
+
 def gram_table(bank: KernelBank, device: torch.device) -> GramTable:
     return bank._cached(("gram", device), lambda: _make_table(bank, device))
 
 
 def gram_entries(bank: KernelBank, a: Atoms, b: Atoms) -> Tensor:
     """<a, b> for atoms of one row; their shapes broadcast."""
+    if _table_size(bank) > _LARGEST_TABLE:
+        return direct_entries(bank, a, b)
     values, offsets, lengths = gram_table(bank, a.sample.device)
     lag = a.sample - b.sample
     a_is_later = lag >= 0

@@ -11,20 +11,15 @@ from .._errors import CostLimitError, InputError
 
 T = TypeVar("T")
 
-# The Gram table holds (kernels x all their taps) float64 values: 2 GiB at this limit.
-MAX_TABLE_ENTRIES = 2**28
 MAX_KERNELS = 4096
 MAX_TAPS = 2**22
 
 
 def check_bank_size(n_kernels: int, total_taps: int) -> None:
-    """Refuse a bank whose Gram table would not fit in memory."""
-    too_long = total_taps > MAX_TAPS or n_kernels * total_taps > MAX_TABLE_ENTRIES
-    if n_kernels > MAX_KERNELS or too_long:
+    if n_kernels > MAX_KERNELS or total_taps > MAX_TAPS:
         raise CostLimitError(
             f"a bank of {n_kernels} kernels with {total_taps} taps in all is past the limit "
-            f"({MAX_KERNELS} kernels, {MAX_TAPS} taps, kernels x taps <= {MAX_TABLE_ENTRIES}); "
-            "use fewer or shorter kernels"
+            f"({MAX_KERNELS} kernels, {MAX_TAPS} taps); use fewer or shorter kernels"
         )
 
 

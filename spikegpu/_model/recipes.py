@@ -2,11 +2,11 @@
 
 import json
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from .._errors import InputError
-from .cosines import lean_bank
+from .cosines import SCALES, lean_bank
 from .gammatone import gammatone_bank
 from .kernels import KernelBank
 from .signal_bank import signal_bank
@@ -14,7 +14,7 @@ from .signal_bank import signal_bank
 # Stored files name these kinds, so what a kind builds from given arguments must never change.
 _MAKERS: dict[str, Callable[..., KernelBank]] = {
     "gammatone": gammatone_bank,
-    "lean": lean_bank,
+    **{kind: partial(lean_bank, kind) for kind in SCALES},
     "signal": signal_bank,
 }
 

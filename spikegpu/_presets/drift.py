@@ -62,6 +62,8 @@ class DriftFamily(Family):
         self._slow, band = map(signal.with_bank, _layers(signal.bank))
         family = _ScaledFamily if preset == "paper" else family_of(preset)
         asked = [self._asked(target) for target in targets]
+        if preset == "lean" and asked != self._targets:
+            options = {**options, "nested": True}
         self._detail = family(band, steps and steps[SLOW_KERNELS:], asked, **options)
 
     def _asked(self, target: Target) -> Target:

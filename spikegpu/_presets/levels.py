@@ -1,5 +1,6 @@
 """The few statistics of a signal from which presets scale their thresholds."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,15 @@ Floats = NDArray[np.float64]
 class Levels(NamedTuple):
     """One value a row."""
 
-    peaks: Floats  # The largest response.
+    find_peaks: Callable[[], Floats]
     energies: Floats
     sums: Floats
     lengths: tuple[int, ...]
+
+    @property
+    def peaks(self) -> Floats:
+        """The largest response. It takes a whole convolution, which not every preset needs."""
+        return self.find_peaks()
 
     @property
     def means(self) -> Floats:

@@ -1,9 +1,9 @@
 """What a preset encodes: a batch in memory, or a recording that is read again for each pass."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -26,17 +26,12 @@ from .levels import Levels, row_sums
 Floats = NDArray[np.float64]
 Steps = tuple[float, ...] | None
 Progress = Callable[[str, int], None]
+# Samples from a start up to a stop, as [rows, n], with zeros outside. Starts must not go back.
+Reader = Callable[[int, int], Tensor]
 
 SEGMENT = 4 * LONGEST_HOP
 # Seconds. Nobody waits on a file's first samples, so long hops save repeated work.
 _FILE_HOP = 3.0
-
-
-class Segment(NamedTuple):
-    start: int
-    audio: Tensor  # [rows, n]
-    tiles: Callable[[int], Iterator[tuple[int, Tensor]]]  # A row's responses, from `start` on.
-    is_last: bool
 
 
 class Signal(Protocol):
@@ -44,13 +39,16 @@ class Signal(Protocol):
     lengths: tuple[int, ...]
     batched: bool
     device: torch.device
+    # For work that grows too large: the longest row to take whole, and how much of any other.
+    whole: int
+    segment: int
 
     @property
     def levels(self) -> Levels: ...
 
     def with_bank(self, bank: KernelBank) -> "Signal": ...
 
-    def segments(self) -> Iterator[Segment]: ...
+    def reader(self, stage: str) -> Reader: ...
 
     def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         """Every crossing, in pieces."""
@@ -66,26 +64,21 @@ class Clips:
         self._responses, self._scan = responses, scan
         self.bank, self.lengths = responses.bank, responses.lengths
         self.batched, self.device = responses.batched, responses.device
-        # The lean encoder's candidates take about 1 kB a sample, too much for a long clip whole.
-        self.is_long = max(self.lengths) > 4 * SEGMENT
+        self.whole, self.segment = 4 * SEGMENT, SEGMENT
+        self.is_long = max(self.lengths) > self.whole
 
     @cached_property
     def levels(self) -> Levels:
         audio, lengths = self._responses.audio, self.lengths
-        peaks = self._responses.peaks().cpu().numpy()
+        peaks = cache(lambda: self._responses.peaks().cpu().numpy())
         return Levels(peaks, row_sums(audio**2, lengths), row_sums(audio, lengths), lengths)
 
     def with_bank(self, bank: KernelBank) -> "Clips":
         audio = self._responses.audio[:, : max(self.lengths)]
         return Clips(Responses(audio, bank, lengths=self.lengths), self._scan)
 
-    def segments(self) -> Iterator[Segment]:
-        audio = self._responses.audio
-        if self.is_long:
-            lengths = (max(self.lengths),) * len(audio)
-            recording = Recording(lambda: audio.split(SEGMENT, 1), lengths, self.bank, self.device)
-            return recording.segments()
-        return iter([Segment(0, audio, self._responses.row_tiles, True)])
+    def reader(self, stage: str) -> Reader:
+        return partial(excerpt, self._responses.audio)
 
     def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         yield scan_responses(self._responses, [threshold], scan=self._scan, time_steps=steps)[0]
@@ -113,61 +106,51 @@ class Recording:
     ) -> None:
         self._read, self._progress = read, progress or (lambda stage, done: None)
         self.bank, self.lengths, self.batched, self.device = bank, lengths, True, device
+        self.whole = self.segment = SEGMENT
 
     @cached_property
     def levels(self) -> Levels:
-        rows = range(len(self.lengths))
-        peaks, energies, sums = np.zeros((3, len(rows)))
-        for _, audio, tiles, _ in self.segments("measuring"):
-            found = [max(float(tile.max()) for _, tile in tiles(row)) for row in rows]
-            peaks = np.maximum(peaks, found)
-            energies += row_sums(audio**2, self.lengths)
-            sums += row_sums(audio, self.lengths)
-        return Levels(peaks, energies, sums, self.lengths)
+        read, totals = self.reader("measuring"), np.zeros((2, len(self.lengths)))
+        for start in range(0, self.lengths[0], SEGMENT):
+            audio = read(start, start + SEGMENT)
+            totals += row_sums(audio**2, self.lengths), row_sums(audio, self.lengths)
+        return Levels(cache(self._peaks), totals[0], totals[1], self.lengths)
+
+    def _peaks(self) -> Floats:
+        read, longest = self.reader("measuring"), max(self.bank.lengths)
+        peaks = np.zeros(len(self.lengths))
+        tile = torch.empty(1, len(self.bank), LONGEST_HOP, dtype=torch.float64, device=self.device)
+        for start in range(0, self.lengths[0] + longest, LONGEST_HOP):
+            for row, audio in enumerate(read(start - longest, start + LONGEST_HOP)):
+                convolve(audio[None], self.bank, longest, tile, LONGEST_HOP)
+                peaks[row] = max(peaks[row], float(tile.max()))
+        return peaks
 
     def with_bank(self, bank: KernelBank) -> "Recording":
         return Recording(self._read, self.lengths, bank, self.device, self._progress)
 
-    def segments(self, stage: str = "encoding") -> Iterator[Segment]:
-        longest, total = max(self.bank.lengths), self.lengths[0]
-        # With its look-ahead of two kernel lengths, a segment fills whole tiles.
-        span = SEGMENT * -(-8 * longest // SEGMENT)
-        size, reader = span - 2 * longest, self._reader(stage)
-        for start in range(0, total, size):
-            window = reader.between(start - longest, start + span)
-
-            def tiles(
-                row: int, window: Tensor = window, start: int = start
-            ) -> Iterator[tuple[int, Tensor]]:
-                tile = window.new_empty(1, len(self.bank), LONGEST_HOP)
-                for at in range(0, min(span, total + longest - start), LONGEST_HOP):
-                    convolve(window[row : row + 1], self.bank, longest + at, tile, LONGEST_HOP)
-                    yield start + at, tile[0]
-
-            audio = window[:, longest : longest + min(size, total - start)]
-            yield Segment(start, audio, tiles, start + size >= total)
-
     def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         encoder = StreamEncoder(self.bank, threshold, len(self.lengths), self.device)
         encoder._time_steps = steps
-        reader, total = self._reader("encoding"), self.lengths[0]
+        read, total = self.reader("encoding"), self.lengths[0]
         for start in range(0, total, SEGMENT):
-            yield encoder.push(reader.between(start, min(start + SEGMENT, total)))
+            yield encoder.push(read(start, min(start + SEGMENT, total)))
         yield encoder.flush()
 
     def errors(self, pieces: Iterable[Spikes]) -> Floats:
-        reader, errors, done = self._reader("checking"), np.zeros(len(self.lengths)), 0
+        read, errors, done = self.reader("checking"), np.zeros(len(self.lengths)), 0
         try:
             for block in decode_pieces(pieces):
-                audio = reader.between(done, done + block.shape[1])
+                audio = read(done, done + block.shape[1])
                 errors += row_sums((audio - block) ** 2, self.lengths)
                 done += block.shape[1]
         except CostLimitError:
             errors[:] = np.nan
         return errors
 
-    def _reader(self, stage: str) -> "_Reader":
-        return _Reader(self._read(), self.lengths, self.device, lambda n: self._progress(stage, n))
+    def reader(self, stage: str) -> Reader:
+        report = partial(self._progress, stage)
+        return _Reader(self._read(), self.lengths, self.device, report).between
 
 
 def decode_pieces(pieces: Iterable[Spikes]) -> Iterator[Tensor]:

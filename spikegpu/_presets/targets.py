@@ -139,11 +139,8 @@ def find_code(
 def find_codes(
     signal: Clips, preset: str, targets: Sequence[Target], **options: Any
 ) -> Iterator[Code]:
-    """`find_code` for each target, with one convolution and one family for all."""
-    if signal.is_long:
-        return (find_code(signal, preset, target, **options) for target in targets)
-    family = family_for(preset, signal.bank)(signal, None, targets, **options)
-    return (_search(signal, family, target) for target in targets)
+    """`find_code` for each target, with one convolution for all."""
+    return (find_code(signal, preset, target, **options) for target in targets)
 
 
 def _search(signal: Signal, family: Family, target: Target) -> Code:

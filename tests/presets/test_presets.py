@@ -27,13 +27,13 @@ def snr_of(audio, spikes):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_a_rate_is_met_with_one_convolution(preset, clips, device, monkeypatch):
+def test_a_rate_is_met_with_one_convolution_at_most(preset, clips, device, monkeypatch):
     calls = []
     convolve = responses.convolve
     monkeypatch.setattr(responses, "convolve", lambda *a: calls.append(convolve(*a)))
     spikes = spikegpu.encode_preset(clips, RATE, preset=preset, rate=0.08, device=device)
     assert spikes.rates.tolist() == pytest.approx([0.08, 0.08], rel=0.03)
-    assert 0 < len(calls) <= len(clips)
+    assert len(calls) <= len(clips) and bool(calls) == (preset == "paper")
 
 
 @pytest.mark.parametrize("compact", [False, True])

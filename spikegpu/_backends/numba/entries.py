@@ -49,6 +49,19 @@ def describe(out: Pointer, members: Pointer, rows: int, atoms: Any, table: Any) 
 
 
 @compiled()
+def add_skyline(panel: Pointer, rows: int, depth: int, members: Pointer, skyline: Any) -> None:
+    """`add_gram` for entries that are already in a `Skyline`."""
+    values, diagonals = at(skyline[0], 0), at(skyline[1], 0)
+    for i in range(rows):
+        atom, out = members[i], at(panel, panel_index(i, 0, depth))
+        for k in range(min(depth, (i | (LANES - 1)) + 1) if atom >= 0 else 0):
+            late, early = max(atom, members[k]), min(atom, members[k])
+            place = diagonals[late] - late + early
+            if early >= 0 and (late == 0 or place > diagonals[late - 1]):
+                out[k * LANES] += values[place]
+
+
+@compiled()
 def add_gram(
     panel: Pointer, rows: int, depth: int, described: Pointer, values: Pointer, indexes: Pointer
 ) -> None:

@@ -8,7 +8,7 @@ rows are the atoms that it eliminates, and the others are the slots. `tiles` has
 import numpy as np
 from numpy.typing import NDArray
 
-from .entries import add_gram, describe
+from .entries import add_gram, add_skyline, describe
 from .jit import compiled
 from .plan import Elimination
 from .simd import LANES, Pointer, at, load, splat, store
@@ -25,7 +25,10 @@ _EMPTY, _GONE = -1, -2
 def eliminate(
     plan: Elimination, first: int, stop: int, atoms: tuple, table: tuple, ridge: Floats
 ) -> bool:
-    """Take steps `first:stop`. Return False at a pivot that is not positive."""
+    """Take steps `first:stop`. Return False at a pivot that is not positive.
+
+    `table` is a `GramTable`, or a `Skyline` followed by no lengths.
+    """
     depth, front, described = plan.depth, at(plan.front, 0), at(plan.scratch, 0)
     for step in range(first, stop):
         offset, used = plan.offsets[step], plan.widths[step - 1] if step else 0
@@ -40,8 +43,11 @@ def eliminate(
             panel[panel_index(k, k, depth)] += ridge[pivots[k]] if k < len(pivots) else 1.0
         for i in range(rows - depth):
             members[depth + i] = plan.occupants[i]
-        describe(described, members, rows, atoms, table)
-        add_gram(panel, rows, depth, described, at(table[0], 0), at(plan.indexes, 0))
+        if len(table[2]):
+            describe(described, members, rows, atoms, table)
+            add_gram(panel, rows, depth, described, at(table[0], 0), at(plan.indexes, 0))
+        else:
+            add_skyline(panel, rows, depth, members, table)
         if not factor_panel(panel, rows, depth, at(plan.pivots, step * depth)):
             return False
         _substitute_forward(panel, rows, depth, members, at(plan.values, 1), described)

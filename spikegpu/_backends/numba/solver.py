@@ -4,6 +4,7 @@ Atoms are intervals in time, so they can be eliminated without fill from either 
 is eliminated from both ends at once, and one front takes over the other's updates where they meet.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from ..._model.gram import wants_table
 from ..memory import usable_memory
 from ..system import Solution, Spans, System
 from ..threads import run_tasks, thread_count
@@ -18,6 +20,8 @@ from .entries import host_table
 from .front import absorb, eliminate, substitute_back
 from .jit import compiled
 from .plan import Elimination, prepare, split
+from .products import skyline
+from .taps import taps_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -30,11 +34,11 @@ _ENTRIES_WORTH_THREADS = 2**19
 
 
 def overlaps(begins: Tensor, ends: Tensor) -> Tensor:
-    return torch.from_numpy(_later_and_begun(np.sort(begins.numpy()), ends.numpy()))
+    return torch.from_numpy(later_and_begun(np.sort(begins.numpy()), ends.numpy()))
 
 
 @compiled()
-def _later_and_begun(begins: Ints, ends: Ints) -> Ints:
+def later_and_begun(begins: Ints, ends: Ints) -> Ints:
     """Merge two sorted arrays, without a branch to mispredict."""
     heights, begun, ended = np.empty_like(ends), 0, 0
     while ended < len(ends):
@@ -46,7 +50,7 @@ def _later_and_begun(begins: Ints, ends: Ints) -> Ints:
 
 def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
     cpu, atoms = system.values.device, system.atoms
-    table = host_table(system.bank)
+    table = host_table(system.bank) if wants_table(system.bank, system.heights) else None
     fields = (atoms.sample, atoms.fraction, atoms.kernel)
     arrays = [part.contiguous().numpy() for part in (*fields, *system[2:])]
     threads = int(max(1, min(thread_count(), usable_memory(cpu) // spans.memory.max())))
@@ -56,14 +60,24 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
     coefficients, pivots = np.zeros(len(atoms)), np.zeros(len(atoms))
     failed = np.zeros(len(spans.row), bool)
 
-    def solve_span(index: int) -> tuple[Floats, Floats] | None:
+    @lru_cache(maxsize=threads + 1)
+    def row_skyline(row: int) -> tuple[int, Floats, Ints]:
+        """The windowed decoder's spans share most of their entries."""
+        first, stop = spans.first[spans.row == row].min(), spans.stop[spans.row == row].max()
+        *own, begins = (part[first:stop] for part in arrays[:4])
+        return first, *skyline(taps_of(system.bank), tuple(own), begins)
+
+    def solve_one(index: int) -> tuple[Floats, Floats] | None:
         first, new, stop = spans.first[index], spans.new[index], spans.stop[index]
         one_front = in_time_order or new > first
-        return _solve_span([a[first:stop] for a in arrays], table, new - first, one_front, spare)
+        if (entries := table) is None:
+            origin, values, diagonals = row_skyline(spans.row[index])
+            entries = values, diagonals[first - origin : stop - origin]
+        return solve_span([a[first:stop] for a in arrays], entries, new - first, one_front, spare)
 
     for start in range(0, len(failed), _SPANS_AT_ONCE):
         count = min(_SPANS_AT_ONCE, len(failed) - start)
-        results = run_tasks(lambda i, start=start: solve_span(start + i), count, threads)  # type: ignore[misc]
+        results = run_tasks(lambda i, start=start: solve_one(start + i), count, threads)  # type: ignore[misc]
         # Summed in order, so that the bits do not depend on the threads.
         for index, result in enumerate(results, start):
             first, new, stop = spans.first[index], spans.new[index], spans.stop[index]
@@ -74,11 +88,12 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
     return Solution(torch.from_numpy(coefficients), torch.from_numpy(pivots), failed)
 
 
-def _solve_span(
-    arrays: list[Any], table: Any, old: int, one_front: bool, threads: int
+def solve_span(
+    arrays: list[Any], table: Any, old: int, one_front: bool, threads: int = 1
 ) -> tuple[Floats, Floats] | None:
+    """`table` is a `GramTable` or a `Skyline`, and `arrays` are the fields of a `System`."""
     sample, fraction, kernel, first, values, ridge, heights = arrays
-    atoms = sample, fraction, kernel
+    atoms, table = (sample, fraction, kernel), (*table, kernel[:0])[:3]
     sides, depth, meeting = split(first, sample, heights, one_front)
 
     def forward(side: int) -> Elimination | None:

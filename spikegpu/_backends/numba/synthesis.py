@@ -10,6 +10,7 @@ from ..._model.kernels import KernelBank
 from ..threads import run_tasks
 from .jit import compiled
 from .simd import LANES, at, load_tile, plus_scaled, store_tile
+from .taps import Taps, taps_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,12 +22,7 @@ _TAPS_WORTH_THREADS = 10**7
 
 def synthesise(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples: int) -> Tensor:
     """On a CPU, adding the atoms one by one beats the FFT at any usable spike rate."""
-    device, longest = weights.device, max(bank.lengths)
-
-    def reversed_taps() -> Floats:
-        return np.pad(bank._padded(device).numpy()[:, ::-1], ((0, 0), (_TILE, _TILE)))
-
-    taps, lengths = bank._cached("reversed", reversed_taps), bank._lengths(device).numpy()
+    taps, longest = taps_of(bank), max(bank.lengths)
     stride = samples + longest + 2
     keys = atoms.row.numpy() * stride + atoms.sample.numpy().clip(-1, samples + longest)
     fields = [
@@ -41,8 +37,7 @@ def synthesise(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, sampl
         row, start = task // stretches, task % stretches * _SAMPLES_PER_TASK
         out = audio[row, start : start + _SAMPLES_PER_TASK]
         first, stop = keys.searchsorted(row * stride + start + np.array([0, len(out) + longest]))
-        places, shares = np.empty(2 * (stop - first), np.int64), np.empty(2 * (stop - first))
-        _fill(out, start, places, shares, taps, lengths, *(field[first:stop] for field in fields))
+        add_atoms(out, start, taps, *(field[first:stop] for field in fields))
 
     # Each task owns a stretch of the output, so the sums do not depend on the number of threads.
     run_tasks(
@@ -52,13 +47,10 @@ def synthesise(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, sampl
 
 
 @compiled()
-def _fill(
+def add_atoms(
     out: Floats,
     start: int,
-    places: Ints,
-    shares: Floats,
-    taps: Floats,
-    lengths: Ints,
+    taps: Taps,
     sample: Ints,
     fraction: Floats,
     kernel: Ints,
@@ -66,17 +58,17 @@ def _fill(
 ) -> None:
     """Sum atoms, sorted by their ends, into `out`, which begins at sample `start`.
 
-    `places` and `shares` are scratch, with two entries an atom.
     It goes backward, a tile of samples at a time. An atom is its kernel at two neighbouring
     shifts, so the two are summed apart from one read of the taps, and shifted at the end.
     """
-    top = len(out) & -_TILE
+    top, lengths = len(out) & -_TILE, taps.lengths
     lates, earlies = np.zeros(top + _TILE), np.zeros(top + _TILE)
-    place, share, active, i = at(places, 0), at(shares, 0), 0, len(sample) - 1
+    place, share = np.empty(2 * len(sample), np.int64), np.empty(2 * len(sample))
+    active, i, values = 0, len(sample) - 1, at(taps.values, 0)
     for now in range(top, -1, -_TILE):
         while i >= 0 and sample[i] - start >= now:
             end = sample[i] - start
-            place[2 * active] = (kernel[i] + 1) * taps.shape[1] - _TILE - 2 - end
+            place[2 * active] = taps.starts[kernel[i]] + lengths[kernel[i]] - 2 - end
             place[2 * active + 1] = end - lengths[kernel[i]] + 3
             share[2 * active] = weight[i] * fraction[i]
             share[2 * active + 1] = weight[i] * (1 - fraction[i])
@@ -84,7 +76,7 @@ def _fill(
         late, early, kept = load_tile(at(lates, now), LANES), load_tile(at(earlies, now), LANES), 0
         for j in range(0, 2 * active, 2):
             offset, first, a, b = place[j], place[j + 1], share[j], share[j + 1]
-            shape = load_tile(at(taps, offset + now), LANES)
+            shape = load_tile(at(values, offset + now), LANES)
             late, early = plus_scaled(late, a, shape), plus_scaled(early, b, shape)
             place[kept], place[kept + 1], share[kept], share[kept + 1] = offset, first, a, b
             kept += 2 * (first < now)

@@ -2,9 +2,23 @@
 
 from ..primitives import Backend
 from .convolution import convolve
+from .envelopes import peak_energies
 from .ordering import in_order, unread
+from .pursuit import pursue
 from .replay import replay
 from .solver import overlaps, solve
 from .synthesis import synthesise
 
-BACKEND = Backend("torch", True, convolve, unread, in_order, replay, overlaps, solve, synthesise)
+BACKEND = Backend(
+    "torch",
+    True,
+    convolve,
+    unread,
+    in_order,
+    replay,
+    overlaps,
+    solve,
+    synthesise,
+    peak_energies,
+    pursue,
+)

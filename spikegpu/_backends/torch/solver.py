@@ -10,9 +10,10 @@ import torch
 from torch import Tensor
 
 from ..._model.atoms import Atoms
-from ..._model.gram import gram_entries
+from ..._model.gram import gram_entries, wants_table
 from ..memory import in_chunks, usable_memory
 from ..system import Solution, Spans, System
+from .products import Skyline, skyline
 
 _BLOCK = 128
 
@@ -25,6 +26,13 @@ def overlaps(begins: Tensor, ends: Tensor) -> Tensor:
 
 def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
     """`in_time_order` makes the pivots those of plain Cholesky, as they always are here."""
+    if wants_table(system.bank, system.heights):
+        return solve_with(None, system, spans)
+    return solve_with(skyline(system.bank, system.atoms, system.first), system, spans)
+
+
+def solve_with(gram: Skyline | None, system: System, spans: Spans) -> Solution:
+    """Without `gram`, the entries come from the bank's table."""
     coefficients, pivots = torch.zeros_like(system.values), torch.zeros_like(system.values)
     # Largest first, so that a batch holds spans of like size and little padding.
     order = np.argsort(spans.first - spans.stop, kind="stable")
@@ -34,7 +42,7 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
 
     def solve_batch(part: slice) -> Tensor:
         batch = _Batch(system, spans.take(order[part]))
-        alpha, diagonal, failed = batch.solve()
+        alpha, diagonal, failed = batch.solve(gram)
         keep = batch.is_real & ~failed[:, None]
         index = batch.index.flatten()
         alpha = torch.where(keep, alpha, 0).flatten()
@@ -64,7 +72,7 @@ class _Batch:
         gap = (index - self.index) * (max(system.bank.lengths) + 2)
         self.atoms = Atoms(atoms.sample + gap, atoms.fraction, atoms.kernel, atoms.row)
 
-    def solve(self) -> tuple[Tensor, Tensor, Tensor]:
+    def solve(self, gram: Skyline | None) -> tuple[Tensor, Tensor, Tensor]:
         """Return coefficients and squared pivots [spans, size], and which spans failed."""
         system, atoms, size, block = self.system, self.atoms, self.size, self.block
         spans, device = len(self.index), self.index.device
@@ -79,7 +87,7 @@ class _Batch:
         slot_of.scatter_(1, occupant, torch.arange(width, device=device).expand(spans, -1))
 
         values = torch.nn.functional.pad(system.values[self.index] * self.is_real, (0, 1))
-        ridge = system.ridge[self.index]
+        ridge = system.ridge[self.index] + ~self.is_real
         front = values.new_zeros(spans, width, width)
         failed = values.new_zeros(spans, dtype=torch.bool)
         span = torch.arange(spans, device=device)[:, None]
@@ -88,8 +96,12 @@ class _Batch:
             now = slice(first, first + block)
             slots = slot_of[:, now].clone()
             as_rows = slots[:, :, None]
-            present = atoms[span, occupant.clamp(max=size - 1)]
-            panel = gram_entries(system.bank, atoms[:, now, None], present[:, None, :])
+            present = span, occupant.clamp(max=size - 1)
+            if gram is None:
+                panel = gram_entries(system.bank, atoms[:, now, None], atoms[present][:, None, :])
+            else:
+                panel = gram.entries(self.index[:, now, None], self.index[present][:, None, :])
+                panel *= self.is_real[:, now, None] & self.is_real[present][:, None, :]
             panel *= (occupant < size)[:, None, :]
             panel += front.gather(1, as_rows.expand(-1, -1, width))
             as_columns = slots[:, None, :]

@@ -4,16 +4,41 @@ import torch
 from torch import Tensor
 
 from ..._model.atoms import Atoms
+from ..._model.gram import atom_samples
 from ..._model.kernels import KernelBank
 from ..._model.samples import power_of_two
 from ..memory import in_chunks, usable_memory
+from .products import STRETCH, stretches
 
 
 def synthesise(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples: int) -> Tensor:
-    """Σ weight * atom over samples 0 .. samples - 1, as [rows, samples].
+    """Σ weight * atom over samples 0 .. samples - 1, as [rows, samples]."""
+    first = atoms.first_sample(bank)
+    if int((atoms.sample - first + STRETCH).sum()) < len(bank) * rows * samples:
+        return _directly(bank, atoms, first, weights, rows, samples)
+    return _by_fft(bank, atoms, weights, rows, samples)
 
-    It scatters into one impulse train a kernel, correlates with the kernels, and sums.
-    """
+
+def _directly(
+    bank: KernelBank, atoms: Atoms, first: Tensor, weights: Tensor, rows: int, samples: int
+) -> Tensor:
+    """For a sparse code: draw the atoms, and add them up."""
+    atom, start = stretches(atoms, first)
+    is_inside, width = (start >= 0) & (start < samples), -(-samples // STRETCH)
+    atom, start, audio = atom[is_inside], start[is_inside], weights.new_zeros(rows * width, STRETCH)
+
+    def draw(part: slice) -> tuple[Tensor, Tensor]:
+        some = atoms[atom[part]]
+        drawn = atom_samples(bank, some, start[part], STRETCH) * weights[atom[part], None]
+        return some.row * width + start[part] // STRETCH, drawn
+
+    for place, drawn in in_chunks(len(atom), usable_memory(audio.device) // (64 * STRETCH), draw):
+        audio.index_add_(0, place, drawn)
+    return audio.view(rows, -1)[:, :samples]
+
+
+def _by_fft(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples: int) -> Tensor:
+    """Scatter into one impulse train a kernel, correlate with the kernels, and sum."""
     device, longest = weights.device, max(bank.lengths)
     size = power_of_two(samples + longest + 1)
     weights = weights * ((atoms.sample >= 0) & (atoms.sample < samples + longest))

@@ -3,118 +3,136 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
-import numpy as np
-import torch
-
-from ..._backends.threads import run_tasks
+from ..._backends.threads import own_threads
 from ..._model.kernels import KernelBank
 from ..._model.recipes import bank_from_recipe
 from ..._model.spikes import Spikes
 from ..family import HIGHEST_RATE, Family, Target
 from ..search import Knob
-from ..signals import Segment, Signal, Steps
-from .pursuit import Goal
-from .ranking import Part, Ranking, lean_threshold
+from ..signals import Signal, Steps
+from .plans import Goal, to_goal
+from .pursuer import Pursuer, Stretch, fineness_for, signal_threshold
+from .ranking import NO_SPIKES, Ranking
 
-_DEPTHS = (1.6, 8.0, 64.0)
-_FINENESS = 10
+_DEPTHS = (1.5, 8.0, 64.0)
+# In dB past an SNR target: where the search is expected to land, and how far the pursuit goes for
+# a compact code, whose error it can only estimate.
+_AIM, _ROUNDING_MARGIN = 0.02, 0.2
 
 
 class LeanFamily(Family):
-    """The knob is log(spikes kept) from a ranking that is made once, deep enough for `targets`.
+    """The knob is log(spikes kept) from a ranking that is made once, for one target.
 
-    A recording's segments are each ranked `depth` times further than an even share of the target
+    A long row's segments are each ranked `depth` times further than an even share of the target
     would need, so that the cut can spend its spikes where they gain most.
+
+    Args:
+        look_ahead: in seconds. It makes this an `OnlineFamily`.
+        nested: rank with care all the way down, for a caller who wants far shorter prefixes.
     """
 
     TARGET = Target(snr=20.0)
 
+    def __new__(cls, *given: Any, look_ahead: float | None = None, **options: Any) -> Any:
+        from .online import OnlineFamily
+
+        if look_ahead is None:
+            return super().__new__(cls)
+        return OnlineFamily(cls(*given, **options), look_ahead)
+
+    @own_threads()
     def __init__(
-        self, signal: Signal, steps: Steps, targets: Sequence[Target], depth: float = _DEPTHS[0]
+        self,
+        signal: Signal,
+        steps: Steps,
+        targets: Sequence[Target],
+        *,
+        look_ahead: float | None = None,
+        nested: bool = False,
+        depth: float = _DEPTHS[0],
     ) -> None:
         super().__init__(signal, steps, targets)
-        self._threshold = lean_threshold(signal.bank, signal.levels)
-        rows = range(len(signal.lengths))
-        self.rankings = [Ranking(signal.bank, self._threshold._select([r]), steps) for r in rows]
-        self._depth, self._is_exhausted = depth, False
-        self._ends: list[int] = []
-        for segment in signal.segments():
-            run_tasks(partial(self._rank, segment), len(rows))
-            self._ends.append(segment.start + segment.audio.shape[1])
+        self._nested, self._depth, self._is_exhausted = nested, depth, False
+        self.pursuer = Pursuer(signal.bank, signal_threshold(signal), len(signal.lengths), steps)
+        self._rankings = [Ranking() for _ in signal.lengths]
+        self._size = max(signal.segment, 8 * max(signal.bank.lengths))
+        is_long = max(signal.lengths) > signal.whole
+        self._starts = range(0, max(signal.lengths) if is_long else 1, self._size)
+        read = signal.reader("encoding")
+        for start in self._starts:
+            stretches = list(self._stretches(start))
+            found = self.pursuer.pursue(read, start, stretches)
+            for stretch, chosen in zip(stretches, found, strict=True):
+                self._rankings[stretch.row].add(chosen)
 
     @staticmethod
     def bank(sample_rate: int) -> KernelBank:
-        return bank_from_recipe({"kind": "lean"}, sample_rate)
+        return bank_from_recipe({"kind": "lean2"}, sample_rate)
 
     def wider(self) -> "LeanFamily | None":
         """Ranking deeper helps only where segments stopped at their share of the target."""
         deeper = [depth for depth in _DEPTHS if depth > self._depth]
-        if self._is_exhausted or len(self._ends) == 1 or not deeper:
+        if self._is_exhausted or len(self._starts) == 1 or not deeper:
             return None
-        family = LeanFamily(self._signal, self._steps, self._targets, deeper[0])
-        family._is_exhausted = list(map(len, family.rankings)) == list(map(len, self.rankings))
+        given = self._signal, self._steps, self._targets
+        family = LeanFamily(*given, nested=self._nested, depth=deeper[0])
+        family._is_exhausted = list(map(len, family._rankings)) == list(map(len, self._rankings))
         return family
 
-    def _rank(self, segment: Segment, row: int) -> None:
-        signal, start = self._signal, segment.start
-        samples = segment.audio[row, : max(0, signal.lengths[row] - start)]
-        size, ring = len(samples), max(signal.bank.lengths)
-        depth = 1.0 if segment.is_last and start == 0 else self._depth
-        if size == 0:
-            self.rankings[row].skip_segment()
-            return
+    def _error(self, row: int, snr: float) -> float:
+        return float(self._signal.levels.energies[row] / self.pursuer.units[row] ** 2) * 0.1 ** (
+            snr / 10
+        )
 
-        def goal(target: Target) -> Goal:
+    def _stretches(self, start: int) -> Iterator[Stretch]:
+        signal, (target,) = self._signal, self._targets
+        ring = max(signal.bank.lengths)
+        for row, length in enumerate(signal.lengths):
+            is_whole = length <= max(signal.whole, self._size)
+            if start >= (1 if is_whole else length):
+                continue
+            stop = length if is_whole else min(length, start + self._size)
+            size, depth = stop - start, 1.0 if is_whole else self._depth
             if target.snr is None:
                 assert target.rate is not None
-                return Goal(math.ceil(target.rate * depth * (size + 2 * ring * (depth > 1))), 0.0)
-            error = signal.levels.energies[row] * 10 ** (-(target.snr + 0.01) / 10)
-            share = size / signal.lengths[row] / depth
-            return Goal(math.ceil(HIGHEST_RATE * (size + ring)), float(error * share))
-
-        stop = math.inf if start + size == signal.lengths[row] else start + size
-        goals = [goal(target) for target in self._targets]
-        self.rankings[row].add_segment(segment.tiles(row), samples, start, stop, goals)
+                goal = Goal(math.ceil(target.rate * depth * (size + ring * (not is_whole))))
+            else:
+                snr = target.snr + (_AIM / 2 if self._steps is None else _ROUNDING_MARGIN)
+                error = self._error(row, snr) * size / length / depth
+                goal = Goal(math.ceil(HIGHEST_RATE * (size + ring)), error)
+            plan = partial(to_goal, goal, math.inf if self._nested else depth**3)
+            # The next segment's first spikes overlap this one's last, so they take part.
+            yield Stretch(row, plan, math.inf if stop == length else stop, stop, stop + ring)
 
     def knob(self, row: int, target: Target) -> Knob:
-        ranking, is_whole = self.rankings[row], len(self._ends) == 1
-        # A clip's search must not depend on how deep the other targets made the ranking.
-        most = ranking.stops[self._targets.index(target)] if is_whole else len(ranking)
-        high = math.log(max(1, most))
-        if target.rate is not None:
-            start, slope = math.log(target.rate * self._signal.lengths[row]), 1.0
+        ranking = self._rankings[row]
+        if target.snr is None:
+            assert target.rate is not None
+            start, slope = target.rate * self._signal.lengths[row], 1.0
         else:
-            start, slope = high - (0.12 if is_whole else math.log(self._depth)), 7.0
-        return Knob(start, 0.0, high, slope, lambda k: math.log(max(1, round(math.exp(k)))))
+            start, slope = max(1, ranking.count_for(self._error(row, target.snr + _AIM))), 7.0
+        high = math.log(max(1, len(ranking)))
+        return Knob(
+            math.log(start), 0.0, high, slope, lambda k: math.log(max(1, round(math.exp(k))))
+        )
 
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
-        counts = [0 if knob is None else round(math.exp(knob)) for knob in knobs]
-        kept = [ranking.best(count) for ranking, count in zip(self.rankings, counts, strict=True)]
-        for end, parts in zip(self._ends, zip(*kept, strict=True), strict=True):
-            yield self._piece(parts, end)
+        signal, counts = self._signal, [0 if k is None else round(math.exp(k)) for k in knobs]
+        kept = [ranking.best(count) for ranking, count in zip(self._rankings, counts, strict=True)]
+        for index, start in enumerate(self._starts):
+            parts = [own[index] if index < len(own) else NO_SPIKES for own in kept]
+            end = max(signal.lengths) if start == self._starts[-1] else start + self._size
+            lengths = tuple(min(length, end) for length in signal.lengths)
+            yield self.pursuer.spikes(parts, lengths, signal.batched, signal.device)
+
+    def floor(self, row: int, knob: float) -> float:
+        """About the least that a spike of this code explains."""
+        worths = self._rankings[row].worths()[-round(math.exp(knob)) :]
+        # Not the very least: a few weak spikes stay because their neighbours were weaker.
+        return float(worths[len(worths) // 20]) if len(worths) else 1.0
 
     def fineness(self, knobs: Sequence[float | None]) -> int:
-        """The time grid on which rounding costs a spike a fixed share of the least one's gain."""
-        gains = [
-            part.gain[-1]
-            for ranking, knob in zip(self.rankings, knobs, strict=True)
-            if knob is not None
-            for part in ranking.best(round(math.exp(knob)))
-            if len(part.gain)
-        ]
-        # Gains are in units of the jump squared, and so are rounding errors.
-        return round(_FINENESS - 2 * math.log2(max(min(gains, default=1.0), 1e-20)))
-
-    def _piece(self, parts: Sequence[Part], end: int) -> Spikes:
-        signal = self._signal
-        time = np.concatenate([part.time for part in parts]) / signal.bank.sample_rate
-        kernel = np.concatenate([part.kernel for part in parts]).astype(np.int64)
-        row = np.repeat(np.arange(len(parts)), [len(part.time) for part in parts])
-        order = np.lexsort((kernel, time, row))
-        times, kernels, rows = (
-            torch.as_tensor(field[order], device=signal.device) for field in (time, kernel, row)
-        )
-        lengths = tuple(min(length, end) for length in signal.lengths)
-        settings = (signal.bank, self._threshold, lengths, signal.batched, self._steps)
-        return Spikes(times, kernels, rows, *settings)
+        floors = (self.floor(row, knob) for row, knob in enumerate(knobs) if knob is not None)
+        return fineness_for(min(floors, default=1.0))

@@ -83,6 +83,17 @@ def test_arguments_are_a_grid_and_rows_are_measured(sweep, method, capsys):
     assert "0 computed, 2 reused" in capsys.readouterr().out
 
 
+def test_a_class_works_on_the_jobs_gpu_and_a_function_on_the_host(sweep, cuda):
+    def where(original, rebuilt, sample_rate):
+        return (original.numpy() - rebuilt.numpy()).std()
+
+    table = sweep({"device": "cuda"}, method=[Quantise, quantise], metrics=[where, "segmental_snr"])
+    on_gpu, on_host = (table[table["method"] == name] for name in ("Quantise", "quantise"))
+    assert on_gpu["device"].str.startswith("cuda").all() and set(on_host["device"]) == {"cpu"}
+    values = ["snr_db", "where", "segmental_snr"]
+    np.testing.assert_allclose(on_gpu[values], on_host[values], equal_nan=False)
+
+
 def test_spikes_alone_make_a_row_without_an_snr(sweep):
     def crossings(audio, sample_rate, level=0, kind="up", **more):
         (where,) = np.nonzero(np.diff(audio.numpy() > level))

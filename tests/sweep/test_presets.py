@@ -48,6 +48,21 @@ def test_a_batch_is_decoded_at_once_unless_its_search_has(target, calls, run, da
     assert rows == calls and (spikegpu.load_results("out")["decode_s"] > 0).all()
 
 
+def test_a_clip_that_runs_out_of_memory_fails_alone(run, data, tmp_path, monkeypatch):
+    write_clip(tmp_path / "clips" / "big.wav", samples=2401)
+    decode = _spikes.decode_rows
+
+    def cramped(spikes, **options):
+        if 2401 in spikes.lengths:
+            raise RuntimeError("DefaultCPUAllocator: can't allocate memory")
+        return decode(spikes, **options)
+
+    monkeypatch.setattr(_spikes, "decode_rows", cramped)
+    run(*data, "method=paper", "method.rate=0.05", "out=out")
+    statuses = spikegpu.load_results("out").set_index("clip")["status"]
+    assert statuses.pop("big") == "out_of_memory" and list(statuses) == ["ok"] * 5
+
+
 def test_widening_the_rates_leaves_the_rows_alone_and_the_best_reloads(run, data):
     run(*data, "method=lean", "method.rate=0.05", "out=widened")
     for out in ("widened", "whole"):

@@ -95,7 +95,8 @@ class DataSet:
 
     def counts(self) -> dict[str, dict[str, int]]:
         """The files on disk, by split and then by class."""
-        found = Counter((entry.split, entry.label) for entry in self.entries if not entry.missing)
+        none = UNLABELLED if UNLABELLED in self.classes else ""
+        found = Counter((e.split, e.label or none) for e in self.entries if not e.missing)
         labels = [*self.classes, *{label for _, label in found if not label}]
         splits = [*self.splits, *{split for split, _ in found if not split}]
         return {split: {label: found[split, label] for label in labels} for split in splits}
@@ -135,7 +136,11 @@ class DataSet:
     def problems(self, *, needs_labels: bool = True) -> list[str]:
         """The notes, and what would spoil training."""
         found = list(self.notes)
-        for field, known in (("label", self.classes), ("split", self.splits)):
+        for field, known in (
+            ("label", self.classes),
+            ("split", self.splits),
+            ("group", self.groups),
+        ):
             if known and (names := [e.name for e in self.entries if not getattr(e, field)]):
                 found.append(f"there is no {field} for {counted(len(names), 'file', names)}")
         folded = Counter(label.casefold() for label in self.classes)

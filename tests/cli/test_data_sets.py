@@ -75,7 +75,8 @@ def test_the_default_order_of_classes_stays_and_warns(export):
     assert export(names, "--label-depth 1")[0] == {"10/a": 1, "2/a": 0}
     assert export(names, "--classes 7,2,10")[0] == {"10/a": 2, "2/a": 1}
     accented = unicodedata.normalize("NFD", "é")
-    export(["a", "z/a", f"{accented}/a"])
+    _, result = export(["a", "z/a", f"{accented}/a"], "--json")
+    assert result.json["files_by_split"][""]["unlabelled"] == 1
     assert extra("keys") == ["10", "2", accented, "unlabelled", "z"]
 
 

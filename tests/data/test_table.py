@@ -220,4 +220,6 @@ def test_named_columns_and_one_numbering(tmp_path):
     assert by_name(dataset.select()) == {"b.wav": "2"}
     with pytest.raises(InputError, match="no column named kind; it has file, fold, target, who"):
         read(tmp_path, manifest=path, label_column="kind", **columns)
+    path.write_text(path.read_text().removesuffix("p\n"))
+    assert "no group for 1 file (c.wav)" in str(read(tmp_path, manifest=path, **columns).problems())
     assert "no column named label" in read(tmp_path, manifest=path, **columns).notes[0]

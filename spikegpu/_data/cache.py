@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from .._errors import SpikeGPUWarning
 from .._io.atomic import PathLike, atomic_write
 from .._io.binary import Damaged, FrameReader, FrameWriter, WrongFormat
@@ -31,7 +30,7 @@ def default_folder() -> Path:
 @cache
 def algorithm_digest(package: Path = _PACKAGE) -> str:
     """Of the source itself: a version number that someone must remember to raise goes stale."""
-    digest = hashlib.sha256(__version__.encode())
+    digest = hashlib.sha256()
     for path in sorted(path for layer in _LAYERS for path in (package / layer).rglob("*")):
         if path.is_file() and "__pycache__" not in path.parts:
             digest.update(f"{path.relative_to(package).as_posix()}\0".encode() + path.read_bytes())

@@ -1,6 +1,7 @@
 """The bank's responses to a batch, in tiles that fit a memory budget."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import torch
@@ -21,6 +22,7 @@ T = TypeVar("T")
 # A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
 _BYTES_PER_VALUE = 24
 _CPU_BUDGET = 2**30
+_SHORT_CLIPS_TILE = 2**23  # Values.
 
 
 def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int) -> None:
@@ -56,14 +58,19 @@ class Responses:
         budget = whole("memory_budget", memory_budget)
         blocks = -(-self._extent(slice(None)) // LONGEST_HOP)
         block_bytes = len(bank) * LONGEST_HOP * _BYTES_PER_VALUE
-        # A CPU is fastest on a tile that stays in its cache; a GPU, on as many lanes as fit.
-        room = 1 if on_cpu else max(1, budget // block_bytes)
+        room = max(1, budget // block_bytes)
+        # A GPU is fastest on as many lanes as fit, and a CPU on a tile that stays in its cache;
+        # but a short clip alone is too little work to pay for the calls that its tile takes.
+        if on_cpu:
+            clips = _SHORT_CLIPS_TILE // (len(bank) * self._extent(slice(None)))
+            room = min(room, max(1, clips)) if blocks == 1 else 1
         self.rows_per_tile = min(room, len(self.lengths))
         self._span = LONGEST_HOP * min(blocks, room // self.rows_per_tile)
         total = 8 * len(bank) * len(self.lengths) * self._extent(slice(None))
         self._kept: dict[tuple[int, int, int], Tensor] | None = (
             {} if keep and total <= budget else None
         )
+        self._spares: list[Tensor] = []
 
     def tiles(self, rows: slice) -> Iterator[tuple[int, Tensor]]:
         """Yield (start, [rows, kernels, n]); each tile repeats the last sample of the one before.
@@ -72,7 +79,7 @@ class Responses:
         """
         audio, extent = self.audio[rows], self._extent(rows)
         last = audio.new_zeros(len(audio), len(self.bank))
-        tile = None
+        tile = memory = None
         for start in range(0, extent, self._span):
             key, count = (rows.start, rows.stop, start), min(self._span, extent - start)
             if self._kept is not None and key in self._kept:
@@ -80,7 +87,9 @@ class Responses:
             else:
                 if self._kept is not None or tile is None:
                     # Padded, so that each kernel's response starts a cache line.
-                    tile = audio.new_empty(*last.shape, count + 8 - count % 8)
+                    size = last.numel() * (count + 8 - count % 8)
+                    memory = self._memory(size)
+                    tile = memory[:size].view(*last.shape, -1)
                 tile = tile[..., : count + 1]
                 tile[..., 0] = last
                 convolve(audio, self.bank, start, tile[..., 1:], LONGEST_HOP)
@@ -88,6 +97,16 @@ class Responses:
                     self._kept[key] = tile
             last = tile[..., -1].clone()
             yield start - 1, tile
+        if self._kept is None and memory is not None:
+            self._spares.append(memory)
+
+    def _memory(self, size: int) -> Tensor:
+        """A finished tile's, if it is large enough: fresh pages cost more than scanning them."""
+        with suppress(IndexError):
+            if len(spare := self._spares.pop()) >= size:
+                return spare
+            del spare
+        return self.audio.new_empty(size)
 
     def row_tiles(self, row: int) -> Iterator[tuple[int, Tensor]]:
         """One row's tiles, as [kernels, n], cut where they would be for that row alone."""
@@ -112,12 +131,14 @@ class Responses:
 
     def by_rows(self, work: Callable[[slice], T]) -> list[T]:
         """Run `work` on as many rows at a time as fit."""
-        return list(in_chunks(len(self.lengths), self.rows_per_tile, work, self._release))
+        results = list(in_chunks(len(self.lengths), self.rows_per_tile, work, self._release))
+        self._spares.clear()
+        return results
 
     def _release(self) -> bool:
         """After running out of memory: keep no tiles, and make the shortest."""
         had_more = bool(self._kept) or self._span > LONGEST_HOP
-        self._kept, self._span = None, LONGEST_HOP
+        self._kept, self._spares, self._span = None, [], LONGEST_HOP
         return had_more
 
     def _extent(self, rows: slice) -> int:

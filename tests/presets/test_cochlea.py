@@ -131,3 +131,11 @@ def test_an_snr_is_met_after_saving(compact, tmp_path):
 def test_bad_settings_are_named(sample_rate, options, cause):
     with pytest.raises(spikegpu.InputError, match=cause):
         spikegpu.cochlea(sample_rate, **options)
+
+
+def test_a_clips_spikes_do_not_depend_on_those_that_share_its_tile():
+    clips = [vowel()[: 8000 - 150 * n] * 0.97**n for n in range(45)]
+    together = cochlea(clips)
+    for row in (0, 20, 44):
+        alone = cochlea(clips[row])
+        assert len(alone) > 0 and torch.equal(together.row(row).times, alone.times)

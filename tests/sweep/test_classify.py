@@ -113,8 +113,16 @@ def test_a_classifier_may_ask_for_its_bins():
 def test_the_spiking_network_reads_a_preset():
     pytest.importorskip("snntorch")
     settings = {"task.classifier": "snn", "task.epochs": 30, "method.rate": 0.1}
-    row = classify(settings, method="lean").iloc[0]
+    row = classify(settings, method="paper").iloc[0]
     assert row["accuracy"] == 1 and 0 < row["synops_ac"] < row["synops_dense"]
+
+
+def test_the_baselines_run_on_the_jobs_device(cuda, monkeypatch):
+    # The optimiser would ask the driver about graph capture, and a stand-in device has no driver.
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda *_, **__: None)
+    settings = {"device": "cuda", "task.epochs": 1, "method.poisson": True}
+    table = classify(settings, ["logmel", "meldelta", "melrate"])
+    assert table[["error", "device"]].values.tolist() == [["", "cuda:0"]] * 3
 
 
 def test_nothing_is_encoded_or_trained_twice(work):

@@ -138,7 +138,8 @@ def test_the_shared_formats_get_their_expected_outcome(shared):
         assert expected.startswith("read"), path
         assert any("cut short" in str(w.message) for w in caught) == ("cut short" in expected)
         assert (sample_rate, len(audio)) == (int(row["sample_rate"]), int(row["channels"]))
-        padding = 1152 if path.suffix in (".mp3", ".m4a") else 0
+        # Newer versions of FFmpeg also trim the delay and padding that an iTunes tag states.
+        padding = {".mp3": 3 * 1152, ".m4a": 1024}.get(path.suffix, 0)
         assert abs(audio.shape[1] - int(row["frames"])) <= padding, path
 
 

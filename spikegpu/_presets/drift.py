@@ -16,6 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._errors import InputError
 from .._model.kernels import KernelBank
 from .._model.rounding import frequencies
 from .._model.signal_bank import SLOW_KERNELS, is_signal_bank
@@ -58,11 +59,15 @@ class DriftFamily(Family):
         **options: Any,
     ) -> None:
         super().__init__(signal, steps, targets)
+        if options.get("look_ahead") is not None:
+            raise InputError(
+                "the signal bank takes no look_ahead: its slow layer is scaled to the whole signal"
+            )
         self._preset, self._depth, self._options = preset, depth, options
         self._slow, band = map(signal.with_bank, _layers(signal.bank))
         family = _ScaledFamily if preset == "paper" else family_of(preset)
         asked = [self._asked(target) for target in targets]
-        if preset == "lean" and asked != self._targets:
+        if preset == "lean":  # Even for a rate, the slow layer's share leaves it only a prefix.
             options = {**options, "nested": True}
         self._detail = family(band, steps and steps[SLOW_KERNELS:], asked, **options)
 

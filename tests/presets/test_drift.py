@@ -79,6 +79,8 @@ def test_the_recipe_never_changes():
     assert all(abs(taps.sum()) < 1e-12 for taps in bank.kernels[2:])
 
 
-def test_an_unknown_name_is_refused():
+def test_what_it_cannot_do_is_refused():
+    with pytest.raises(spikegpu.InputError, match="takes no look_ahead"):
+        spikegpu.encode_preset(PULSES, 360, bank="signal", look_ahead=20)
     with pytest.raises(spikegpu.InputError, match="must be one of signal"):
         spikegpu.encode_preset(PULSES, 360, bank="ecg")

@@ -26,9 +26,9 @@ TOP = 8000.0
 # Unit k is centred on TOP * 2^((k - 25) / 4) Hz. Trained networks depend on it: never change it.
 _UNITS, _UNITS_AN_OCTAVE = 25, 4
 # The ear's own widths blur the harmonics of a voice, which suits a classifier. Sharp kernels keep
-# a loud harmonic from spending its neighbours' spikes, which suits the decoder.
+# a loud harmonic from spending its neighbours' spikes, which makes the decoded words clearer.
 _SHARP = {"order": 20, "bandwidth": "paper", "bandwidth_scale": 2.54, "time_constants": 40.0}
-# From this many spikes a second, a target is taken to ask for the sound.
+# From this many spikes a second, a rate is taken to ask for the sound.
 _AUDIBLE = 600.0
 # Levelling gives each clip this peak response over the root of its sample rate. It is the median
 # of the speakers of Speech Commands on whom the floor was tuned.
@@ -105,8 +105,9 @@ def cochlea_bank(sample_rate: int, top: float = TOP, *, sharp: bool = False) -> 
     return bank_from_recipe(recipe, int(sample_rate))
 
 
-def is_for_the_sound(target: Target, sample_rate: int) -> bool:
-    return target.snr is not None or (target.rate or 0) * sample_rate >= _AUDIBLE
+def wants_sharp(target: Target, sample_rate: int) -> bool:
+    """An SNR does not: wide kernels meet it with no more spikes, and reach further."""
+    return (target.rate or 0) * sample_rate >= _AUDIBLE
 
 
 def checked_floor(floor_db: float) -> float:
@@ -159,7 +160,7 @@ class CochleaFamily(Family):
 
     @classmethod
     def bank_for(cls, sample_rate: int, target: Target) -> KernelBank:
-        return cochlea_bank(sample_rate, sharp=is_for_the_sound(target, sample_rate))
+        return cochlea_bank(sample_rate, sharp=wants_sharp(target, sample_rate))
 
     @staticmethod
     def scans_once(target: Target, **options: Any) -> bool:
@@ -167,7 +168,7 @@ class CochleaFamily(Family):
 
     def knob(self, row: int, target: Target) -> Knob:
         sample_rate = self._signal.bank.sample_rate
-        path = int(is_for_the_sound(target, sample_rate))
+        path = int(target.snr is not None or wants_sharp(target, sample_rate))
         start, slope = (2000, 10.0) if target.rate is None else (target.rate * sample_rate, 1.0)
         return Knob(_ORIGINS[path] + math.log(start), _KNOBS[path, 0], _KNOBS[path, -1], slope)
 

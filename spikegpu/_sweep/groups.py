@@ -17,7 +17,7 @@ from .._model.kernels import KernelBank
 from .._model.recipes import bank_from_recipe
 from .._model.rounding import frequencies
 from .._model.threshold import RatioThreshold, Rule, Threshold
-from .._presets.cochlea import TOP, cochlea_bank, is_for_the_sound
+from .._presets.cochlea import TOP, cochlea_bank, wants_sharp
 from .._presets.family import Target
 from .._presets.paper import paper_bank, paper_baselines
 from .._presets.presets import preset_bank
@@ -83,7 +83,7 @@ class CochleaKernels(Kernels):
         positive("top", self.top)
 
     def bank_for(self, sample_rate: int, target: Target) -> KernelBank:
-        sharp = is_for_the_sound(target, sample_rate) if self.sharp is None else self.sharp
+        sharp = wants_sharp(target, sample_rate) if self.sharp is None else self.sharp
         return replace(self, sharp=sharp).bank(sample_rate)
 
     def _make(self, sample_rate: int) -> KernelBank:

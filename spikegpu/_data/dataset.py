@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -143,11 +144,9 @@ class DataSet:
         ):
             if known and (names := [e.name for e in self.entries if not getattr(e, field)]):
                 found.append(f"there is no {field} for {counted(len(names), 'file', names)}")
-        folded = Counter(label.casefold() for label in self.classes)
-        if alike := [label for label in self.classes if folded[label.casefold()] > 1]:
-            found.append(
-                f"classes that differ only in letter case are kept apart: {some(alike, 4)}"
-            )
+            spellings = Counter(map(_loosely, known))
+            if alike := [repr(name) for name in known if spellings[_loosely(name)] > 1]:
+                found.append(f"{field}s that are spelled almost alike stay apart: {some(alike, 4)}")
         if len(self.classes) == 1 or (needs_labels and not self.classes):
             typed = self.options.typed
             what = f"one class, {self.classes[0]!r}" if self.classes else "one class: no labels"
@@ -214,6 +213,10 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
         return (True, 0, runs, name) if isinstance(number, str) else (False, number, runs, name)
 
     return sorted(set(names), key=key)
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).casefold().rstrip(". ")
 
 
 def _number(text: str, otherwise: str) -> float | str:

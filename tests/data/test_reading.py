@@ -157,7 +157,9 @@ def test_classes_built_from_links_keep_their_names(tmp_path):
         (["x/a.wav", "y/a.wav", "x/a.raw"], {}, "passed over 1 file"),
         (["x_1.wav", "y_1.wav", "z.wav"], {"pattern": "{label}_*"}, "passed over 1 file (z.wav)"),
         (["x/a.wav", "y/a.wav"], {"exclude": "noise"}, "names no file or folder"),
-        (["Dog_1.wav", "dog_2.wav"], {"pattern": "{label}_*"}, "differ only in letter case"),
+        (["Dog_1.wav", "dog_2.wav"], {"pattern": "{label}_*"}, "almost alike"),
+        (["dog bark/a.wav", "dog_bark./a.wav"], {}, "almost alike"),
+        (["x/Al_1.wav", "y/al_1.wav"], {"pattern": "{group}_*"}, "groups that are spelled almost"),
         (
             ["train/x/a.wav", "train/y/a.wav", "test/y/a.wav"],
             {"pattern": "{split}/{label}/*"},

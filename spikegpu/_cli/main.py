@@ -1,5 +1,7 @@
 """The `spikegpu` command."""
 
+import atexit
+import gc
 import json
 import os
 import signal
@@ -22,6 +24,10 @@ class Stopped(KeyboardInterrupt):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     arguments = make_parser().parse_args(argv)
+    if argv is None:
+        # The collector would walk torch's objects again and again as they load, and at exit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # File names need not be valid in the terminal's encoding.
         if hasattr(stream, "reconfigure"):

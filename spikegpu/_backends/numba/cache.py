@@ -21,6 +21,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -37,7 +38,8 @@ class KernelCache(NullCache):
         self._sources = sources_digest(Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Loaded code needs only the runtime; refreshing the context would import much of SciPy.
+        rtsys.initialize(context)
         for path in self._paths(signature, context.codegen()):
             with suppress(Exception):
                 stored = path.read_bytes()

@@ -16,7 +16,7 @@ from spikegpu._io.spike_header import _pack_recipe
 from .helpers import random_spikes
 
 STORED = Path(__file__).parents[1] / "released" / "stored"
-FILES = sorted(STORED.glob("v*"))
+FILES = sorted({*STORED.glob("v*")} - {*STORED.glob("v2-*-*")})
 assert len(FILES) >= 7
 
 

@@ -52,13 +52,24 @@ def test_the_stored_bank_still_loads():
     assert_same_bank(spikegpu.load_bank(STORED / "v1.bank"), TAPS)
 
 
-@pytest.mark.parametrize("rate", [8000, 44_100, 96_000])
-def test_stored_lean_files_still_decode_to_their_sound(rate):
-    """They name their bank and time grid, so a change to either would spoil the sound."""
+def chirp(rate):
     time = torch.arange(rate // 10, dtype=torch.float64) / rate
-    chirp = (torch.pi * time * (100 + 4.9 * rate * time)).sin() - 0.3
-    spikes = spikegpu.load_spikes(STORED / f"v1-lean-{rate}.spikes")
-    assert spikegpu.snr_db(chirp, spikegpu.decode(spikes)) >= 20
+    return (torch.pi * time * (100 + 4.9 * rate * time)).sin() - 0.3
+
+
+NAMED = {
+    **{f"v1-lean-{rate}": 20 for rate in (8000, 44_100, 96_000)},
+    **{f"v2-lean2-{rate}": 20 for rate in (8000, 44_100, 96_000)},
+    "v2-signal-360": 17,
+    "v2-cochlea-8000": 3,
+}
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_files_that_name_their_bank_still_decode_to_their_sound(name):
+    """They name their bank and time grid, so a change to either would spoil the sound."""
+    spikes = spikegpu.load_spikes(STORED / f"{name}.spikes")
+    assert spikegpu.snr_db(chirp(spikes.sample_rate), spikegpu.decode(spikes)) >= NAMED[name]
 
 
 def test_a_version_1_folder_loads_and_resumes(run):

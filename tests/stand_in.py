@@ -100,6 +100,10 @@ def stand_in(*, interpret_triton=False):
         for name, value in _DRIVER.items():
             stack.enter_context(patch.object(torch.cuda, name, value))
         stack.enter_context(patch.object(torch.cuda, "device", lambda _: nullcontext()))
+        # Optimisers ask the accelerator for its stream.
+        stack.enter_context(
+            patch.object(torch.accelerator, "current_accelerator", lambda *_, **__: None)
+        )
         with suppress(ImportError):
             from spikegpu._backends.triton import scan as triton
 

@@ -42,5 +42,5 @@ class Spans(NamedTuple):
 
 class Solution(NamedTuple):
     coefficients: Tensor  # Summed over the spans; those that failed add nothing.
-    pivots: Tensor  # Squared Cholesky pivots of each span's new atoms, in order of elimination.
+    pivots: Tensor  # Squared Cholesky pivots of each span's new atoms, if they were asked for.
     failed: NDArray[np.bool_]  # One flag a span.

@@ -79,8 +79,7 @@ def _stages(audio: Tensor, sample_rate: int) -> Iterator[Stage]:
 
     def convolve(device: torch.device) -> Callable[[], Tensor]:
         responses = Responses(audio, bank, device=device, keep=False)
-        rows = range(len(audio))
-        return lambda: torch.cat([t.clone() for r in rows for _, t in responses.row_tiles(r)], 1)
+        return lambda: torch.cat([t.clone() for _, t in responses.tiles(slice(0, len(audio)))], 2)
 
     def of_rule(name: str, rule: Rule) -> Iterator[Stage]:
         def scan(device: torch.device) -> Callable[[], Spikes]:

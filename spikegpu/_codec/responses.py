@@ -108,18 +108,6 @@ class Responses:
             del spare
         return self.audio.new_empty(size)
 
-    def row_tiles(self, row: int) -> Iterator[tuple[int, Tensor]]:
-        """One row's tiles, as [kernels, n], cut where they would be for that row alone."""
-        first = row - row % self.rows_per_tile
-        rows = slice(first, min(first + self.rows_per_tile, len(self.lengths)))
-        if self._kept is None:
-            rows = slice(row, row + 1)
-        extent = self._extent(slice(row, row + 1))
-        for start, tile in self.tiles(rows):
-            values = tile[row - rows.start, :, : max(0, extent - start)]
-            for at in range(0, values.shape[1] - 1, LONGEST_HOP):
-                yield start + at, values[:, at : at + LONGEST_HOP + 1]
-
     @own_threads()
     def peaks(self) -> Tensor:
         """The largest response of each row, over all kernels and times: [rows]."""

@@ -49,17 +49,27 @@ def fit(
     errors = _refusals(spans, rows, max_flops, usable_memory(values.device))
     ridges, coefficients = np.full(rows, ridge), torch.zeros_like(values)
     pending = np.array([error is None for error in errors])
+    most = rows
     while pending.any():
-        todo = spans.take(pending[spans.row])
+        tried = pending & (pending.cumsum() <= most)
+        todo = spans.take(tried[spans.row])
         diagonal = values.new_tensor(ridges).index_select(0, atoms.row) + noise
-        solution = _solve(system._replace(ridge=diagonal), todo)
+        try:
+            solution = _solve(system._replace(ridge=diagonal), todo)
+        except CostLimitError as error:
+            # Some row does not fit the device after all. Go one by one, so that it fails alone.
+            if tried.sum() == 1:
+                errors[tried.argmax()], pending = error.with_traceback(None), pending & ~tried
+            most = 1
+            continue
         failed = np.bincount(todo.row[solution.failed], minlength=rows) > 0
-        is_solved = torch.as_tensor(pending & ~failed, device=values.device).take(atoms.row)
+        is_solved = torch.as_tensor(tried & ~failed, device=values.device).take(atoms.row)
         coefficients = torch.where(is_solved, solution.coefficients, coefficients)
-        pending = failed & (ridges < MAX_RIDGE)
-        for row in np.flatnonzero(failed & ~pending):
+        again = failed & (ridges < MAX_RIDGE)
+        for row in np.flatnonzero(failed & ~again):
             errors[row] = DecodeError(f"the factorisation failed even at ridge {ridges[row]:g}")
-        ridges[pending] = np.maximum(10 * ridges[pending], RIDGE)
+        ridges[again] = np.maximum(10 * ridges[again], RIDGE)
+        pending = pending & ~tried | again
     return Fit(coefficients, ridges, errors)
 
 

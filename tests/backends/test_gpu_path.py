@@ -5,20 +5,24 @@ import subprocess
 import sys
 from collections import Counter
 
+import numpy as np
 import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 
 import spikegpu
 from spikegpu._backends import devices, memory, scan_name, torch_only
+from spikegpu._backends.torch import elimination, schedule
 from spikegpu._backends.torch import solver as torch_solver
 from spikegpu._backends.triton import trial
 from spikegpu._codec import responses
+from spikegpu._codec.decoder import decode_rows
 from spikegpu._sweep.groups import Decoder, GammatoneKernels, ThresholdRule
 from spikegpu._sweep.methods import Batch, Setting
 from spikegpu._sweep.methods.spikes import SpikeCodec
 
 from ..reference import RATE, assert_same_spikes, clip, small_bank
+from .test_compiled import random_spikes
 
 THRESHOLD = spikegpu.Threshold(0.01, 3.0, 0.002)
 # Calls that make the host wait for a device; copies from the host count too.
@@ -120,7 +124,7 @@ def test_calls_and_waits_do_not_grow_with_the_clips(decoder, device):
 
 def test_the_decoder_does_not_wait_for_each_block(device):
     counts = []
-    for samples in (1000, 20_000):
+    for samples in (1000, 36_000):
         spikes = spikegpu.encode(two_clips(samples), small_bank(), THRESHOLD).to(device)
         with torch_only():
             spikegpu.decode(spikes)
@@ -146,8 +150,8 @@ def test_running_out_of_memory_halves_the_chunk(device, monkeypatch):
 
     convolve = responses.convolve
     monkeypatch.setattr(responses, "convolve", limited(convolve, lambda x, *_: len(x), 2))
-    batch = limited(torch_solver._Batch, lambda _, spans: len(spans.row), 4)
-    monkeypatch.setattr(torch_solver, "_Batch", batch)
+    batch = limited(torch_solver.Elimination, lambda *a: len(a[2].row), 4)
+    monkeypatch.setattr(torch_solver, "Elimination", batch)
     with torch_only():
         spikes = spikegpu.encode(audio, small_bank(), THRESHOLD)
         rebuilt = spikegpu.decode(spikes)
@@ -157,6 +161,39 @@ def test_running_out_of_memory_halves_the_chunk(device, monkeypatch):
             spikegpu.encode(audio, small_bank(), THRESHOLD)
     assert_same_spikes(spikes, expected)
     torch.testing.assert_close(rebuilt.cpu(), spikegpu.decode(expected.to("cpu")))
+
+
+def test_a_row_that_does_not_fit_fails_alone(cuda, monkeypatch):
+    clips = [*two_clips(800), clip("perc_bell", 200, 3000), *two_clips(700)]
+    spikes, real = spikegpu.encode(clips, small_bank(), THRESHOLD), torch_solver.Elimination
+
+    def limited(entries, system, spans, outline):
+        if 2 in spans.row:
+            raise torch.OutOfMemoryError
+        return real(entries, system, spans, outline)
+
+    monkeypatch.setattr(torch_solver, "Elimination", limited)
+    decoded, expected = decode_rows(spikes.to(cuda)), spikegpu.decode(spikes)
+    assert [error is None for error in decoded.errors] == [True, True, False, True, True]
+    assert "not enough memory" in str(decoded.errors[2])
+    expected[2] = 0
+    torch.testing.assert_close(decoded.audio.cpu(), expected)
+
+
+@pytest.mark.parametrize("window", [None, 70])
+def test_spans_of_unlike_sizes_share_steps_and_gathers(window, cuda, monkeypatch):
+    """Shallow steps and small gathers, so that a few spikes cross every kind of boundary."""
+    monkeypatch.setattr(schedule, "DEPTHS", (32, 96))
+    monkeypatch.setattr(schedule, "_FREE_FLOPS", 1e5)
+    monkeypatch.setattr(elimination, "_ENTRIES_AT_ONCE", 5000)
+    random = np.random.default_rng(0)
+    spikes = random_spikes(random, (3, 50, 400), 2400, 1000, rows=4)
+    spikes = spikes._take(torch.from_numpy(random.random(2400)) < 0.4**spikes.rows)
+    rebuilt = (
+        spikegpu.decode(code, ridge=1e-3, window=window, block=45).cpu()
+        for code in (spikes, spikes.to(cuda))
+    )
+    torch.testing.assert_close(*rebuilt, rtol=0, atol=1e-7)
 
 
 def test_kept_tiles_are_let_go_when_memory_runs_out(cuda, monkeypatch):

@@ -53,9 +53,7 @@ def test_the_seed_alone_decides_the_model(codes, name):
 
 
 @pytest.mark.parametrize("name", CLASSIFIERS)
-def test_training_and_scoring_stay_on_the_device(codes, name, device, monkeypatch):
-    # The optimiser would ask the driver about graph capture, and a stand-in device has no driver.
-    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda *_, **__: None)
+def test_training_and_scoring_stay_on_the_device(codes, name, device):
     trainer = Trainer(CLASSIFIERS[name], codes.layout(0.02), 2, device, epochs=1)
     model = trainer.train(codes, 0)
     assert {weights.device.type for weights in model.parameters()} == {device.type}

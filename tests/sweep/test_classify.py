@@ -117,9 +117,7 @@ def test_the_spiking_network_reads_a_preset():
     assert row["accuracy"] == 1 and 0 < row["synops_ac"] < row["synops_dense"]
 
 
-def test_the_baselines_run_on_the_jobs_device(cuda, monkeypatch):
-    # The optimiser would ask the driver about graph capture, and a stand-in device has no driver.
-    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda *_, **__: None)
+def test_the_baselines_run_on_the_jobs_device(cuda):
     settings = {"device": "cuda", "task.epochs": 1, "method.poisson": True}
     table = classify(settings, ["logmel", "meldelta", "melrate"])
     assert table[["error", "device"]].values.tolist() == [["", "cuda:0"]] * 3

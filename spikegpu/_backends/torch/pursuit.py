@@ -215,7 +215,7 @@ class _Batch:
             stop, unknown = self._sizes.cumsum()[rows], np.zeros(len(rows))
             start = stop - self._sizes[rows]
             weights, _, failed = solve_with(
-                gram, system, Spans(start, start, stop, rows, *[unknown] * 2)
+                gram.entries, system, Spans(start, start, stop, rows, *[unknown] * 2)
             )
             if failed.any():
                 raise DecodeError("the pursuit's factorisation failed")

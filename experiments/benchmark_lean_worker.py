@@ -24,7 +24,7 @@ def main(job: str, clips: str, code: str) -> None:
         start = time.perf_counter()
         spikes = spikegpu.encode_preset(audio, rate, snr=20)
         seconds, added = time.perf_counter() - start, mebibytes("VmHWM") - before
-        spikegpu.save_spikes(spikes, code, overwrite=True)
+        spikegpu.save_spikes(spikes, code)
     else:
         spikes = spikegpu.load_spikes(code)
         spikegpu.decode(spikes.row(0))

@@ -55,6 +55,11 @@ STAGES = {
             for damage in DAMAGE
         ],
     ),
+    "online": (
+        "test",
+        "data.seconds=1 data.limit=16",
+        ["method=lean method.snr=20 method.look_ahead=[null,0.05,0.1,0.25,0.5]"],
+    ),
     "banks": ("train", "data.seconds=1 data.limit=40", ["method=lean method.snr=20"]),
 }
 LONG, MEDIUM, *SHORT = SCALES["lean2"]

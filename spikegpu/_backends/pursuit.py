@@ -20,7 +20,7 @@ RIDGE = 1e-8
 # A kernel is not looked at in a block while its largest energy there, when last seen, is under
 # this share of the least gain.
 WAKING = 0.7
-BARRED = 0.5  # A cell that was refused or dropped waits until the least gain is this share.
+BARRED = 0.45  # A cell that was refused or dropped waits until the least gain is this share.
 NEWTON_STEPS = 6
 LEAST_INDEPENDENCE = 1e-4  # Of a pair's second atom from its first.
 # A spike's loss allows for this many of its neighbours: the closest, if they correlate by so much.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from ..._backends.pursuit import Move, Plan, Report
 
 _FIRST_FLOOR = 0.5
-_FALL = 0.6  # Of the floor, in one round at most.
+_FALL = 0.5  # Of the floor, in one round at most.
 _RISE = 1.3
 # Rounds at the goal in which spikes still come and go, so that poor early choices are swapped out.
-_SWAPS = 2
-_TRIMS = 4
+_SWAPS = 1
+_TRIMS = 3
 _MOST_ROUNDS = 200
 _SETTLED = 0.02  # A round that adds less than this share is the last at a fixed floor.
 

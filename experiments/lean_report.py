@@ -9,6 +9,7 @@ from spikegpu._baselines.mdct import HOP
 from spikegpu.figures import snr_vs_rate
 from spikegpu.figures._rate import rate_for_snr
 from spikegpu.figures._robustness import DAMAGES, damage_runs, robustness
+from spikegpu.figures._style import new_figure, save, style
 
 TARGET_DB = 20.0
 
@@ -58,6 +59,24 @@ def _robustness(table: pd.DataFrame) -> str:
     return "\n".join(f"Median SNR\n{_text(part)}" for part in medians)
 
 
+def _online(table: pd.DataFrame, path: Path) -> str:
+    rates = needed(table.fillna({"method.look_ahead": np.inf}), "method.look_ahead")
+    reached = rates[np.isfinite(rates).all(axis=1)]
+    ratios = reached.drop(columns=np.inf).div(reached[np.inf], axis=0)
+    means = np.exp(np.log(ratios).mean())
+    with style():
+        axes = (figure := new_figure(6.0, 3.8)).subplots()
+        clips = axes.plot(ratios.T, color="0.75", linewidth=0.8)
+        (mean,) = axes.plot(means, marker="o", linewidth=2.5)
+        axes.legend([mean, clips[0]], ["geometric mean", "one clip"])
+        axes.set(xscale="log", xlabel="Look-ahead (s)", ylabel="Spikes for 20 dB, over offline")
+        axes.set_xticks(means.index, [f"{seconds:g}" for seconds in means.index])
+        axes.minorticks_off()
+    save(figure, path)
+    columns = {"clips": len(ratios), "over_offline": means, "worst": ratios.max()}
+    return _text(pd.DataFrame({**columns, "misses": np.isinf(rates).sum()}))
+
+
 def _text(table: pd.DataFrame) -> str:
     return str(table.to_string(float_format=lambda value: f"{value:.{3 + 2 * (value > 999)}g}"))
 
@@ -73,6 +92,8 @@ def report(stage: str, table: pd.DataFrame, figures: Path) -> str:
         reached = rates[np.isfinite(rates).all(axis=1)]
         relative = np.exp(np.log(reached.div(reached["lean"], axis=0)).mean())
         return _text(summary(rates).assign(geometric_mean_over_lean=relative))
+    if stage == "online":
+        return _online(table, figures / "lean_look_ahead")
     if stage == "bits":
         snr_vs_rate(table, figures / "lean_bits", by="method", x="bits_per_second")
         return _bits(table)

@@ -172,8 +172,8 @@ def _signal_options(parser: argparse.ArgumentParser) -> None:
         "--bank",
         metavar="FILE",
         type=_path,
-        help="a saved bank in place of the preset's kernels; or signal, for kernels that also "
-        "code offsets and slow drift",
+        help="a saved bank in place of the preset's kernels; signal, for kernels that also "
+        "code offsets and slow drift; or lean1, for lean's earlier, shorter kernels",
     )
     add(
         "--sample-rate",

@@ -14,6 +14,8 @@ Centres = tuple[float, ...]
 Units = NDArray[np.int64]
 ORDERS = ("frequency", "bank")
 
+_LEAN_REMEDY = ": --bank lean1 gives the kernels that lean had in 0.1.0"
+
 
 def ranks(centres: Centres, order: str) -> Units:
     """The unit of each kernel."""
@@ -47,6 +49,7 @@ def shared_units(
     durations = np.array(reference.lengths) / reference.sample_rate
     units = {}
     for centres, (name, bank) in banks.items():
+        kinds = {(each._recipe or {}).get("kind") for each in (bank, reference)}
         free, found = np.ones(len(known), bool), []
         for centre, length in zip(centres, bank.lengths, strict=True):
             duration = length / bank.sample_rate
@@ -60,6 +63,8 @@ def shared_units(
                 raise InputError(
                     f"{name} has {bank} but {reference_name} has {reference}, so one kernel "
                     "index would mean two frequencies; encode all the files with one --bank"
+                    + _LEAN_REMEDY
+                    * (kinds == {"lean", "lean2"})
                 )
             found.append(int(matches.argmax()))
             free[found[-1]] = False

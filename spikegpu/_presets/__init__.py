@@ -6,3 +6,6 @@ PRESETS = {
     "paper": "paper.PaperFamily",
     "cochlea": "cochlea.CochleaFamily",
 }
+
+# The banks that can be asked for by name, and their recipe kinds.
+NAMED_BANKS = {"signal": "signal", "lean1": "lean"}

@@ -19,6 +19,7 @@ from .._model.recipes import bank_from_recipe
 from .._model.rounding import MAX_FINENESS, time_steps
 from .._model.signal_bank import is_signal_bank
 from .._model.spikes import Spikes
+from . import NAMED_BANKS
 from .drift import family_for
 from .family import HIGHEST_RATE, Family, Target
 from .presets import check_option_names, family_of, preset_bank
@@ -78,7 +79,7 @@ def encode_preset(
         snr: in dB; the leanest code found that decodes to at least this.
         compact: round the times, so that `save_spikes` needs far fewer bits. `snr` still holds.
         bank: replaces the preset's kernels. "signal" is a bank that also codes offsets and slow
-            drift, for signals that are not sound.
+            drift, for signals that are not sound. "lean1" is the bank that "lean" had in 0.1.0.
         level: for "cochlea": move the threshold with each row's peak, for very quiet or loud
             recordings. A `rate` or `snr` always does.
         look_ahead: for "lean", in seconds. Encode online: no spike depends on audio more than
@@ -115,7 +116,7 @@ def chosen_bank(
     if bank is None:
         return preset_bank(preset, sample_rate, target)
     if isinstance(bank, str):
-        kind = one_of("a bank's name", bank, ("signal",))
+        kind = NAMED_BANKS[one_of("a bank's name", bank, tuple(NAMED_BANKS))]
         return bank_from_recipe({"kind": kind}, whole("sample_rate", sample_rate))
     if isinstance(bank, KernelBank) and bank.sample_rate != sample_rate:
         raise InputError(

@@ -77,6 +77,15 @@ def test_a_row_does_not_depend_on_its_batch(preset, clips):
     assert_same_spikes(batch.row(1), spikegpu.encode_preset(clips[1], RATE, preset=preset, snr=12))
 
 
+def test_the_released_bank_can_be_named_and_needs_more_spikes_for_a_tone():
+    audio = clip("ambi_glass_rub", 20_000, 30_000)
+    old, new = (spikegpu.encode_preset(audio, RATE, bank=bank) for bank in ("lean1", None))
+    assert (len(old.bank), old.bank._recipe) == (226, {"kind": "lean"})
+    assert len(new) < 0.85 * len(old)
+    with pytest.raises(spikegpu.InputError, match="--bank lean1"):
+        spikegpu.export.SpikeDataset([old, new], bin_seconds=1)
+
+
 def test_lean_codes_white_noise_in_under_a_spike_a_sample():
     noise = torch.randn(5000, generator=torch.Generator().manual_seed(0))
     assert spikegpu.encode_preset(noise, RATE).rates < 0.75

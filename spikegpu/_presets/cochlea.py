@@ -18,9 +18,9 @@ from .family import Family, Target
 from .search import Knob
 from .signals import Signal, Steps
 
-FLOOR_DB = -60.0
-STEP_DB = 5.0
-LEAK = 0.2
+FLOOR_DB = -70.0
+STEP_DB = 6.0
+LEAK = 0.25
 TOP = 8000.0
 
 # Unit k is centred on TOP * 2^((k - 25) / 4) Hz. Trained networks depend on it: never change it.
@@ -39,7 +39,7 @@ _FOR_A_NETWORK = (
     (2, 0.0, 12.0, 0.3),
     (60, -42.0, 8.0, 0.2),
     (170, -56.0, 7.0, 0.2),
-    (290, FLOOR_DB, STEP_DB, LEAK),
+    (290, -60.0, 5.0, 0.2),
     (1000, -65.0, 3.0, 0.08),
     (100_000, -120.0, 1.0, 0.004),
 )

@@ -52,8 +52,17 @@ def describe(out: Pointer, members: Pointer, rows: int, atoms: Any, table: Any) 
 def add_skyline(panel: Pointer, rows: int, depth: int, members: Pointer, skyline: Any) -> None:
     """`add_gram` for entries that are already in a `Skyline`."""
     values, diagonals = at(skyline[0], 0), at(skyline[1], 0)
+    is_run = True
+    for k in range(depth):
+        is_run &= members[k] == members[0] + k
     for i in range(rows):
         atom, out = members[i], at(panel, panel_index(i, 0, depth))
+        if is_run and atom >= members[0] + depth:
+            # The usual case: a later atom, whose entries with the pivots lie side by side.
+            place = diagonals[atom] - atom + members[0]
+            for k in range(max(0, diagonals[atom - 1] + 1 - place), depth):
+                out[k * LANES] += values[place + k]
+            continue
         for k in range(min(depth, (i | (LANES - 1)) + 1) if atom >= 0 else 0):
             late, early = max(atom, members[k]), min(atom, members[k])
             place = diagonals[late] - late + early

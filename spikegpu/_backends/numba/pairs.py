@@ -48,6 +48,18 @@ def responses_at(padded: Floats, zero: int, taps: Taps, kernels: Ints, times: Fl
 
 
 @_summing
+def subtract(
+    audio: Floats, taps: Taps, sample: Ints, fraction: Floats, kernel: Ints, weight: Floats
+) -> None:
+    """Take out atoms that lie wholly inside. For a few long ones this beats `synthesise`'s tiles."""
+    for i, k in enumerate(kernel):
+        shape, out = at(taps.values, taps.starts[k]), at(audio, sample[i] + 2 - taps.lengths[k])
+        late, early = weight[i] * fraction[i], weight[i] * (1 - fraction[i])
+        for n in range(taps.lengths[k] - 1):
+            out[n] -= late * shape[n] + early * shape[n + 1]
+
+
+@_summing
 def _overlap(taps: Taps, k: int, early: float, late: float) -> float:
     """The inner product of two atoms of one kernel."""
     lag, s, t = int(np.floor(late) - np.floor(early)), early % 1, late % 1

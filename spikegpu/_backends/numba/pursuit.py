@@ -12,12 +12,11 @@ from ..grid import grid_of
 from ..pursuit import BARRED, RIDGE, Chosen, Members, Move, Progress, Report, Task, Window
 from ..threads import own_threads, run_tasks
 from .envelopes import bands_of, block_spectra, contenders, new_cells, winners
-from .pairs import place, responses_at
+from .pairs import place, responses_at, subtract
 from .products import skyline
 from .pruning import droppable, independence
 from .simd import aligned
 from .solver import later_and_begun, solve_span
-from .synthesis import add_atoms
 from .taps import taps_of
 
 Floats = NDArray[np.float64]
@@ -47,7 +46,7 @@ class _Row:
         self._signal = np.zeros(self._zero + self._blocks * grid.stride + grid.size)
         audio = audio[: len(self._signal) - grid.lead]
         self._signal[grid.lead : grid.lead + len(audio)] = audio
-        self._rebuilt, self._residual = np.zeros((2, len(self._signal)))
+        self._residual = np.empty_like(self._signal)
         self._spectra = block_spectra(self._signal[window.history :], grid, self._blocks)
         self._cells, self._work = new_cells(grid, self._blocks), aligned(6 * grid.size)
         time, kernel = task.fixed_times, task.fixed_kernels
@@ -139,7 +138,7 @@ class _Row:
         free, near = independence(*self._gram)
         self._loss, by_cell = weights * weights * free, np.argsort(members.cell, kind="stable")
         self._is_droppable = droppable(self._loss, near, members.cell, by_cell)
-        add_atoms(self._rebuilt, 0, taps, *atoms, weights)
-        np.subtract(self._signal, self._rebuilt, out=self._residual)
+        self._residual[:] = self._signal
+        subtract(self._residual, taps, *atoms, weights)
         counted = self._residual[self._zero : self._zero + self._task.counted]
         self._error = float(np.square(counted).sum() + (members.slip**2 / free).sum())

@@ -122,11 +122,10 @@ def steps(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
         return Move(least_gain)
 
     trials: dict[str, tuple[Any, dict[str, Any]]] = {
-        "adding alone": (short, {"_SWAPS": 0, "Move": only_adding}),
-        "with pruning": (short, {"_SWAPS": 0}),
-        "with swapping": (short, {"_SWAPS": plans._SWAPS}),
-        "with long kernels (the preset)": (None, {"_SWAPS": plans._SWAPS}),
-        "with 8 rounds of swaps": (None, {"_SWAPS": 8}),
+        "adding alone": (short, {"Move": only_adding}),
+        "with pruning": (short, {"Move": Move}),
+        "with long kernels (the preset)": (None, {"Move": Move}),
+        "with 4 rounds of swaps": (None, {"_SWAPS": 4}),
     }
     counts = []
     for what, (bank, changes) in trials.items():

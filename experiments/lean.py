@@ -35,7 +35,7 @@ STAGES = {
         "test",
         "data.seconds=1",
         [
-            "method=lean method.rate=[0.001,0.003,0.007,0.015,0.03,0.06,0.12]",
+            "method=lean method.rate=[0.001,0.003,0.007,0.015,0.03,0.06]",
             "method=paper method.rate=[0.015,0.03,0.06,0.12,0.2,0.3]",
             MDCT,
         ],
@@ -57,10 +57,10 @@ STAGES = {
     ),
     "online": (
         "test",
-        "data.seconds=1 data.limit=16",
-        ["method=lean method.snr=20 method.look_ahead=[null,0.05,0.1,0.25,0.5]"],
+        "data.seconds=1 data.limit=12 data.sample_rate=16000",
+        ["method=lean method.snr=20 method.look_ahead=[null,0.1,0.25,0.5]"],
     ),
-    "banks": ("train", "data.seconds=1 data.limit=40", ["method=lean method.snr=20"]),
+    "banks": ("train", "data.seconds=1 data.limit=20", ["method=lean method.snr=20"]),
 }
 LONG, MEDIUM, *SHORT = SCALES["lean2"]
 BANKS = {

@@ -20,6 +20,9 @@ _FEWEST_POINTS = 64
 _HOP = 1.25  # At most, in standard deviations of the kernel's energy over time.
 _OUT_OF_BAND = 1e-3  # Of a kernel's energy.
 _RIVALRY = 0.3  # Atoms that can correlate by more than this are not chosen in one round.
+# Among rivals, the longest kernel's score is cut by this share. Solves cost the square of the
+# atoms' lengths, and in noise a short atom does as well as a long one.
+_HANDICAP = 0.4
 
 
 class Grid(NamedTuple):
@@ -34,6 +37,7 @@ class Grid(NamedTuple):
     turns: Floats  # Radians a sample, at the middle of its band.
     periods: Floats
     delays: Floats  # From the middle of an atom to its end.
+    favours: Floats  # What its scores are multiplied by, against its rivals'.
     # For each point of a block:
     bins: Ints  # The inverse FFT's input is spectrum[bins] * gains.
     gains: NDArray[np.complex128]
@@ -63,8 +67,9 @@ def _plan(bank: KernelBank) -> Grid:
     reach = np.sqrt(4 * total * np.maximum(closest - np.log(_RIVALRY), 0))
     cycle = np.array(periods(bank))
     np.fill_diagonal(reach, np.maximum(reach.diagonal(), cycle))
+    favours = 1 - _HANDICAP * np.array(bank.lengths) / longest
     starts = np.cumsum([0, *map(len, bins)])
-    per_kernel = np.array(hops), starts, turn, cycle, np.array(delays)
+    per_kernel = np.array(hops), starts, turn, cycle, np.array(delays), favours
     stride = size - lead - 2 * hop
     return Grid(size, stride, lead, *per_kernel, np.concatenate(bins), np.concatenate(gains), reach)
 

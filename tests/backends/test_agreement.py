@@ -103,7 +103,7 @@ def pursue(backend, random):
     bank = some_spikes(random).bank
     settings = np.array([[1e-6] * 3, [2.0] * 3, [0.7, 2.0, 5.0], [0.0] * 3])
     fixed = np.array([-40.5, -7.25]), np.array([2, 1])
-    tasks = [Task(partial(to_goal, Goal(n), 2), settings, 6 * n, 5 * n, *fixed) for n in (90, 40)]
+    tasks = [Task(partial(to_goal, Goal(n), 8), settings, 6 * n, 5 * n, *fixed) for n in (90, 40)]
     found = backend.pursue(bank, normal(random, 2, 800), Window(history=250), tasks)
     assert all(chosen.gone.any() for chosen in found)
     return [[np.round(field, 6) for field in chosen] for chosen in found]

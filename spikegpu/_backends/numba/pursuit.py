@@ -84,7 +84,7 @@ class _Row:
         rest = block_spectra(self._residual[self._zero - grid.lead :], grid, self._blocks)
         limits = task.settings[0], task.latest_rises, floor
         found = contenders(self._spectra, rest, grid, self._bands, cells, *limits, self._work)
-        wins = winners(*found[1:], grid)
+        wins = winners(found[1], found[2], found[3] * grid.favours[found[1]], grid)
         cell, kernel, guess = (field[wins] for field in found[:3])
         taken, audio = cells.taken[cell], (self._signal, self._residual, self._zero, self._origin)
         times, values, slips, gain, size = place(

@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     periods: Tensor
     hops: Tensor
     delays: Tensor
+    favours: Tensor
     rivals: Tensor  # [kernels, most]
     reach: Tensor  # The same shape; 0 for padding.
 
@@ -50,7 +51,9 @@ def layout_of(bank: KernelBank, device: torch.device) -> Layout:
         rivals = np.argsort(-grid.reach, 1)[:, : (grid.reach > 0).sum(1).max()]
         cells = put(k, np.concatenate(start), grid.hops[k], (grid.turns * grid.hops)[k])
         reach = np.take_along_axis(grid.reach, rivals, 1)
-        return Layout(groups, *cells, *put(grid.periods, grid.hops, grid.delays, rivals, reach))
+        return Layout(
+            groups, *cells, *put(grid.periods, grid.hops, grid.delays, grid.favours, rivals, reach)
+        )
 
     return bank._cached(("layout", device), make)
 
@@ -101,7 +104,7 @@ def rises(start: Tensor, end: Tensor, turn: Tensor) -> Tensor:
 def winners(layout: Layout, row: Tensor, kernel: Tensor, time: Tensor, score: Tensor) -> Tensor:
     """The indexes of the contenders that have no better rival. The first of equals wins."""
     kernels, most = layout.rivals.shape
-    middle = time - layout.delays[kernel]
+    middle, score = time - layout.delays[kernel], score * layout.favours[kernel]
     width = middle.max() - middle.min() + 2 * layout.reach.max()
     key, order = ((row * kernels + kernel) * width + middle).sort(stable=True)
     row, kernel, middle, score = row[order], kernel[order], middle[order], score[order]

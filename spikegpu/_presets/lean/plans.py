@@ -12,9 +12,11 @@ from ..._backends.pursuit import Move, Plan, Report
 _FIRST_FLOOR = 0.5
 _FALL = 0.5  # Of the floor, in one round at most.
 _RISE = 1.3
-# Rounds at the goal in which spikes still come and go, so that poor early choices are swapped out.
-_SWAPS = 1
-_TRIMS = 3
+# Further rounds at the goal in which spikes come and go. They gain little: see docs/lean.md.
+_SWAPS = 0
+# Rounds that give back what went past the goal, while that is over this share. The ranking of what
+# stays does the rest, for the price of no refit.
+_TRIMS, _EXCESS = 3, 0.06
 _MOST_ROUNDS = 200
 _SETTLED = 0.02  # A round that adds less than this share is the last at a fixed floor.
 
@@ -45,9 +47,9 @@ def to_goal(goal: Goal, shed: float = 1.0) -> Plan:
         return
     for _ in range(_TRIMS):
         floor *= _RISE
-        if report.spikes > goal.spikes:
+        if report.spikes > (1 + _EXCESS) * goal.spikes:
             report = yield Move(most_loss=floor, spikes=report.spikes - goal.spikes)
-        elif (slack := goal.error - report.error) > max(floor / 3, 0.004 * goal.error):
+        elif (slack := goal.error - report.error) > max(floor / 3, _EXCESS * goal.error):
             report = yield Move(most_loss=floor, energy=slack)
 
 

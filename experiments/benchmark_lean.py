@@ -102,15 +102,21 @@ def online(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
     for rate in args.rates:
         audio = torch.cat([clip / clip.abs().max() for clip in first_seconds(args, rate)])
         spikegpu.LeanStreamEncoder(rate).push(audio[:rate])
-        for look_ahead in (0.1, 0.25):
-            encoder = spikegpu.LeanStreamEncoder(rate, look_ahead=look_ahead)
-            began = time.perf_counter()
-            pieces = [*map(encoder.push, audio.split(1024)), encoder.flush()]
-            speed = len(audio) / rate / (time.perf_counter() - began)
-            spikes = spikegpu.Spikes.join(pieces)
-            snr = float(spikegpu.snr_db(audio, spikegpu.decode(spikes)))
-            what = f"stream at {rate} Hz, look-ahead {look_ahead} s: times real time"
-            yield Measure(what, speed, 1, detail=f"{snr:.1f} dB at rate {float(spikes.rates):.3f}")
+        encoder, began = spikegpu.LeanStreamEncoder(rate), time.perf_counter()
+        pieces = [*map(encoder.push, audio.split(1024)), encoder.flush()]
+        speed = len(audio) / rate / (time.perf_counter() - began)
+        spikes = spikegpu.Spikes.join(pieces)
+        snr = float(spikegpu.snr_db(audio, spikegpu.decode(spikes)))
+        detail = f"{snr:.1f} dB at rate {float(spikes.rates):.3f}"
+        yield Measure(f"stream at {rate} Hz: times real time", speed, 1, detail=detail)
+        for lag in (0.2, 0.3, 0.4):
+            decoder, began = spikegpu.StreamDecoder(lag, hop=0.1), time.perf_counter()
+            rebuilt = torch.cat([*map(decoder.push, pieces), decoder.flush()])
+            detail = f"{len(audio) / rate / (time.perf_counter() - began):.1f} times real time"
+            lost = snr - float(spikegpu.snr_db(audio, rebuilt))
+            yield Measure(
+                f"decoding that stream with a lag of {lag} s: dB lost", lost, detail=detail
+            )
     torch.set_num_threads(threads)
 
 

@@ -51,7 +51,7 @@ def responses_at(padded: Floats, zero: int, taps: Taps, kernels: Ints, times: Fl
 def subtract(
     audio: Floats, taps: Taps, sample: Ints, fraction: Floats, kernel: Ints, weight: Floats
 ) -> None:
-    """Take out atoms that lie wholly inside. For a few long ones this beats `synthesise`'s tiles."""
+    """Take out atoms that lie wholly inside. For long ones this beats `synthesise`."""
     for i, k in enumerate(kernel):
         shape, out = at(taps.values, taps.starts[k]), at(audio, sample[i] + 2 - taps.lengths[k])
         late, early = weight[i] * fraction[i], weight[i] * (1 - fraction[i])

@@ -60,7 +60,7 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
     coefficients, pivots = np.zeros(len(atoms)), np.zeros(len(atoms))
     failed = np.zeros(len(spans.row), bool)
 
-    @lru_cache(maxsize=threads * (spans.new > spans.first).any().item())
+    @lru_cache(maxsize=threads * (len(np.unique(spans.row)) < len(spans.row)))
     def row_skyline(row: int) -> tuple[int, Floats, Ints]:
         """The windowed decoder's spans share most of their entries."""
         first, stop = spans.first[spans.row == row].min(), spans.stop[spans.row == row].max()

@@ -51,7 +51,7 @@ def ratio_level(spikes, baseline, step_db, leak, time):
 
     def at(sample):
         since = max(sample, max(spikes, default=0) - 1)
-        load = sum(np.exp(-(since - spike) / leak) for spike in spikes)
+        load = np.exp((np.array(spikes) - since) / leak).sum()
         return baseline * 10 ** (step_db * load / 20)
 
     n = np.floor(time)

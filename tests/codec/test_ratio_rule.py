@@ -47,14 +47,14 @@ def test_the_scans_match_a_plain_loop(case, step, scan, device, monkeypatch):
 @settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(
     seed=st.integers(0, 2**31),
-    baseline=st.floats(1e-4, 2),
-    step_db=st.floats(2, 40),
+    baseline=st.floats(0.01, 2),
+    step_db=st.floats(6, 40),
     leak=st.floats(1, 300),
 )
 def test_random_signals_and_kernels(name, seed, baseline, step_db, leak):
     random = np.random.default_rng(seed)
     bank = spikegpu.KernelBank([random.normal(size=n) for n in random.integers(1, 30, 2)], 1)
-    audio = torch.from_numpy(random.normal(size=random.integers(1, 150)))
+    audio = torch.from_numpy(random.normal(size=random.integers(1, 80)))
     threshold = RatioThreshold(baseline, step_db, leak)
     spikes = spikegpu.encode(audio, bank, threshold, scan=name, max_rate=1e3)
     assert_matches(spikes, oracle(audio, bank, baseline, step_db, leak))

@@ -9,6 +9,9 @@ install: .venv/installed-base
 run: .venv/installed-base
 	$(BIN)/spikegpu-run
 
+# Idle threads must not spin, since the workers share the cores.
+test: export OMP_WAIT_POLICY = passive
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 

@@ -32,6 +32,8 @@ def cuda(request):
     if HAS_GPU:
         yield torch.device("cuda", 0)
         return
+    if request.node.get_closest_marker("too_large_for_the_stand_in"):
+        pytest.skip("too large for the stand-in device; it runs on a real GPU")
     from .stand_in import stand_in
 
     with stand_in(interpret_triton="scan" in request.fixturenames) as device:

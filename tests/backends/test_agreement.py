@@ -121,7 +121,7 @@ def test_numba_agrees_with_the_definition(name, seed):
 
 @pytest.mark.parametrize("kind", RULES)
 def test_each_scan_agrees_with_the_definition(kind, scan, device):
-    responses = normal(np.random.default_rng(0), 2, 90).cumsum(1).to(device)
+    responses = (0.2 * normal(np.random.default_rng(0), 2, 90).cumsum(1) + 1).to(device)
     settings = RULES[kind](*SETTINGS[kind])._lane_table(1, 4, 1, device)[:, 0]
 
     def run(name):

@@ -44,6 +44,7 @@ def test_thresholds_stay_exact_an_hour_into_a_stream():
 
 
 @pytest.mark.parametrize("name", ["guit_harmonics", "loop_safari"])
+@pytest.mark.too_large_for_the_stand_in
 def test_the_default_lag_is_as_good_as_exact(name, device):
     audio, bank = clip(name).to(device), spikegpu.paper_bank(RATE)
     pieces = stream(audio, bank, spikegpu.paper_threshold(audio, bank), [5000])

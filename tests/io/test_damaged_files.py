@@ -16,8 +16,9 @@ from spikegpu._io.spike_header import _pack_recipe
 from .helpers import random_spikes
 
 STORED = Path(__file__).parents[1] / "released" / "stored"
-FILES = sorted({*STORED.glob("v*")} - {*STORED.glob("v2-*-*")})
-assert len(FILES) >= 7
+# One of each form; the others differ only in the bank that they name.
+NAMES = ("v1-plain", "v1-compact", "v1-taps", "v1-lean-8000", "v2-compact", "v2-ratio")
+FILES = [STORED / "v1.bank", *(STORED / f"{name}.spikes" for name in NAMES)]
 
 
 def load(path):

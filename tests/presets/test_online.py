@@ -61,6 +61,7 @@ def test_every_streamed_spike_is_a_true_crossing(look_ahead, bank, sound):
     assert spikegpu.snr_db(audio, spikegpu.decode(spikes)) > 10
 
 
+@pytest.mark.too_large_for_the_stand_in
 def test_the_stream_decoder_follows_the_stream_encoder(bank, sound, device):
     audio = torch.stack([sound, sound.flip(0) / 2]).to(device)
     pieces, decoder = stream(bank, audio), spikegpu.StreamDecoder(lag=0.15, hop=0.1)

@@ -27,6 +27,7 @@ def snr_of(audio, spikes):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.too_large_for_the_stand_in
 def test_a_rate_is_met_with_one_convolution_at_most(preset, clips, device, monkeypatch):
     calls = []
     convolve = responses.convolve
@@ -38,6 +39,7 @@ def test_a_rate_is_met_with_one_convolution_at_most(preset, clips, device, monke
 
 @pytest.mark.parametrize("compact", [False, True])
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.too_large_for_the_stand_in
 def test_an_snr_is_met_after_saving(preset, compact, clips, device, tmp_path):
     spikes = spikegpu.encode_preset(
         clips, RATE, preset=preset, snr=15, compact=compact, device=device

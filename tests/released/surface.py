@@ -74,8 +74,10 @@ def configs():
         for group in ("data", "decoder", "device", "experiment", "kernels", "method", "threshold"):
             for file in resources.files("spikegpu.conf").joinpath(group).iterdir():
                 choice = f"{group}={file.name.removesuffix('.yaml')}"
-                values = OmegaConf.to_container(compose("config", [choice]))
-                found[choice] = {} if group == "experiment" else _flat({group: values[group]})
+                found[choice] = {}
+                if group != "experiment":
+                    values = OmegaConf.to_container(compose("config", [choice]))
+                    found[choice] = _flat({group: values[group]})
     for file in resources.files("spikegpu.conf").joinpath("hydra", "launcher").iterdir():
         found[f"hydra/launcher={file.name.removesuffix('.yaml')}"] = {}
     return found

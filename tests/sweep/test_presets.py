@@ -29,7 +29,7 @@ def test_a_sweep_gives_what_python_gives(preset, run, data, tmp_path, device):
         audio, _ = spikegpu.load_audio(tmp_path / "clips" / f"{row['clip']}.wav")
         options = {"snr": row["method.snr"], "compact": row["method.compact"]}
         spikes = spikegpu.encode_preset(audio[0], RATE, preset=preset, device=device, **options)
-        # On a GPU a solve's rounding depends on its batch, so a search may stop at another knob.
+        # On a GPU rounding depends on the batch, so a search may stop at another knob.
         share, decibels = (1e-9, 1e-4) if device.type == "cpu" else (0.03, 0.1)
         assert row["n_spikes"] == pytest.approx(len(spikes), rel=share)
         assert row["bits_per_second"] == pytest.approx(8 * stored_bytes(spikes) / 0.3, rel=share)

@@ -41,7 +41,9 @@ class Elimination:
     def solve(self, wants_pivots: bool) -> tuple[Tensor, Tensor, Tensor]:
         """Each place's coefficient and squared pivot, and whether each span failed."""
         groups, size = self._groups, len(self.atoms)
-        spans, members, sources = (self._sent([g[i] for g in groups]) for i in (1, 2, 3))
+        spans = self._sent([group.spans for group in groups])
+        members = self._sent([group.members for group in groups])
+        sources = self._sent([group.sources for group in groups])
         # The last row and column, which NONE names, stay zero.
         widest = max(group.members.shape[1] - group.depth for group in groups) + 1
         fronts = self._values.new_zeros(self._n_spans, widest, widest)

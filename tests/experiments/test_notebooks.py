@@ -1,4 +1,5 @@
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -75,3 +76,12 @@ def test_the_page_on_your_own_encoder(tmp_path, monkeypatch):
     assert len(table) == 7 and (table["status"] == "ok").all()
     assert table[table["chosen"]]["accuracy"].tolist() == [1, 1, 1]
     assert Path("outputs/onsets/accuracy_vs_spikes.png").exists()
+
+
+@pytest.mark.skipif(not shutil.which("espeak-ng"), reason="espeak-ng is absent")
+def test_cochlea_trains_a_network_and_plays_its_input(monkeypatch):
+    pytest.importorskip("snntorch")
+    monkeypatch.setenv("SPIKEGPU_EPOCHS", "12")
+    pictures, players, text = execute("cochlea")
+    assert pictures == 1 and players in (3, 5) and "synthetic" in text
+    assert float(text.split("Test accuracy ")[1].split("%")[0]) > 60

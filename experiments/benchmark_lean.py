@@ -96,23 +96,23 @@ def start(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
 
 
 def online(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
-    """A stream of all the clips, each at full scale, on one thread."""
+    """A stream of all the clips, each at full scale, in one thread's CPU time."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     for rate in args.rates:
         audio = torch.cat([clip / clip.abs().max() for clip in first_seconds(args, rate)])
         spikegpu.LeanStreamEncoder(rate).push(audio[:rate])
-        encoder, began = spikegpu.LeanStreamEncoder(rate), time.perf_counter()
+        encoder, began = spikegpu.LeanStreamEncoder(rate), time.process_time()
         pieces = [*map(encoder.push, audio.split(1024)), encoder.flush()]
-        speed = len(audio) / rate / (time.perf_counter() - began)
+        speed = len(audio) / rate / (time.process_time() - began)
         spikes = spikegpu.Spikes.join(pieces)
         snr = float(spikegpu.snr_db(audio, spikegpu.decode(spikes)))
         detail = f"{snr:.1f} dB at rate {float(spikes.rates):.3f}"
         yield Measure(f"stream at {rate} Hz: times real time", speed, 1, detail=detail)
-        for lag in (0.2, 0.3, 0.4):
-            decoder, began = spikegpu.StreamDecoder(lag, hop=0.1), time.perf_counter()
+        for lag in (0.3, 0.5):
+            decoder, began = spikegpu.StreamDecoder(lag, hop=0.1), time.process_time()
             rebuilt = torch.cat([*map(decoder.push, pieces), decoder.flush()])
-            detail = f"{len(audio) / rate / (time.perf_counter() - began):.1f} times real time"
+            detail = f"{len(audio) / rate / (time.process_time() - began):.1f} times real time"
             lost = snr - float(spikegpu.snr_db(audio, rebuilt))
             yield Measure(
                 f"decoding that stream with a lag of {lag} s: dB lost", lost, detail=detail

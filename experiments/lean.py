@@ -33,7 +33,7 @@ STAGES = {
     "headline": ("test", "data.seconds=1", [*AT_20_DB, MDCT_HOPS]),
     "curves": (
         "test",
-        "data.seconds=1",
+        "data.seconds=1 data.limit=40",
         [
             "method=lean method.rate=[0.001,0.003,0.007,0.015,0.03,0.06]",
             "method=paper method.rate=[0.015,0.03,0.06,0.12,0.2,0.3]",
@@ -43,7 +43,7 @@ STAGES = {
     "checks": ("test", "data.seconds=1", AT_20_DB),
     "bits": (
         "test",
-        "data.min_seconds=2.27 data.limit=24",
+        "data.min_seconds=2.27 data.limit=12",
         ["method=lean method.compact=true method.snr=[10,15,20,25]", "method=opus", "method=mp3"],
     ),
     "robustness": (
@@ -60,16 +60,17 @@ STAGES = {
         "data.seconds=1 data.limit=12 data.sample_rate=16000",
         ["method=lean method.snr=20 method.look_ahead=[null,0.1,0.25,0.5]"],
     ),
-    "banks": ("train", "data.seconds=1 data.limit=20", ["method=lean method.snr=20"]),
+    "banks": ("train", "data.seconds=1 data.limit=40", ["method=lean method.snr=20"]),
 }
-LONG, MEDIUM, *SHORT = SCALES["lean2"]
+_, *SHORT = SCALES["lean"]
+# The trials that chose the three scales of "lean1", to which the preset's bank adds a fourth.
 BANKS = {
     "one_scale": [Scale(20, 28, 24_000)],
-    "three_scales": list(SCALES["lean"]),
-    "no_medium": [LONG, *SHORT],
-    "shorter": [Scale(9, 100, 3_900), MEDIUM, *SHORT],
-    "longer": [Scale(4, 150, 3_000), MEDIUM, *SHORT],
-    "lean": [LONG, MEDIUM, *SHORT],
+    "two_scales": [Scale(20, 28, 24_000), Scale(120, 5, 24_000)],
+    "wider": [Scale(14, 45, 5_000), Scale(70, 12, 24_000), Scale(300, 3, 24_000)],
+    "shorter": [Scale(21, 70, 6_000), *SHORT],
+    "higher": [Scale(20, 80, 9_000), *SHORT],
+    "lean": list(SCALES["lean"]),
 }
 SENTENCES = {
     "en": "The kettle boiled over while we argued about the map.",
@@ -127,7 +128,8 @@ def run_stage(stage: str, data: Path | None, out: Path, kept: Path | None) -> pd
     table = [sweep(out / stage, [*common, *each.split()]) for each in sweeps][-1]
     if kept is None or not kept.exists():
         return table
-    return pd.concat([table, spikegpu.load_results(kept).query("method != 'lean'")])
+    others = spikegpu.load_results(kept).query("method != 'lean'")
+    return pd.concat([table, others[others["clip"].isin(table["clip"])]])
 
 
 def main() -> None:

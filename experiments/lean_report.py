@@ -74,7 +74,7 @@ def _online(table: pd.DataFrame, path: Path) -> str:
         axes.minorticks_off()
     save(figure, path)
     columns = {"clips": len(ratios), "over_offline": means, "worst": ratios.max()}
-    return _text(pd.DataFrame({**columns, "misses": np.isinf(rates).sum()}))
+    return _text(pd.DataFrame({**columns, "misses": np.isinf(rates[means.index]).sum()}))
 
 
 def _text(table: pd.DataFrame) -> str:

@@ -64,11 +64,11 @@ def test_every_streamed_spike_is_a_true_crossing(look_ahead, bank, sound):
 @pytest.mark.too_large_for_the_stand_in
 def test_the_stream_decoder_follows_the_stream_encoder(bank, sound, device):
     audio = torch.stack([sound, sound.flip(0) / 2]).to(device)
-    pieces, decoder = stream(bank, audio), spikegpu.StreamDecoder(lag=0.15, hop=0.1)
+    pieces, decoder = stream(bank, audio), spikegpu.StreamDecoder(lag=0.2, hop=0.1)
     blocks = [*map(decoder.push, pieces), decoder.flush()]
     exact = spikegpu.snr_db(audio, spikegpu.decode(spikegpu.Spikes.join(pieces)))
-    assert sum(block.shape[1] for block in blocks[:-2]) >= len(sound) - 0.35 * RATE
-    assert (exact > 10).all() and (spikegpu.snr_db(audio, torch.cat(blocks, 1)) > exact - 0.3).all()
+    assert sum(block.shape[1] for block in blocks[:-2]) >= len(sound) - 0.4 * RATE
+    assert (exact > 10).all() and (spikegpu.snr_db(audio, torch.cat(blocks, 1)) > exact - 0.1).all()
 
 
 def test_a_lower_floor_buys_snr_and_the_level_only_scales_it(bank, sound):

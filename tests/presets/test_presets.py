@@ -59,7 +59,12 @@ def test_every_lean_spike_is_a_true_crossing(offset, clips):
     spikes = spikegpu.encode_preset(audio, RATE)
     true = reference.responses_at(spikes, audio)
     np.testing.assert_allclose(reference.thresholds(spikes), true, atol=1e-9 * true.max())
-    assert snr_of(audio, spikes) >= 20 and spikes.rates < 0.03
+    assert snr_of(audio, spikes) >= 20 and spikes.rates < (0.05 if offset else 0.03)
+
+
+def test_an_offset_under_a_long_clip_is_coded():
+    audio = clip("ambi_choir", 9000, RATE) + 0.1
+    assert snr_of(audio, spikegpu.encode_preset(audio, RATE)) >= 20
 
 
 def test_lean_needs_under_half_the_papers_spikes(clips):

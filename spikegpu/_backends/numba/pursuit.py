@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
 from ..._errors import DecodeError
 from ..._model.kernels import KernelBank
 from ..grid import grid_of
+from ..offsets import offset_rises
 from ..pursuit import BARRED, RIDGE, Chosen, Members, Move, Progress, Report, Task, Window
 from ..threads import own_threads, run_tasks
 from .envelopes import bands_of, block_spectra, contenders, new_cells, winners
@@ -49,6 +51,13 @@ class _Row:
         self._residual = np.empty_like(self._signal)
         self._spectra = block_spectra(self._signal[window.history :], grid, self._blocks)
         self._cells, self._work = new_cells(grid, self._blocks), aligned(6 * grid.size)
+        signal, baselines = torch.from_numpy(self._signal)[None], task.settings[:1]
+        for k, found in offset_rises(bank, signal, self._zero, self._blocks, baselines):
+            shares = found[0].numpy()
+            own = np.s_[:, grid.starts[k] : grid.starts[k] + shares.shape[1]]
+            self._cells.shares.reshape(self._blocks, -1)[own] = shares
+            phasors = np.exp(1j * grid.turns[k] * grid.hops[k] * shares)
+            self._cells.phasors.reshape(self._blocks, -1)[own] = phasors
         time, kernel = task.fixed_times, task.fixed_kernels
         value, none = responses_at(self._signal, self._zero, self._taps, kernel, time), 0 * kernel
         self.members = Members(time, kernel, time, none - 1, value, 0 * value)

@@ -16,6 +16,7 @@ from ..._model.kernels import KernelBank
 from ..._model.samples import excerpt
 from ..grid import grid_of
 from ..memory import in_chunks, usable_memory
+from ..offsets import RAISED, offset_rises
 from ..pursuit import BARRED, RIDGE, WAKING, Chosen, Members, Move, Progress, Report, Task, Window
 from ..system import Spans, System
 from .envelopes import energy, envelopes, layout_of, rises, winners
@@ -76,6 +77,11 @@ class _Batch:
         baseline, latest = self._settings[0::4, :, None][..., layout.kernel]
         start, end = envelopes(bank, self._signal[:, self._blocked])
         self._share = rises(start - baseline, (end - baseline) * self._back, layout.turn)
+        baselines = np.array([task.settings[0] for task in tasks])
+        for k, found in offset_rises(bank, self._signal, self._zero, blocks, baselines):
+            own = layout.kernel == k
+            is_raised = self._settings[0, :, k, None, None] > RAISED
+            self._share[..., own] = torch.where(is_raised, found, self._share[..., own])
         self._phasor = torch.polar(torch.ones_like(self._share), self._share * layout.turn)
         self._guess = block * grid.stride + layout.start + self._share * layout.hop
         self._bars = torch.where(

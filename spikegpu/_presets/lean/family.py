@@ -36,11 +36,12 @@ class LeanFamily(Family):
     TARGET = Target(snr=20.0)
 
     def __new__(cls, *given: Any, look_ahead: float | None = None, **options: Any) -> Any:
-        from .online import OnlineFamily
+        from .online import OnlineFamily, look_ahead_samples
 
         if look_ahead is None:
             return super().__new__(cls)
-        return OnlineFamily(cls(*given, **options), look_ahead)
+        ahead = look_ahead_samples(look_ahead, given[0].bank.sample_rate)
+        return OnlineFamily(cls(*given, **options), ahead)
 
     @own_threads()
     def __init__(

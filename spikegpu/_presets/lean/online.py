@@ -181,10 +181,9 @@ class LeanStreamEncoder:
 class OnlineFamily(Family):
     """The knob is -log(floor). Its search starts where the offline code meets the target."""
 
-    def __init__(self, offline: "LeanFamily", look_ahead: float) -> None:
+    def __init__(self, offline: "LeanFamily", ahead: int) -> None:
         super().__init__(offline._signal, offline._steps, offline._targets)
-        self._offline = offline
-        self._ahead = look_ahead_samples(look_ahead, self._signal.bank.sample_rate)
+        self._offline, self._ahead = offline, ahead
         # A pass is dear, and the search asks again for the one that it chose.
         self._passes: dict[tuple[int, float | None], list[list[np.ndarray]]] = {}
 

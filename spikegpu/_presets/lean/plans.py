@@ -17,6 +17,9 @@ _SWAPS = 0
 # Rounds that give back what went past the goal, while that is over this share. The ranking of what
 # stays does the rest, for the price of no refit.
 _TRIMS, _EXCESS = 3, 0.06
+# A round whose spikes gain this many floors each shows that strong cells still wait behind their
+# rivals, as with a DC offset. The floor then stays until they have had their turn.
+_BACKLOG = 8
 _MOST_ROUNDS = 200
 _SETTLED = 0.02  # A round that adds less than this share is the last at a fixed floor.
 
@@ -55,7 +58,7 @@ def to_goal(goal: Goal, shed: float = 1.0) -> Plan:
 
 def _grow(goal: Goal) -> Generator[Move, Report, tuple[float, Report]]:
     floor, swaps = _FIRST_FLOOR, -1
-    report = yield Move(floor)
+    report = before = yield Move(floor)
     # Past this the residual is rounding error.
     lowest = 1e-16 * max(report.top, report.error)
     for _ in range(_MOST_ROUNDS):
@@ -64,14 +67,16 @@ def _grow(goal: Goal) -> Generator[Move, Report, tuple[float, Report]]:
         if swaps >= _SWAPS and shortfall <= 1:
             break
         is_swapping = swaps < _SWAPS
-        floor *= min(max(1 / max(shortfall, 1e-9), _FALL), _RISE if is_swapping else 0.9)
+        is_behind = before.error - report.error > _BACKLOG * floor * report.added > 0
+        if not is_behind:
+            floor *= min(max(1 / max(shortfall, 1e-9), _FALL), _RISE if is_swapping else 0.9)
         if swaps < 0 and not report.added:
             floor = min(floor, report.top / 4)
         # If the spikes left would not get there at several times the floor each, none will.
         is_hopeless = report.error - 8 * floor * (goal.spikes - report.spikes) > goal.error > 0
-        if floor <= lowest or (is_hopeless and shortfall > 1):
+        if floor <= lowest or (is_hopeless and shortfall > 1 and not is_behind):
             break
-        report = yield Move(floor, floor * is_swapping)
+        before, report = report, (yield Move(floor, floor * is_swapping))
     return floor, report
 
 

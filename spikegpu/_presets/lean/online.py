@@ -109,7 +109,7 @@ class LeanStreamEncoder:
     def __init__(
         self,
         sample_rate: int,
-        floor: float = -25.0,
+        floor: float = -12.0,
         *,
         level: float = 1.0,
         look_ahead: float = 0.25,

@@ -1,6 +1,7 @@
 """Other people's encoders as methods. Each is used only where its package is installed."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,7 +10,7 @@ import spikegpu
 
 
 @cache
-def _mel(sample_rate, bands, top):
+def _mel(sample_rate: int, bands: int, top: float) -> Any:
     from torchaudio.transforms import MelSpectrogram
 
     size, hop = round(0.032 * sample_rate), round(0.005 * sample_rate)
@@ -24,14 +25,13 @@ class Speech2Spikes(spikegpu.Method):
     spectrogram is made alone, since the logarithm of a batch's padding would fire at every frame.
     """
 
-    name: str = "speech2spikes"
     threshold: float = 1.0
     n_mels: int = 20
     f_max: float = 4000.0
 
     ON_HOST = True
 
-    def code(self, batch):
+    def code(self, batch: spikegpu.Batch) -> list[spikegpu.Coded]:
         from speech2spikes import tensor_to_events
 
         mel = _mel(batch.sample_rate, self.n_mels, self.f_max)
@@ -46,7 +46,7 @@ class Speech2Spikes(spikegpu.Method):
         return codes
 
 
-def lauscher(audio, sample_rate, channels=700):
+def lauscher(audio: torch.Tensor, sample_rate: int, channels: int = 700) -> spikegpu.Coded:
     """The inner-ear model that made the Heidelberg data sets."""
     from lauscher.audiowaves import MonoAudioWave
     from lauscher.transformations.wave2spike import Wave2Spike

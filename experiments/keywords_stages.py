@@ -88,7 +88,7 @@ def others(sources: Sources) -> Iterator[Run]:
 
 def digits(sources: Sources) -> Iterator[Run]:
     """Each pair of speakers is tested in turn, on networks that the other four trained."""
-    data = {"task": "classify", "data": "folder", "data.root": str(sources.digits)}
+    data: dict[str, Any] = {"task": "classify", "data": "folder", "data.root": str(sources.digits)}
     data |= {"data.pattern": "{label}_{group}_*", "data.sample_rate": None, "data.seconds": 1}
     for speakers in _DIGIT_SPEAKERS if sources.digits else ():
         keys = data | {"data.test": speakers, "task.seeds": 2}
@@ -106,8 +106,8 @@ def speech(sources: Sources) -> Iterator[Run]:
     folder.mkdir(parents=True, exist_ok=True)
     for path in files:
         shutil.copyfile(path, folder / path.name)
-    keys = {"data": "folder", "data.root": str(folder), "data.seconds": None, "metrics": ["estoi"]}
-    keys |= {"data.sample_rate": 16_000}
+    keys: dict[str, Any] = {"data": "folder", "data.root": str(folder), "data.seconds": None}
+    keys |= {"data.sample_rate": 16_000, "metrics": ["estoi"]}
     rates = {"method.rate": [count / 16_000 for count in _SPIKES_A_SECOND]}
     yield "cochlea", keys
     yield from ((method, keys | rates) for method in ("cochlea", "paper", "mdct"))

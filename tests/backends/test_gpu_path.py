@@ -82,6 +82,7 @@ def test_a_faulty_triton_scan_falls_back_with_a_warning(fault, monkeypatch):
         assert scan_name(torch.device("cpu"), "triton") == "numba"
 
 
+@pytest.mark.too_large_for_the_stand_in
 def test_no_tensor_is_made_without_a_device(device, backend):
     audio = two_clips(1200).to(device)
     with torch.device("meta"):

@@ -1,7 +1,9 @@
 import importlib
+import logging
 import shutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pytest
 import soundfile
 
 import spikegpu
+from spikegpu._sweep import app, closing
 
 ROOT = Path(__file__).resolve().parents[2]
 COMMITTED = ROOT / "experiments" / "results"
@@ -18,6 +21,19 @@ COMMITTED = ROOT / "experiments" / "results"
 def paper(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "experiments")
     return importlib.import_module("paper")
+
+
+def run_sweeps_in_this_process(monkeypatch):
+    """A new process for each sweep would take most of a test's time."""
+
+    def start(command, check):
+        monkeypatch.setattr(sys, "argv", command[2:])
+        with pytest.raises(SystemExit, match="^0$"):
+            app.main()
+
+    monkeypatch.setattr(sys.modules["sweeps"], "subprocess", SimpleNamespace(run=start))
+    monkeypatch.setattr(closing, "snr_vs_rate", lambda *_, **__: None)
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])  # Hydra replaces them.
 
 
 def run(paper, monkeypatch, *arguments):
@@ -45,6 +61,7 @@ def test_no_committed_measurement_uses_a_grid_search_snippet(paper):
 
 
 def test_the_main_run_fills_up_past_the_grid_searchs_clips(paper, monkeypatch, tmp_path):
+    run_sweeps_in_this_process(monkeypatch)
     data, rng = tmp_path / "my data, é", np.random.default_rng(0)
     for split, count in (("train", 23), ("test", 1)):
         folder = data / f"FSDKaggle2018.audio_{split}"
@@ -62,6 +79,7 @@ def test_the_main_run_fills_up_past_the_grid_searchs_clips(paper, monkeypatch, t
 
 def test_every_baseline_runs_on_the_same_clips_and_resumes(paper, monkeypatch, tmp_path):
     pytest.importorskip("sporco")
+    run_sweeps_in_this_process(monkeypatch)
     tiny = "data.limit=2 data.samples=300 data.sample_rate=2000 kernels.n_centres=3"
     monkeypatch.setitem(paper.SIZES, "bundled", dict.fromkeys(["cbpdn", "comp"], tiny))
     stages = ("cbpdn", "comp", "comp")

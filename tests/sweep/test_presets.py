@@ -19,6 +19,7 @@ def data(tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["lean", "paper"])
+@pytest.mark.too_large_for_the_stand_in
 def test_a_sweep_gives_what_python_gives(preset, run, data, tmp_path, device):
     targets = ("method.snr=[21,24]", "method.compact=[false,true]")
     run(*data, "data.limit=2", f"method={preset}", *targets, f"device={device.type}", "out=out")
@@ -78,7 +79,7 @@ def test_widening_the_rates_leaves_the_rows_alone_and_the_best_reloads(run, data
 
 @pytest.mark.parametrize(
     ("key", "values"),
-    [("input_snr", "[40,10,0]"), ("jitter", "[0,2e-5,2e-4]"), ("lost", "[0,0.2,1]")],
+    [("input_snr", "[40,10,0]"), ("jitter", "[0,2e-5,2e-4]"), ("lost", "[0,0.05,1]")],
 )
 def test_more_damage_gives_less_snr(key, values, run, data):
     run(

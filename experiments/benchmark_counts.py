@@ -11,7 +11,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import spikegpu
 from spikegpu._backends import torch_only
-from spikegpu._codec.decoder import decoding_flops
+from spikegpu._codec.solving import decoding_flops
 
 
 class Counter(TorchDispatchMode):

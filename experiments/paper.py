@@ -18,20 +18,20 @@ from spikegpu.figures._style import save
 STAGES = ("grid", "window", "main", "cbpdn", "comp", "runtime")
 GRID_CLIPS = 20
 MAIN_CLIPS = {"full": 600, "small": 110}
+# The flops for one row of the two stages with dense codes, whose dearest exact solves need 6e13.
+BUDGETS = {"full": 2e12, "small": 1e11, "bundled": 1e10}
 # Overrides of conf/experiment/paper_*.yaml, which hold the full protocol.
 SIZES = {
     "full": {},
     "small": {
-        "grid": "decoder.max_flops=6e10",
         "window": "threshold.refractory=[0.045,0.0227,0.0113]",
-        "main": "decoder.max_flops=1.5e11",
         "cbpdn": "data.limit=30 data.samples=22050",
         "runtime": "data.limit=5 data.seconds=[0.5,1.5,2.5,3.5]",
     },
     "bundled": {
-        "grid": "data.limit=3 data.samples=8820 decoder.max_flops=1e10",
+        "grid": "data.limit=3 data.samples=8820",
         "window": "data.limit=3 data.samples=11025 threshold.refractory=[0.0227,0.0113]",
-        "main": "data.skip=3 data.samples=11025 decoder.max_flops=1e10",
+        "main": "data.skip=3 data.samples=11025",
         "cbpdn": "data.skip=3 data.limit=3 data.samples=6615",
         "comp": "data.skip=3 data.limit=3 data.samples=6615",
         "runtime": "data.limit=2 data.min_seconds=2 data.seconds=[0.5,1,2]",
@@ -45,18 +45,23 @@ TIMED = (
 )
 
 
-def run_stage(stage: str, protocol: str, data: Path | None, out: Path) -> pd.DataFrame:
+def run_stage(
+    stage: str, protocol: str, data: Path | None, clips: int | None, out: Path
+) -> pd.DataFrame:
     """Settings are searched on audio_train; everything else is measured on audio_test."""
     overrides = [f"experiment=paper_{stage}", *SIZES[protocol].get(stage, "").split()]
+    if stage in ("grid", "main"):
+        overrides += ["decoder=thinned", f"decoder.budget={BUDGETS[protocol]}"]
     if data is None:
         overrides, split = ["data.min_seconds=0", *overrides], "bundled"
     else:
         split = "train" if stage in ("grid", "window") else "test"
         overrides += ["data=fsdkaggle2018", f"data.root={data}", f"data.split={split}"]
-        overrides += [f"data.limit={MAIN_CLIPS[protocol]}"] * (stage == "main")
+        clips = clips or (MAIN_CLIPS[protocol] if stage == "main" else None)
+    overrides += [f"data.limit={clips}"] * bool(clips)
     for method in TIMED if stage == "runtime" else [""]:
         table = sweep(out / stage, [*overrides, *method.split()]).assign(split=split)
-    if stage == "main" and data and (short := MAIN_CLIPS[protocol] - table["clip"].nunique()):
+    if stage == "main" and data and clips and (short := clips - table["clip"].nunique()):
         # A subset may have too few long test clips: fill up, passing over the grid search's.
         overrides += ["data.split=train", f"data.skip={GRID_CLIPS}", f"data.limit={short}"]
         filling = sweep(out / "main_filling", overrides).assign(split="train")
@@ -89,12 +94,20 @@ def main() -> None:
     parser.add_argument(
         "--small", action="store_true", help="with --data: the committed tables' protocol"
     )
+    parser.add_argument("--clips", type=int, help="use this many clips in each stage")
     args = parser.parse_args()
+    if args.clips is not None and args.clips < 1:
+        parser.error("--clips must be at least 1")
     if args.small and not (args.data or args.redraw):
         parser.error("--small needs --data")
     protocol = "small" if args.small else "full" if args.data else "bundled"
     out = Path("outputs", "paper", protocol)
-    run_stages(args, "paper", out, lambda stage, out: run_stage(stage, protocol, args.data, out))
+    run_stages(
+        args,
+        "paper",
+        out,
+        lambda stage, out: run_stage(stage, protocol, args.data, args.clips, out),
+    )
     paths = {stage: table_path(args, "paper", stage) for stage in STAGES}
     tables = {stage: spikegpu.load_results(path) for stage, path in paths.items() if path.exists()}
     if not tables:

@@ -16,8 +16,9 @@ from .._model.atoms import atoms_of
 from .._model.rounding import timing_ridges
 from .._model.spikes import Spikes
 from .batch import past_the_end
-from .solving import RIDGE, fit, pose
+from .solving import RIDGE, fit
 from .synthesis import synthesise
+from .thinning import affordable
 from .thresholds import threshold_lines
 
 MAX_FLOPS = 2e13
@@ -31,6 +32,7 @@ class Decoded(NamedTuple):
     ridges: list[float]  # The ridge that each row ended with.
     errors: list[SpikeGPUError | None]
     is_suspect: list[bool]
+    counts: list[int]  # The spikes that each row was decoded from.
 
     def checked(self) -> Tensor:
         """The audio, unless a row failed; with a warning if a row looks blown up."""
@@ -90,13 +92,21 @@ def decode_rows(
     ridge: float | None = None,
     jitter: float = 0.0,
     max_flops: float = MAX_FLOPS,
+    budget: float | None = None,
 ) -> Decoded:
-    """`decode`, but a row that fails does not stop the others."""
+    """`decode`, but a row that fails does not stop the others.
+
+    A row that needs more flops than `budget` is decoded from fewer of its spikes.
+    """
     if not isinstance(spikes, Spikes):
         raise InputError(f"expected Spikes, got {type(spikes).__name__}")
     spikes._check()
     spikes = spikes._sorted()
     level, fall = threshold_lines(spikes)
+    if budget is not None:
+        # Only now, since every spike has raised the thresholds of those after it.
+        kept = affordable(spikes, budget)
+        spikes, level, fall = spikes._take(kept), level[kept], fall[kept]
     noise = timing_ridges(spikes, level, fall, jitter)
     return project(
         spikes, level, noise=noise, window=window, block=block, ridge=ridge, max_flops=max_flops
@@ -132,14 +142,7 @@ def project(
     if min(lengths) < max(lengths):
         audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
     is_suspect = _suspects(audio, values, coefficients, atoms.row, ridges)
-    return Decoded(audio, ridges.tolist(), errors, is_suspect)
-
-
-def decoding_flops(spikes: Spikes, *, window: int | None = None, block: int = 1) -> list[float]:
-    """The arithmetic that decoding each row would take; it is what `max_flops` limits."""
-    counts = spikes.counts.tolist()
-    _, spans = pose(spikes.bank, atoms_of(spikes), spikes.times, counts, window, block)
-    return np.bincount(spans.row, spans.flops, len(counts)).tolist()
+    return Decoded(audio, ridges.tolist(), errors, is_suspect, counts)
 
 
 def _suspects(

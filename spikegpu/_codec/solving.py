@@ -88,6 +88,13 @@ def pose(
     return system, plan_spans(heights, counts, window, block)
 
 
+def decoding_flops(spikes: Spikes, *, window: int | None = None, block: int = 1) -> list[float]:
+    """The arithmetic that decoding each row would take; it is what `max_flops` limits."""
+    counts = spikes.counts.tolist()
+    _, spans = pose(spikes.bank, atoms_of(spikes), spikes.times, counts, window, block)
+    return np.bincount(spans.row, spans.flops, len(counts)).tolist()
+
+
 def coefficients(spikes: Spikes, values: Tensor, ridge: float) -> Tensor:
     """Solve (P + ridge I) α = values, with exactly this ridge."""
     return _solve_rows(spikes, values, ridge, in_time_order=False).coefficients

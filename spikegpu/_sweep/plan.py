@@ -200,6 +200,6 @@ def _by_name(group: str, schemas: Mapping[str, type[S]], values: Mapping[str, An
 
 def _plain(decoder: Decoder) -> Decoder:
     """Without a window it is the exact decoder, and shares that one's rows."""
-    if decoder.name != "paper" and decoder.window is None:
+    if decoder.name in ("exact", "windowed") and decoder.window is None:
         return replace(decoder, name="exact", block=None)
     return decoder

@@ -147,6 +147,19 @@ def test_only_rows_past_a_cost_limit_fail_and_a_higher_limit_redoes_them(run, tm
     assert "6 rows: 2 computed, 4 reused, 0 failed" in ran.out and len(load_results("out")) == 6
 
 
+def test_the_thinned_decoder_is_exact_within_its_budget_and_says_what_it_left_out(run, tmp_path):
+    data = (*write_clips(tmp_path / "in", 1), "threshold.refractory=0.002", "out=out")
+    run(*data)
+    run(*data, "decoder=thinned", "decoder.budget=[1e5,1e12]")
+    exact, thinned, whole = (row for _, row in load_results("out").iterrows())
+    assert (exact["decoder"], thinned["decoder.budget"]) == ("exact", 1e5)
+    assert whole["spikes_used"] == exact["n_spikes"] and whole["snr_db"] == exact["snr_db"]
+    assert 0 < thinned["spikes_used"] < thinned["n_spikes"] == exact["n_spikes"]
+    assert 0 < thinned["snr_db"] < exact["snr_db"]
+    for bad in (["+decoder.budget=1e9"], ["decoder=thinned", "decoder.budget=null"]):
+        assert "decoder.budget goes with decoder=thinned" in run(*data, *bad, status=1).err
+
+
 def test_a_slip_that_would_take_minutes_says_so_before_it_starts(run, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt

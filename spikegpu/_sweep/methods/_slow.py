@@ -1,8 +1,10 @@
 """Saying so before one batch's work takes minutes, since the progress bar moves only by rows."""
 
+import math
 import warnings
 
-from ..._codec.decoder import MAX_FLOPS, decoding_flops
+from ..._codec.decoder import MAX_FLOPS
+from ..._codec.solving import decoding_flops
 from ..._errors import SpikeGPUWarning
 from ..._model.spikes import Spikes
 
@@ -18,13 +20,17 @@ def warn_slow(work: str, remedy: str) -> None:
 
 
 def announce_decoding(
-    spikes: Spikes, window: int | None = None, block: int = 1, max_flops: float = MAX_FLOPS
+    spikes: Spikes,
+    window: int | None = None,
+    block: int = 1,
+    max_flops: float = MAX_FLOPS,
+    budget: float = math.inf,
 ) -> None:
     # Even a full Gram matrix would be quick.
     if window is None and len(spikes) ** 3 < SLOW_FLOPS:
         return
+    rows = [min(f, budget) for f in decoding_flops(spikes._sorted(), window=window, block=block)]
     # The decoder refuses a row past the limit at once.
-    rows = decoding_flops(spikes._sorted(), window=window, block=block)
     if (flops := sum(each for each in rows if each <= max_flops)) > SLOW_FLOPS:
         warn_slow(
             f"decoding at {float(spikes.rates.max()):.2g} spikes a sample needs {flops:.0e} flops",

@@ -31,11 +31,17 @@ def spike_codes(spikes: Spikes, encode_s: Sequence[float | None]) -> list[Coded]
 
 def decodings(batch: Batch, spikes: Spikes, **arguments: Any) -> list[Coded]:
     """Each row's reconstruction or error, from one call of the decoder."""
-    costs = {key: arguments[key] for key in ("window", "block", "max_flops") if key in arguments}
+    costs = {key: value for key, value in arguments.items() if key not in ("ridge", "jitter")}
     announce_decoding(spikes, **costs)
     start = batch.clock()
     decoded = decode_rows(spikes, **arguments)
-    return timed_rows(spikes, decoded, batch.clock() - start)
+    rows = timed_rows(spikes, decoded, batch.clock() - start)
+    if "budget" not in arguments:
+        return rows
+    return [
+        replace(row, columns={**row.columns, "spikes_used": count})
+        for row, count in zip(rows, decoded.counts, strict=True)
+    ]
 
 
 def timed_rows(spikes: Spikes, decoded: Decoded, seconds: float) -> list[Coded]:

@@ -66,7 +66,8 @@ def as_batch(
         sizes = tuple(whole(f"the length of row {row}", n) for row, n in enumerate(given))
         if len(sizes) != rows or max(sizes) > width:
             raise InputError(f"lengths {list(sizes)} do not fit audio of shape {shape}")
-        samples = samples.masked_fill(past_the_end(sizes, width, samples.device), 0)
+        if has_lengths:
+            samples = samples.masked_fill(past_the_end(sizes, width, samples.device), 0)
     if width and not all(
         abs(bound) <= _LARGEST for bound in torch.stack(samples.aminmax()).tolist()
     ):

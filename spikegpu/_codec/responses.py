@@ -22,7 +22,7 @@ T = TypeVar("T")
 # A tile needs room for itself, and for a spectrum and an inverse transform of a part of it.
 _BYTES_PER_VALUE = 24
 _CPU_BUDGET = 2**30
-_SHORT_CLIPS_TILE = 2**23  # Values.
+_SHORT_CLIPS_TILE = 2**22  # Values.
 
 
 def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int) -> None:

@@ -15,7 +15,7 @@ from .simd import LANES, Pointer, aligned, at, load, store
 
 Floats = NDArray[np.float64]
 
-_SIZES = (2**9, 2**11, 2**13, 2**14)
+_SIZES = (2**10, 2**12, 2**13, 2**14)
 _VALUES_PER_TASK = 2**17
 
 

@@ -19,7 +19,7 @@ Complex = tuple[Vector, Vector]
 ITEM = 2 * LANES
 _CACHED = 128  # Items that go through their early passes together, in the nearest cache.
 
-_compiled = compiled()
+_compiled, _inline = compiled(), compiled(inline="always")
 
 
 @cache
@@ -55,14 +55,27 @@ def inverse_of_product(out: Pointer, a: Pointer, b: Pointer, count: int, table: 
         chunk //= 4
     for first in range(0, count * ITEM, chunk * ITEM):
         data = at(out, first)
-        for i in range(first, first + chunk * ITEM, ITEM):
-            _put(out, i, _times(_get(a, i), _get(b, i)))
-        _merge(data, chunk, 1, LANES, roots, count)
-        _transpose(data, chunk)
-        for i in range(first, first + chunk * ITEM, ITEM):
-            _put(out, i, _times_conjugate(_get(out, i), _get(table, i)))
+        for i in range(first, first + chunk * ITEM, LANES * ITEM):
+            _across_lanes(at(out, i), at(a, i), at(b, i), at(table, i), roots, count)
         _merge(data, chunk, 1, chunk, roots, count)
     _merge(out, count, chunk, count, roots, count)
+
+
+@_inline
+def _across_lanes(
+    tile: Pointer, a: Pointer, b: Pointer, turns: Pointer, roots: Pointer, order: int
+) -> None:
+    """The inverse's first passes, on `LANES` items of a * b while they are in registers."""
+    for i in range(0, LANES * ITEM, ITEM):
+        _put(tile, i, _times(_get(a, i), _get(b, i)))
+    if LANES == 4:
+        _four(tile, ITEM, _get(tile, ITEM), _get(tile, 2 * ITEM), _get(tile, 3 * ITEM))
+    else:
+        _merge(tile, LANES, 1, LANES, roots, order)
+    real = transposed_tile(load_tile(tile, ITEM))
+    imaginary = transposed_tile(load_tile(at(tile, LANES), ITEM))
+    for k in range(LANES):
+        _put(tile, k * ITEM, _times_conjugate((real[k], imaginary[k]), _get(turns, k * ITEM)))
 
 
 @_compiled
@@ -99,13 +112,19 @@ def _merge(data: Pointer, count: int, done: int, size: int, roots: Pointer, orde
                 b = _times_conjugate(_get(x, gap), _root(roots, 2 * j * step))
                 c = _times_conjugate(_get(x, 2 * gap), _root(roots, j * step))
                 d = _times_conjugate(_get(x, 3 * gap), _root(roots, 3 * j * step))
-                (even, odd), (even_less, odd_less) = _butterfly(_get(x, 0), b), _butterfly(c, d)
-                (a, c), (b, d) = _butterfly(even, even_less), _butterfly_times_i(odd, odd_less)
-                _put(x, 0, a)
-                _put(x, gap, b)
-                _put(x, 2 * gap, c)
-                _put(x, 3 * gap, d)
+                _four(x, gap, b, c, d)
         done *= 4
+
+
+@_compiled
+def _four(x: Pointer, gap: int, b: Complex, c: Complex, d: Complex) -> None:
+    """Merge the item at `x` with three others that have been twiddled."""
+    (even, odd), (even_less, odd_less) = _butterfly(_get(x, 0), b), _butterfly(c, d)
+    (a, c), (b, d) = _butterfly(even, even_less), _butterfly_times_i(odd, odd_less)
+    _put(x, 0, a)
+    _put(x, gap, b)
+    _put(x, 2 * gap, c)
+    _put(x, 3 * gap, d)
 
 
 @_compiled

@@ -37,6 +37,12 @@ def _on_words(sources: Sources, keys: dict[str, Any], *runs: Run) -> Iterator[Ru
     return ((method, data | keys | own) for method, own in runs)
 
 
+def tuning(sources: Sources) -> Iterator[Run]:
+    """A grid about the default, on validation speakers, as they spoke and 20 dB quieter."""
+    grid = {"method.floor_db": [-70, -80], "method.step_db": [6, 8], "method.leak": [0.25, 0.5]}
+    return _on_words(sources, {"task.split": "validation", "task.level_db": -20}, ("cochlea", grid))
+
+
 def cnn(sources: Sources) -> Iterator[Run]:
     return _on_words(
         sources,
@@ -130,5 +136,6 @@ STAGES: dict[str, Callable[[Sources], Iterator[Run]]] = {
     "robustness": robustness,
     "others": others,
     "bins": bins,
+    "tuning": tuning,
     "lauscher": slow_peer,
 }

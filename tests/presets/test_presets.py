@@ -59,12 +59,16 @@ def test_every_lean_spike_is_a_true_crossing(offset, clips):
     spikes = spikegpu.encode_preset(audio, RATE)
     true = reference.responses_at(spikes, audio)
     np.testing.assert_allclose(reference.thresholds(spikes), true, atol=1e-9 * true.max())
-    assert snr_of(audio, spikes) >= 20 and spikes.rates < (0.05 if offset else 0.03)
+    assert snr_of(audio, spikes) >= 20 and spikes.rates < 0.03
 
 
-def test_an_offset_under_a_long_clip_is_coded():
-    audio = clip("ambi_choir", 9000, RATE) + 0.1
-    assert snr_of(audio, spikegpu.encode_preset(audio, RATE)) >= 20
+@pytest.mark.parametrize(
+    ("samples", "offset", "bank"), [(RATE, 0.1, None), (12_000, -0.1, "lean1")]
+)
+def test_an_offset_under_a_tonal_clip_is_coded_with_few_spikes(samples, offset, bank):
+    audio = clip("ambi_choir", 9000, samples) + offset
+    spikes = spikegpu.encode_preset(audio, RATE, bank=bank)
+    assert snr_of(audio, spikes) >= 20 and spikes.rates < 0.04
 
 
 def test_lean_needs_under_half_the_papers_spikes(clips):

@@ -51,8 +51,8 @@ class _Row:
         self._residual = np.empty_like(self._signal)
         self._spectra = block_spectra(self._signal[window.history :], grid, self._blocks)
         self._cells, self._work = new_cells(grid, self._blocks), aligned(6 * grid.size)
-        signal, baselines = torch.from_numpy(self._signal)[None], task.settings[:1]
-        for k, found in offset_rises(bank, signal, self._zero, self._blocks, baselines):
+        signal, settings = torch.from_numpy(self._signal)[None], task.settings[None]
+        for k, found in offset_rises(bank, signal, self._zero, self._blocks, settings):
             shares = found[0].numpy()
             own = np.s_[:, grid.starts[k] : grid.starts[k] + shares.shape[1]]
             self._cells.shares.reshape(self._blocks, -1)[own] = shares

@@ -77,8 +77,8 @@ class _Batch:
         baseline, latest = self._settings[0::4, :, None][..., layout.kernel]
         start, end = envelopes(bank, self._signal[:, self._blocked])
         self._share = rises(start - baseline, (end - baseline) * self._back, layout.turn)
-        baselines = np.array([task.settings[0] for task in tasks])
-        for k, found in offset_rises(bank, self._signal, self._zero, blocks, baselines):
+        settings = np.array([task.settings for task in tasks])
+        for k, found in offset_rises(bank, self._signal, self._zero, blocks, settings):
             own = layout.kernel == k
             is_raised = self._settings[0, :, k, None, None] > RAISED
             self._share[..., own] = torch.where(is_raised, found, self._share[..., own])

@@ -46,7 +46,7 @@ TIMED = (
 
 
 def run_stage(
-    stage: str, protocol: str, data: Path | None, clips: int | None, out: Path
+    stage: str, protocol: str, data: Path | None, out: Path, clips: int | None = None
 ) -> pd.DataFrame:
     """Settings are searched on audio_train; everything else is measured on audio_test."""
     overrides = [f"experiment=paper_{stage}", *SIZES[protocol].get(stage, "").split()]
@@ -106,7 +106,7 @@ def main() -> None:
         args,
         "paper",
         out,
-        lambda stage, out: run_stage(stage, protocol, args.data, args.clips, out),
+        lambda stage, out: run_stage(stage, protocol, args.data, out, args.clips),
     )
     paths = {stage: table_path(args, "paper", stage) for stage in STAGES}
     tables = {stage: spikegpu.load_results(path) for stage, path in paths.items() if path.exists()}

@@ -15,7 +15,9 @@ _PACKAGES = {Speech2Spikes: "speech2spikes", lauscher: "lauscher"}
 # Its most accurate setting on speakers outside the test split.
 _TUNED_PEER = {"method.threshold": 1.5, "method.f_max": 8000}
 _DIGIT_SPEAKERS = ("george+jackson", "lucas+nicolas", "theo+yweweler")
-_HIGHER_FLOOR = {"method.floor_db": -60, "method.leak": 0.2}
+_FLOOR_60 = {"method.floor_db": -60, "method.leak": 0.2}
+_FLOOR_70 = {"method.floor_db": -70}
+_TUNING_GRID = {"method.floor_db": [-70, -80], "method.step_db": [6, 8], "method.leak": [0.25, 0.5]}
 _TUNING_CLIPS = 10
 _SPIKES_A_SECOND = (250, 500, 750, 990, 1500, 2500)
 
@@ -38,29 +40,31 @@ def _on_words(sources: Sources, keys: dict[str, Any], *runs: Run) -> Iterator[Ru
 
 
 def tuning(sources: Sources) -> Iterator[Run]:
-    """A grid about the default, on validation speakers, as they spoke and 20 dB quieter."""
-    grid = {"method.floor_db": [-70, -80], "method.step_db": [6, 8], "method.leak": [0.25, 0.5]}
-    return _on_words(sources, {"task.split": "validation", "task.level_db": -20}, ("cochlea", grid))
+    """The grid that chose the default: validation speakers, as they spoke and 20 dB quieter."""
+    keys = {"task.split": "validation", "task.level_db": -20}
+    return _on_words(sources, keys, ("cochlea", _TUNING_GRID))
 
 
 def cnn(sources: Sources) -> Iterator[Run]:
     return _on_words(
         sources,
         {},
-        ("cochlea", _HIGHER_FLOOR | {"method.step_db": [5, 8, 14]}),
+        ("cochlea", {"method.step_db": [8, 16]}),
         (Speech2Spikes, {}),
         (Speech2Spikes, _TUNED_PEER),
         ("logmel", {}),
-        ("cochlea", {"method.step_db": [6, 12]}),
+        ("cochlea", _FLOOR_70 | {"method.step_db": [6, 12]}),
+        ("cochlea", _FLOOR_60 | {"method.step_db": [5, 14]}),
     )
 
 
 def snn(sources: Sources) -> Iterator[Run]:
     return _on_words(
         sources,
-        {"task.classifier": "snn", "task.seeds": 2},
+        {"task.classifier": "snn"},
         (Speech2Spikes, {}),
-        ("cochlea", {"method.step_db": [12, 6]}),
+        ("cochlea", {}),
+        ("cochlea", _FLOOR_70 | {"method.step_db": 12}),
         (Speech2Spikes, _TUNED_PEER),
     )
 
@@ -76,15 +80,15 @@ def robustness(sources: Sources) -> Iterator[Run]:
 
 
 def bins(sources: Sources) -> Iterator[Run]:
-    for width in (10, 20, 1):
-        keys = {"task.bin_ms": width, "task.seeds": 2}
+    for width in (10, 20, 5, 1):
+        keys = {"task.bin_ms": width}
         yield from _on_words(sources, keys, ("cochlea", {}), (Speech2Spikes, _TUNED_PEER))
 
 
 def others(sources: Sources) -> Iterator[Run]:
     return _on_words(
         sources,
-        {"task.seeds": 2},
+        {},
         ("paper", {"method.rate": 0.03}),
         ("meldelta", {"method.step_db": 9}),
         ("melrate", {}),
@@ -97,9 +101,10 @@ def digits(sources: Sources) -> Iterator[Run]:
     data: dict[str, Any] = {"task": "classify", "data": "folder", "data.root": str(sources.digits)}
     data |= {"data.pattern": "{label}_{group}_*", "data.sample_rate": None, "data.seconds": 1}
     for speakers in _DIGIT_SPEAKERS if sources.digits else ():
-        keys = data | {"data.test": speakers, "task.seeds": 2}
+        keys = data | {"data.test": speakers}
         yield Speech2Spikes, keys | {"method.threshold": [1, 1.5]}
-        yield "cochlea", keys | _HIGHER_FLOOR | {"method.step_db": 5}
+        yield "cochlea", keys | _FLOOR_60 | {"method.step_db": 5}
+        yield "cochlea", keys | _FLOOR_70 | {"method.step_db": 6}
         yield "cochlea", keys | {"method.level": [False, True]}
 
 

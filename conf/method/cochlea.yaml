@@ -5,7 +5,7 @@ defaults:
   - override /kernels@_global_.kernels: cochlea
 
 name: cochlea
-floor_db: -70.0  # the quietest tone that makes a unit fire, in dB of full scale
-step_db: 6.0     # how far a spike raises its unit's threshold
+floor_db: -80.0  # the quietest tone that makes a unit fire, in dB of full scale
+step_db: 8.0     # how far a spike raises its unit's threshold
 leak: 0.25       # seconds
 level: false     # move the floor with each clip's peak

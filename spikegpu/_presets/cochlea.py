@@ -18,8 +18,8 @@ from .family import Family, Target
 from .search import Knob
 from .signals import Signal, Steps
 
-FLOOR_DB = -70.0
-STEP_DB = 6.0
+FLOOR_DB = -80.0
+STEP_DB = 8.0
 LEAK = 0.25
 TOP = 8000.0
 

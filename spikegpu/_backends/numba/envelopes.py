@@ -10,7 +10,7 @@ from torch import Tensor
 from ..._model.kernels import KernelBank
 from ..grid import Grid, grid_of
 from ..pursuit import WAKING
-from ..threads import own_threads, run_tasks
+from ..threads import own_threads, run_tasks, torch_threads
 from .fft import ITEM, forward, inverse_of_product, twiddles
 from .jit import compiled
 from .simd import LANES, aligned, at
@@ -79,9 +79,9 @@ def new_cells(grid: Grid, blocks: int) -> Cells:
 
 def block_spectra(audio: Floats, grid: Grid, blocks: int) -> Complexes:
     """`audio` begins `lead` samples before time 0."""
-    assert len(audio) >= (blocks - 1) * grid.stride + grid.size
-    strides = grid.stride * audio.itemsize, audio.itemsize
-    return np.fft.rfft(np.lib.stride_tricks.as_strided(audio, (blocks, grid.size), strides))
+    frames = torch.from_numpy(audio).as_strided((blocks, grid.size), (grid.stride, 1))
+    with torch_threads(1):
+        return torch.fft.rfft(frames).numpy()
 
 
 @own_threads()

@@ -37,7 +37,16 @@ def pursue(bank: KernelBank, audio: Tensor, window: Window, tasks: Sequence[Task
             progress.note(*row.advance(progress.move))
         return progress.chosen(row.described(row.members.cell >= 0))
 
-    return run_tasks(run, len(tasks))
+    # The dearest rows go first, or one of them may keep a thread busy after the rest are done.
+    order = np.argsort([-_spread(row) for row in audio]) if len(tasks) > 2 else range(len(tasks))
+    chosen = run_tasks(lambda turn: run(order[turn]), len(tasks))
+    return [chosen[turn] for turn in np.argsort(order)]
+
+
+def _spread(audio: Tensor) -> float:
+    """About how many frequencies share the energy, which the number of spikes follows."""
+    sizes = np.abs(torch.fft.rfft(audio, 1 << len(audio).bit_length()).numpy())
+    return float(sizes.sum() ** 2 / max(np.square(sizes).sum(), 1e-300))
 
 
 class _Row:

@@ -63,14 +63,15 @@ STAGES = {
     "banks": ("train", "data.seconds=1 data.limit=40", ["method=lean method.snr=20"]),
 }
 _, *SHORT = SCALES["lean"]
-# The trials that chose the three scales of "lean1", to which the preset's bank adds a fourth.
+# "wider", "shorter" and "higher" vary the longest of the three scales; "lean" is the preset's bank.
 BANKS = {
     "one_scale": [Scale(20, 28, 24_000)],
     "two_scales": [Scale(20, 28, 24_000), Scale(120, 5, 24_000)],
     "wider": [Scale(14, 45, 5_000), Scale(70, 12, 24_000), Scale(300, 3, 24_000)],
     "shorter": [Scale(21, 70, 6_000), *SHORT],
     "higher": [Scale(20, 80, 9_000), *SHORT],
-    "lean": list(SCALES["lean"]),
+    "three_scales": list(SCALES["lean"]),
+    "lean": list(SCALES["lean2"]),
 }
 SENTENCES = {
     "en": "The kettle boiled over while we argued about the map.",

@@ -17,7 +17,7 @@ from spikegpu.figures._style import save
 
 STAGES = ("grid", "window", "main", "cbpdn", "comp", "runtime")
 GRID_CLIPS = 20
-MAIN_CLIPS = {"full": 600, "small": 230}
+MAIN_CLIPS = {"full": 600, "small": 263}
 # The flops for one row of the two stages with dense codes, whose dearest exact solves need 6e13.
 BUDGETS = {"full": 2e12, "small": 1e11, "bundled": 1e10}
 # Overrides of conf/experiment/paper_*.yaml, which hold the full protocol.

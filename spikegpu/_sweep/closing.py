@@ -16,7 +16,7 @@ from .store import Record, write_text
 from .table_file import write_table
 
 _MAX_SETTINGS_SHOWN = 12
-_SOLVERS = {"exact": "exact decoder (blocked skyline Cholesky)"}
+_SOLVERS = {"exact": "exact decoder (blocked skyline Cholesky)", "paper": "windowed decoder"}
 
 
 def close(launch: Launch, *, draw: bool = True) -> int:
@@ -124,7 +124,7 @@ def _machinery(ok: pd.DataFrame) -> list[str]:
         return sorted(set(ok[name]) - {""})
 
     parts = [*distinct("device"), *(f"{scan} scan" for scan in distinct("scan"))]
-    parts += [_SOLVERS.get(name, "windowed decoder") for name in distinct("decoder")]
+    parts += [_SOLVERS.get(name, f"{name} decoder") for name in distinct("decoder")]
     return [f"Measured on {', '.join(dict.fromkeys(parts))}"] if parts else []
 
 

@@ -150,7 +150,7 @@ def test_only_rows_past_a_cost_limit_fail_and_a_higher_limit_redoes_them(run, tm
 def test_the_thinned_decoder_is_exact_within_its_budget_and_says_what_it_left_out(run, tmp_path):
     data = (*write_clips(tmp_path / "in", 1), "threshold.refractory=0.002", "out=out")
     run(*data)
-    run(*data, "decoder=thinned", "decoder.budget=[1e5,1e12]")
+    assert "thinned decoder" in run(*data, "decoder=thinned", "decoder.budget=[1e5,1e12]").out
     exact, thinned, whole = (row for _, row in load_results("out").iterrows())
     assert (exact["decoder"], thinned["decoder.budget"]) == ("exact", 1e5)
     assert whole["spikes_used"] == exact["n_spikes"] and whole["snr_db"] == exact["snr_db"]

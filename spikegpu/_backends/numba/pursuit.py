@@ -9,10 +9,11 @@ from torch import Tensor
 
 from ..._errors import DecodeError
 from ..._model.kernels import KernelBank
+from ..._model.samples import power_of_two
 from ..grid import grid_of
 from ..offsets import offset_rises
 from ..pursuit import BARRED, RIDGE, Chosen, Members, Move, Progress, Report, Task, Window
-from ..threads import own_threads, run_tasks
+from ..threads import own_threads, run_tasks, thread_count
 from .envelopes import bands_of, block_spectra, contenders, new_cells, winners
 from .pairs import place, responses_at, subtract
 from .products import skyline
@@ -38,14 +39,15 @@ def pursue(bank: KernelBank, audio: Tensor, window: Window, tasks: Sequence[Task
         return progress.chosen(row.described(row.members.cell >= 0))
 
     # The dearest rows go first, or one of them may keep a thread busy after the rest are done.
-    order = np.argsort([-_spread(row) for row in audio]) if len(tasks) > 2 else range(len(tasks))
+    has_queue = 1 < thread_count() < len(tasks)
+    order = np.argsort([-_spread(row) for row in audio]) if has_queue else range(len(tasks))
     chosen = run_tasks(lambda turn: run(order[turn]), len(tasks))
     return [chosen[turn] for turn in np.argsort(order)]
 
 
 def _spread(audio: Tensor) -> float:
     """About how many frequencies share the energy, which the number of spikes follows."""
-    sizes = np.abs(torch.fft.rfft(audio, 1 << len(audio).bit_length()).numpy())
+    sizes = np.abs(torch.fft.rfft(audio, power_of_two(len(audio))).numpy())
     return float(sizes.sum() ** 2 / max(np.square(sizes).sum(), 1e-300))
 
 

@@ -10,7 +10,7 @@ from typing import Any as _Any
 
 from . import _forking
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _forking.guard()
 

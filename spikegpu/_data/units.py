@@ -14,7 +14,7 @@ Centres = tuple[float, ...]
 Units = NDArray[np.int64]
 ORDERS = ("frequency", "bank")
 
-_LEAN_REMEDY = ": --bank lean1 gives the kernels that lean had in 0.1.0"
+_LEAN_REMEDY = ": --bank lean1 gives the first kernels that lean had"
 
 
 def ranks(centres: Centres, order: str) -> Units:

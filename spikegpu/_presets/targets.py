@@ -79,7 +79,7 @@ def encode_preset(
         snr: in dB; the leanest code found that decodes to at least this.
         compact: round the times, so that `save_spikes` needs far fewer bits. `snr` still holds.
         bank: replaces the preset's kernels. "signal" is a bank that also codes offsets and slow
-            drift, for signals that are not sound. "lean1" is the bank that "lean" had in 0.1.0.
+            drift, for signals that are not sound. "lean1" is the first bank that "lean" had.
         level: for "cochlea": move the threshold with each row's peak, for very quiet or loud
             recordings. A `rate` or `snr` always does.
         look_ahead: for "lean", in seconds. Encode online: no spike depends on audio more than

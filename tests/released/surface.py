@@ -13,6 +13,8 @@ from omegaconf import OmegaConf
 import spikegpu
 from spikegpu._cli.parser import make_parser
 
+GROUPS = ("data", "decoder", "device", "experiment", "kernels", "method", "task", "threshold")
+
 
 def parameters(function):
     return [
@@ -71,13 +73,13 @@ def configs():
     found = {}
     with initialize_config_module("spikegpu.conf", version_base="1.3"):
         found[""] = _flat(OmegaConf.to_container(compose("config")))
-        for group in ("data", "decoder", "device", "experiment", "kernels", "method", "threshold"):
+        for group in GROUPS:
             for file in resources.files("spikegpu.conf").joinpath(group).iterdir():
                 choice = f"{group}={file.name.removesuffix('.yaml')}"
-                found[choice] = {}
-                if group != "experiment":
-                    values = OmegaConf.to_container(compose("config", [choice]))
-                    found[choice] = _flat({group: values[group]})
+                values = OmegaConf.to_container(compose("config", [choice]))
+                # An experiment's own keys are those of its task, if it has one.
+                part = "task" if group == "experiment" else group
+                found[choice] = _flat({part: values[part] or {}})
     for file in resources.files("spikegpu.conf").joinpath("hydra", "launcher").iterdir():
         found[f"hydra/launcher={file.name.removesuffix('.yaml')}"] = {}
     return found

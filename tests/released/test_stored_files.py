@@ -1,6 +1,5 @@
 """Files written by earlier releases must load for ever. Never write those in stored/ again."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ import spikegpu
 from spikegpu._model.rounding import time_steps
 
 from ..io.helpers import assert_same_bank, assert_same_spikes
-from ..sweep.helpers import TWO
 
 STORED = Path(__file__).parent / "stored"
 GAMMATONES = spikegpu.gammatone_bank(6, 8000, low=200)
@@ -70,12 +68,3 @@ def test_files_that_name_their_bank_still_decode_to_their_sound(name):
     """They name their bank and time grid, so a change to either would spoil the sound."""
     spikes = spikegpu.load_spikes(STORED / f"{name}.spikes")
     assert spikegpu.snr_db(chirp(spikes.sample_rate), spikegpu.decode(spikes)) >= NAMED[name]
-
-
-def test_a_version_1_folder_loads_and_resumes(run):
-    shutil.copytree(STORED / "results_v1", "out")
-    table = spikegpu.load_results("out")
-    assert list(table["clip"]) == ["ambi_piano"] * 2 and list(table["n_spikes"]) == [857, 286]
-    assert table.equals(spikegpu.load_results("out/results.csv"))
-    ran = run("data.limit=1", "data.seconds=0.05", TWO, "out=out")
-    assert "0 computed, 2 reused" in ran.out

@@ -14,7 +14,7 @@ each_release = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEAS
 
 
 def accepts_old_calls(old, new):
-    by_place = [each for each in old if each[1] != "KEYWORD_ONLY"]
+    by_place = [each for each in old if each[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
     defaults = {name: default for name, _, default in new}
     added = [each for each in new if each[0] not in {name for name, _, _ in old}]
     return (

@@ -278,7 +278,7 @@ def test_jobs_side_by_side_give_the_same_table():
 
 
 def test_version_1_opens_and_a_later_one_is_refused():
-    shutil.copytree(Path(__file__).parent / "stored/accuracy_v1", "old")
+    shutil.copytree(Path(__file__).parents[1] / "released/stored/accuracy_v1", "old")
     table = spikegpu.load_results("old")
     assert table[["method", "method.spikes", "accuracy", "chosen"]].values.tolist() == [
         ["pitch", 10, 1, True],

@@ -17,7 +17,7 @@ from benchmark_tools import RATE, Measure, bundled
 from torch.utils.data import DataLoader
 
 from spikegpu._data.resampling import resample
-from spikegpu._io.audio_search import find_audio
+from spikegpu._io.audio.search import find_audio
 from spikegpu.export import AudioDataset, collate
 
 _CLIP_RATE = 16_000

@@ -38,14 +38,14 @@ _HOMES = {
     "StreamEncoder": "_codec.streaming",
     "StreamDecoder": "_codec.streaming",
     "LeanStreamEncoder": "_presets.lean.online",
-    "load_audio": "_io.audio",
-    "save_audio": "_io.audio_writer",
-    "load_spikes": "_io.spike_file",
-    "save_spikes": "_io.spike_file",
-    "load_bank": "_io.bank_file",
-    "save_bank": "_io.bank_file",
-    "load_results": "_sweep.results",
-    "Coded": "_sweep.coded",
+    "load_audio": "_io.audio.reader",
+    "save_audio": "_io.audio.writer",
+    "load_spikes": "_io.spikes.spike_file",
+    "save_spikes": "_io.spikes.spike_file",
+    "load_bank": "_io.spikes.bank_file",
+    "save_bank": "_io.spikes.bank_file",
+    "load_results": "_sweep.results.reconstruction_table",
+    "Coded": "_sweep.methods._coded",
     "Batch": "_sweep.methods",
     "Method": "_sweep.methods",
     "sweep": "_sweep.api",
@@ -69,12 +69,12 @@ if _TYPE_CHECKING:
     from ._errors import SpikeGPUError as SpikeGPUError
     from ._errors import SpikeGPUWarning as SpikeGPUWarning
     from ._errors import TargetWarning as TargetWarning
-    from ._io.audio import load_audio as load_audio
-    from ._io.audio_writer import save_audio as save_audio
-    from ._io.bank_file import load_bank as load_bank
-    from ._io.bank_file import save_bank as save_bank
-    from ._io.spike_file import load_spikes as load_spikes
-    from ._io.spike_file import save_spikes as save_spikes
+    from ._io.audio.reader import load_audio as load_audio
+    from ._io.audio.writer import save_audio as save_audio
+    from ._io.spikes.bank_file import load_bank as load_bank
+    from ._io.spikes.bank_file import save_bank as save_bank
+    from ._io.spikes.spike_file import load_spikes as load_spikes
+    from ._io.spikes.spike_file import save_spikes as save_spikes
     from ._metrics.snr import snr_db as snr_db
     from ._model.gammatone import gammatone_bank as gammatone_bank
     from ._model.kernels import KernelBank as KernelBank
@@ -87,10 +87,10 @@ if _TYPE_CHECKING:
     from ._presets.paper import paper_threshold as paper_threshold
     from ._presets.targets import encode_preset as encode_preset
     from ._sweep.api import sweep as sweep
-    from ._sweep.coded import Coded as Coded
     from ._sweep.methods import Batch as Batch
     from ._sweep.methods import Method as Method
-    from ._sweep.results import load_results as load_results
+    from ._sweep.methods._coded import Coded as Coded
+    from ._sweep.results.reconstruction_table import load_results as load_results
 else:
     # Hidden from type checkers, so that they report a misspelt name.
     def __getattr__(name: str) -> _Any:

@@ -19,9 +19,9 @@ from torch import Tensor
 
 from ._data import binning as _binning
 from ._data import export_files as _files
-from ._data import items as _items
-from ._data.options import Options as _Options
-from ._data.torch_datasets import AudioDataset, SpikeDataset
+from ._data import spike_items as _items
+from ._data.catalog.options import DataSetOptions as _Options
+from ._data.datasets import AudioDataset, SpikeDataset
 from ._data.units import ranks as _ranks
 from ._errors import InputError
 from ._io.atomic import PathLike

@@ -1,0 +1,1 @@
+"""The `spikegpu` command."""

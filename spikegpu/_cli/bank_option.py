@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING
 
-from .._io.bank_file import load_bank
+from .._io.spikes.bank_file import load_bank
 from .._presets import NAMED_BANKS
 
 if TYPE_CHECKING:

@@ -13,10 +13,10 @@ from torch import Tensor
 
 from .._data.encoding import Encoded, Encoding
 from .._errors import SpikeGPUWarning
-from .._io.audio import AudioFile
-from .._io.band import Spectrum
+from .._io.audio.band import Spectrum
+from .._io.audio.reader import AudioFile
 from .._presets.recording import SHORT
-from .jobs import interrupted
+from .runner import interrupted
 
 # Of files looked at for one batch. It bounds the wait where few of them can join.
 _MOST_FILES = 1024

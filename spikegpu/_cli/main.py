@@ -34,9 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         with _stopping_cleanly():
-            from .jobs import run
+            from .runner import run
 
-            module = import_module(f"{__package__}.{arguments.command}")
+            module = import_module(f"{__package__}.commands.{arguments.command}")
             # Most commands are a job for each input file.
             has_jobs = hasattr(module, "Command")
             code = run(module.Command, arguments) if has_jobs else module.run(arguments)

@@ -1,1 +1,1 @@
-"""Data sets: which files, which labels, which split."""
+"""The one route from recordings to codes: clips, batches, the spike cache and bins."""

@@ -17,12 +17,12 @@ from torch.utils.data import get_worker_info
 from .._backends.devices import Device, resolve_device
 from .._errors import CostLimitError, InputError, SpikeGPUError, SpikeGPUWarning
 from .._io.atomic import PathLike
-from .._io.audio import AudioFile, load_audio
+from .._io.audio.reader import AudioFile, load_audio
 from .binning import Train
-from .cache import Cache
-from .dataset import DataSet
+from .catalog.dataset import DataSet
 from .encoding import Encoding
 from .resampling import resample
+from .spike_cache import Cache
 from .units import in_order, ranks
 
 _RATES_SAMPLED = 32

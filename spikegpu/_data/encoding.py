@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from .._codec.responses import Responses
-from .._io.bank_rate import bank_at_rate
+from .._io.spikes.bank_rate import bank_at_rate
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .._presets.family import Target

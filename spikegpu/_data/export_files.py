@@ -11,7 +11,7 @@ import torch
 
 from .._io.atomic import PathLike, atomic_file
 from .binning import Train, check_size
-from .items import Items
+from .spike_items import Items
 
 # PyTables reads variable-length arrays only if they are chunked.
 _ROWS_IN_CHUNK = 1024

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._checks import one_of
 from .._errors import InputError, SpikeGPUWarning
 from .._model.kernels import KernelBank
-from .options import Options
+from .catalog.options import DataSetOptions
 
 Centres = tuple[float, ...]
 Units = NDArray[np.int64]
@@ -28,7 +28,7 @@ def in_order(centres: Centres, order: str) -> Centres:
     return tuple(centres[kernel] for kernel in np.argsort(ranks(centres, order)))
 
 
-def warn_if_unordered(centres: Centres, options: Options) -> None:
+def warn_if_unordered(centres: Centres, options: DataSetOptions) -> None:
     steps = np.diff(centres)
     if (steps < 0).any() and (steps > 0).any():
         warnings.warn(

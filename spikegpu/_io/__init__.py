@@ -1,0 +1,1 @@
+"""Files: recordings, signals, spikes, banks and text tables."""

@@ -64,10 +64,10 @@ def descent(residual: Tensor, spikes: Spikes, weights: Tensor) -> Tensor:
     total = residual.new_zeros(len(bank), longest)
     for kernel, length in enumerate(bank.lengths):
         own = spikes.kernels == kernel
-        some, weight = atoms[own], weights[own]
+        these, weight = atoms[own], weights[own]
         # The residual at samples n - length + 1 .. n + 1.
-        windows = padded.unfold(1, length + 1, 1)[some.row, some.sample + longest - length + 1]
-        early, late = weight * (1 - some.fraction) @ windows, weight * some.fraction @ windows
+        windows = padded.unfold(1, length + 1, 1)[these.row, these.sample + longest - length + 1]
+        early, late = weight * (1 - these.fraction) @ windows, weight * these.fraction @ windows
         total[kernel, :length] = (early[:-1] + late[1:]).flip(0)
     return total
 

@@ -27,7 +27,7 @@ Floats = NDArray[np.float64]
 Steps = tuple[float, ...] | None
 Progress = Callable[[str, int], None]
 # Samples from a start up to a stop, as [rows, n], with zeros outside. Starts must not go back.
-Reader = Callable[[int, int], Tensor]
+ExcerptSource = Callable[[int, int], Tensor]
 
 SEGMENT = 4 * LONGEST_HOP
 # Seconds. Nobody waits on a file's first samples, so long hops save repeated work.
@@ -48,7 +48,7 @@ class Signal(Protocol):
 
     def with_bank(self, bank: KernelBank) -> "Signal": ...
 
-    def reader(self, stage: str) -> Reader: ...
+    def reader(self, stage: str) -> ExcerptSource: ...
 
     def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         """Every crossing, in pieces."""
@@ -77,7 +77,7 @@ class Clips:
         audio = self._responses.audio[:, : max(self.lengths)]
         return Clips(Responses(audio, bank, lengths=self.lengths), self._scan)
 
-    def reader(self, stage: str) -> Reader:
+    def reader(self, stage: str) -> ExcerptSource:
         return partial(excerpt, self._responses.audio)
 
     def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
@@ -148,9 +148,9 @@ class Recording:
             errors[:] = np.nan
         return errors
 
-    def reader(self, stage: str) -> Reader:
+    def reader(self, stage: str) -> ExcerptSource:
         report = partial(self._progress, stage)
-        return _Reader(self._read(), self.lengths, self.device, report).between
+        return _BlockExcerpts(self._read(), self.lengths, self.device, report).between
 
 
 def decode_pieces(pieces: Iterable[Spikes]) -> Iterator[Tensor]:
@@ -165,7 +165,7 @@ def decode_pieces(pieces: Iterable[Spikes]) -> Iterator[Tensor]:
         yield block
 
 
-class _Reader:
+class _BlockExcerpts:
     """Overlapping excerpts of a stream of blocks, asked for in order."""
 
     def __init__(

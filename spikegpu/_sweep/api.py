@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, SpikeGPUError
-from .arguments import from_python
 from .command import execute
-from .locate import Supplied
-from .results import load_results
+from .config.overrides import from_python
+from .plugins.locate import PassedObjects
+from .results.reconstruction_table import load_results
 
 Code = str | Callable[..., Any]
 
@@ -45,21 +45,21 @@ def sweep(
     if out is not None and not (isinstance(out, str | os.PathLike) and os.fspath(out)):
         raise InputError(f"out must be the path of a folder, got {out!r}")
     given = {"out": out and Path(out), "method": method, "metrics": metrics}
-    supplied = Supplied()
+    passed = PassedObjects()
     overrides = {key: value for key, value in given.items() if value is not None}
-    ending = execute(from_python([_QUIET, settings or {}, overrides], supplied), supplied)
-    if ending.launch is not None and ending.launch.pooled:
+    outcome = execute(from_python([_QUIET, settings or {}, overrides], passed), passed)
+    if outcome.launch is not None and outcome.launch.pooled:
         _retire_workers()
-    if ending.stopped is not None and (ending.interrupted or ending.is_fault):
-        raise ending.stopped
-    if ending.problems or ending.launch is None:
-        if isinstance(ending.stopped, SpikeGPUError) and not ending.problems[1:]:
-            raise ending.stopped
-        kind = InputError if ending.launch is None else SpikeGPUError
-        raise kind("\n".join(ending.problems)) from None
-    if ending.launch.has_rows:
-        return load_results(ending.launch.out)
-    return pd.DataFrame() if ending.table is None else ending.table
+    if outcome.stopped is not None and (outcome.interrupted or outcome.is_fault):
+        raise outcome.stopped
+    if outcome.problems or outcome.launch is None:
+        if isinstance(outcome.stopped, SpikeGPUError) and not outcome.problems[1:]:
+            raise outcome.stopped
+        kind = InputError if outcome.launch is None else SpikeGPUError
+        raise kind("\n".join(outcome.problems)) from None
+    if outcome.launch.has_rows:
+        return load_results(outcome.launch.out)
+    return pd.DataFrame() if outcome.table is None else outcome.table
 
 
 def _retire_workers() -> None:

@@ -7,9 +7,9 @@ import sys
 import warnings
 
 from .._errors import SpikeGPUWarning
-from .arguments import translated
 from .command import execute
-from .locate import Supplied
+from .config.overrides import translated
+from .plugins.locate import PassedObjects
 
 
 def main() -> None:
@@ -36,17 +36,17 @@ def main() -> None:
 
 def _run(arguments: list[str]) -> int:
     multirun = "-m" in arguments or "--multirun" in arguments
-    ending = execute([translated(argument, multirun) for argument in arguments], Supplied())
-    launch, problems, interrupted = ending.launch, ending.problems, ending.interrupted
-    if launch and launch.has_rows and (interrupted or (problems and ending.succeeded != 0)):
+    outcome = execute([translated(argument, multirun) for argument in arguments], PassedObjects())
+    launch, problems, interrupted = outcome.launch, outcome.problems, outcome.interrupted
+    if launch and launch.has_rows and (interrupted or (problems and outcome.succeeded != 0)):
         print(f"Stopped early. To go on, repeat the command with out={launch.out}", file=sys.stderr)
-    if ending.succeeded == 0 and not problems and not interrupted:
+    if outcome.succeeded == 0 and not problems and not interrupted:
         problems.append("no row succeeded")
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)
     full_errors = os.environ.get("HYDRA_FULL_ERROR") == "1"
-    if ending.stopped is not None and not interrupted and (full_errors or ending.is_fault):
-        raise ending.stopped
+    if outcome.stopped is not None and not interrupted and (full_errors or outcome.is_fault):
+        raise outcome.stopped
     return 130 if interrupted else int(bool(problems))
 
 

@@ -13,12 +13,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._data.options import Names, names_in
+from .._data.catalog.options import Names, names_in
 from .._data.resampling import FILTER_WIDTH, resample
 from .._errors import CostLimitError, InputError, SpikeGPUError
-from .._io.audio import AudioFile
-from .._io.audio_search import SIGNAL_SUFFIXES
-from .data import Data, Entry
+from .._io.audio.reader import AudioFile
+from .._io.audio.search import SIGNAL_SUFFIXES
+from .config.data import Data, Entry
 
 # 25 minutes at 44.1 kHz. Longer recordings are for `spikegpu encode`, which streams them.
 MAX_SAMPLES = 2**26

@@ -10,8 +10,8 @@ import torch
 
 from .._errors import CostLimitError, DecodeError, InputError, is_out_of_memory
 from .clips import Clip
-from .coded import Coded, as_error, checked, explain
 from .methods import Batch, Setting
+from .methods._coded import Coded, as_error, checked, explain
 from .plan import Device
 
 log = logging.getLogger(__name__)

@@ -22,9 +22,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from .._errors import SpikeGPUError
-from .arguments import GROUPS
+from .config.overrides import GROUPS
 from .launch import Launch, Refused, Starter
-from .locate import IMPORT_PATH, Supplied
+from .plugins.locate import IMPORT_PATH, PassedObjects
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 # A launcher's report that a worker died is not a fault of ours.
@@ -34,7 +34,7 @@ _NO_SUCH_KEY = re.compile(rf"Could not override '(({'|'.join(GROUPS)}|objective)
 
 
 @dataclass
-class Ending:
+class SweepOutcome:
     """
     Attributes:
         launch: None if the command was refused before any work.
@@ -62,23 +62,23 @@ class Ending:
         return not type(self.stopped).__module__.startswith(_LAUNCHERS)
 
 
-def execute(arguments: Sequence[str], supplied: Supplied) -> Ending:
+def execute(arguments: Sequence[str], passed: PassedObjects) -> SweepOutcome:
     """Run the jobs, then gather their work and print a summary."""
-    with supplied.in_use():
+    with passed.in_use():
         if _own_methods(arguments):
             arguments = _appending(arguments, "method.")
-        stopped = _run_jobs(arguments, supplied)
+        stopped = _run_jobs(arguments, passed)
         while Starter.started is None and (found := _NO_SUCH_KEY.match(str(stopped))):
             before, arguments = list(arguments), _appending(arguments, found[1])
             if arguments == before:
                 break
-            stopped = _run_jobs(arguments, supplied)
-        ending = Ending(Starter.started, stopped)
-        if stopped is not None and not ending.interrupted:
-            ending.problems.append(_explain(stopped))
-        if ending.launch is not None:
-            _close(ending.launch, ending)
-    return ending
+            stopped = _run_jobs(arguments, passed)
+        outcome = SweepOutcome(Starter.started, stopped)
+        if stopped is not None and not outcome.interrupted:
+            outcome.problems.append(_explain(stopped))
+        if outcome.launch is not None:
+            _close(outcome.launch, outcome)
+    return outcome
 
 
 def _own_methods(arguments: Sequence[str]) -> list[str]:
@@ -95,12 +95,12 @@ def _appending(arguments: Sequence[str], start: str) -> list[str]:
     return [f"++{each}" if each.startswith(start) else each for each in arguments]
 
 
-def _run_jobs(arguments: Sequence[str], supplied: Supplied) -> BaseException | None:
+def _run_jobs(arguments: Sequence[str], passed: PassedObjects) -> BaseException | None:
     def job(config: DictConfig) -> float:
         # Imported here, so that --help does not wait for torch.
         from .job import run_job
 
-        with supplied.in_use():
+        with passed.in_use():
             return run_job(config)
 
     Starter.started = Starter.task = None
@@ -144,20 +144,22 @@ def _workers() -> int:
     return count_workers(wants_gpu=True)
 
 
-def _close(launch: Launch, ending: Ending) -> None:
-    from .closing import close, job_errors
+def _close(launch: Launch, outcome: SweepOutcome) -> None:
+    from .results.summary import close, job_errors
 
     try:
         errors = job_errors(launch)
-        ending.problems = [problem for problem in ending.problems if problem not in errors]
-        ending.problems += [f"{text} ({n} jobs)" if n > 1 else text for text, n in errors.items()]
+        outcome.problems = [problem for problem in outcome.problems if problem not in errors]
+        outcome.problems += [f"{text} ({n} jobs)" if n > 1 else text for text, n in errors.items()]
         if launch.has_rows:
-            ending.succeeded = close(launch, draw=not ending.interrupted)
-        elif not ending.interrupted:
-            ending.table = Starter.task.close(Path(launch.out), launch.prefix)
-            ending.succeeded = None if ending.table is None else ending.table.attrs.get("succeeded")
+            outcome.succeeded = close(launch, draw=not outcome.interrupted)
+        elif not outcome.interrupted:
+            outcome.table = Starter.task.close(Path(launch.out), launch.prefix)
+            outcome.succeeded = (
+                None if outcome.table is None else outcome.table.attrs.get("succeeded")
+            )
     except (SpikeGPUError, OSError) as error:
-        ending.problems.append(f"could not write the table and figure: {_explain(error)}")
+        outcome.problems.append(f"could not write the table and figure: {_explain(error)}")
 
 
 def _explain(error: BaseException) -> str:

@@ -13,17 +13,17 @@ from omegaconf import DictConfig
 from tqdm import tqdm
 
 from .._backends.devices import describe_device
-from .best import Goal, find_best
 from .clips import choose
 from .coding import Coder
-from .data import Data
-from .fingerprint import running
+from .config.data import Data
 from .launch import Launch, runnable
 from .plan import LIMITS, SETTING_GROUPS, Plan, make_plan
-from .results import current_records, tabulate
-from .runner import Runner
-from .store import Journal, write_text
+from .plugins.fingerprint import running
+from .results.best import Goal, find_best
+from .results.journal import Journal, write_text
+from .results.reconstruction_table import current_records, tabulate
 from .tasks import Context
+from .tasks.reconstruct import Runner
 from .workers import take_share
 
 

@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf, read_write
 
 from .. import __version__
 from .._errors import InputError, SpikeGPUWarning
-from .store import claim, write_text
+from .results.journal import claim, write_text
 
 _PACKAGES = (
     *("torch", "torchaudio", "triton", "numba", "numpy", "scipy", "pandas", "soundfile", "av"),

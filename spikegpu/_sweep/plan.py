@@ -14,13 +14,13 @@ from .._backends import scan_name
 from .._backends.devices import resolve_device
 from .._checks import one_of, positive, whole
 from .._errors import InputError
-from .data import DATA, Data
-from .groups import KERNELS, THRESHOLDS, Decoder, Kernels
-from .measures import Measure, Objective, chosen_measures
+from .config.data import DATA, Data
+from .config.groups import KERNELS, THRESHOLDS, Decoder, Kernels
+from .config.schema import S, Schema, expand, keys_of, plug_in, single
 from .methods import Setting
-from .own import Own
-from .schema import S, Schema, expand, keys_of, plug_in, single
-from .store import digest
+from .plugins.measures import Measure, Objective, chosen_measures
+from .plugins.user_method import UserMethod
+from .results.journal import digest
 from .tasks import Task
 
 SETTING_GROUPS = ("method", "kernels", "threshold", "decoder")
@@ -69,7 +69,7 @@ class Plan:
     measures: list[Measure]
     objective: Objective
     task: Task | None
-    own: Own | None
+    user_method: UserMethod | None
 
     @property
     def wants_gpu(self) -> bool:
@@ -100,14 +100,18 @@ class Plan:
             name: {**values, "path": None} if name in contents else values
             for name, values in identity.items()
         }
-        if self.own is not None:
-            contents["method"] = digest(self.own.fingerprint, contents.get("method"))[:16]
+        if self.user_method is not None:
+            contents["method"] = digest(self.user_method.fingerprint, contents.get("method"))[:16]
         return {
             "id": digest(identity)[:12],
             "recipe": digest(portable, contents, setting.method.VERSION),
             "config": config,
             "contents": contents,
-            **({"target": self.own.target, "code": self.own.fingerprint} if self.own else {}),
+            **(
+                {"target": self.user_method.target, "code": self.user_method.fingerprint}
+                if self.user_method
+                else {}
+            ),
         }
 
 
@@ -133,10 +137,10 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
     def grid(group: str, schema: type[S]) -> list[S]:
         return expand(group, schema, given(group, keys_of(schema)))
 
-    own = task = None
+    user_method = task = None
     if isinstance(values["method"], dict) and "_target_" in values["method"]:
-        own = Own(values["method"]["_target_"], values["method"])
-        methods = own.expand(given("method", own.keys))
+        user_method = UserMethod(values["method"]["_target_"], values["method"])
+        methods = user_method.expand(given("method", user_method.keys))
     else:
         module = _name("method", values).split("_")[0]
         methods = grid("method", plug_in("method", f"{__package__}.methods", module).METHOD)
@@ -162,7 +166,7 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
         measures=chosen_measures(values.get("metrics"), objective),
         objective=objective,
         task=task,
-        own=own,
+        user_method=user_method,
     )
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .._codec.encoder import encode
-from .._io.audio import load_audio
+from .._io.audio.reader import load_audio
 from .._model.gammatone import gammatone_bank
 from .._presets.paper import paper_bank, paper_threshold
 from ._style import new_figure, palette, style

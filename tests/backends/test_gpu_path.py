@@ -17,7 +17,7 @@ from spikegpu._backends.torch import solver as torch_solver
 from spikegpu._backends.triton import trial
 from spikegpu._codec import responses
 from spikegpu._codec.decoder import decode_rows
-from spikegpu._sweep.groups import Decoder, GammatoneKernels, ThresholdRule
+from spikegpu._sweep.config.groups import Decoder, GammatoneKernels, ThresholdRule
 from spikegpu._sweep.methods import Batch, Setting
 from spikegpu._sweep.methods.spikes import SpikeCodec
 

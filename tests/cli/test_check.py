@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from spikegpu._backends.numba import scan as numba_scan
-from spikegpu._cli import stages
+from spikegpu._cli import check_stages as stages
 
 from ..io.helpers import tones
 

@@ -1,10 +1,10 @@
-from spikegpu._data.files import audio_files
-from spikegpu._data.options import Options
-from spikegpu._data.reading import read_dataset
+from spikegpu._data.catalog.files import audio_files
+from spikegpu._data.catalog.options import DataSetOptions
+from spikegpu._data.catalog.reading import read_dataset
 
 
 def read(root, kind=None, **options):
-    return read_dataset(root, kind or audio_files(), Options(**options))
+    return read_dataset(root, kind or audio_files(), DataSetOptions(**options))
 
 
 def touch(root, *names):

@@ -12,7 +12,7 @@ from torch.utils.data import DataLoader
 
 import spikegpu
 from spikegpu import InputError, SpikeGPUWarning
-from spikegpu._data import cache
+from spikegpu._data import spike_cache as cache
 from spikegpu._data.encoding import Encoding
 from spikegpu._presets import PRESETS
 from spikegpu.export import AudioDataset, collate, to_binned, to_events

@@ -11,7 +11,8 @@ import pytest
 import soundfile
 
 import spikegpu
-from spikegpu._sweep import app, closing
+from spikegpu._sweep import app
+from spikegpu._sweep.results import summary as closing
 
 ROOT = Path(__file__).resolve().parents[2]
 COMMITTED = ROOT / "experiments" / "results"

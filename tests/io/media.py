@@ -8,7 +8,7 @@ import av
 import numpy as np
 import soundfile
 
-from spikegpu._io.audio import AudioFile
+from spikegpu._io.audio.reader import AudioFile
 
 
 def noise(samples, channels=1, seed=0):

@@ -8,12 +8,12 @@ import soundfile
 import torch
 
 import spikegpu
-from spikegpu._io import audio as audio_module
-from spikegpu._io import audio_sources
-from spikegpu._io.audio import AudioFile
-from spikegpu._io.audio_ffmpeg import read_with_ffmpeg
-from spikegpu._io.audio_input import Input
-from spikegpu._io.audio_search import find_audio, search_audio
+from spikegpu._io.audio import decoders as audio_sources
+from spikegpu._io.audio import reader as audio_module
+from spikegpu._io.audio.ffmpeg import read_with_ffmpeg
+from spikegpu._io.audio.reader import AudioFile
+from spikegpu._io.audio.search import find_audio, search_audio
+from spikegpu._io.input import Input
 
 from .helpers import tones, write_with_ffmpeg
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from spikegpu import InputError
-from spikegpu._io.audio import AudioFile
+from spikegpu._io.audio.reader import AudioFile
 
 from .media import muxed, noise, read, sound_file
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import spikegpu
-from spikegpu._io.band import Spectrum
-from spikegpu._io.bank_rate import bank_at_rate
+from spikegpu._io.audio.band import Spectrum
+from spikegpu._io.spikes.bank_rate import bank_at_rate
 
 from .helpers import assert_same_bank
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spikegpu
-from spikegpu._io import spike_file
 from spikegpu._io.binary import FrameReader, FrameWriter, varint
-from spikegpu._io.spike_header import _pack_recipe
+from spikegpu._io.spikes import spike_file
+from spikegpu._io.spikes.header import _pack_recipe
 
 from .helpers import random_spikes
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import spikegpu
-from spikegpu._io import spike_header, tick_coding
-from spikegpu._io.spike_file import SpikeFile
+from spikegpu._io.spikes import header as spike_header
+from spikegpu._io.spikes import tick_coding
+from spikegpu._io.spikes.spike_file import SpikeFile
 from spikegpu._model import rounding
 from spikegpu._model.threshold import RULES
 

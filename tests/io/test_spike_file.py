@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spikegpu
-from spikegpu._io import spike_file
-from spikegpu._io.spike_file import SpikeFile, stored_bytes, write_pieces
+from spikegpu._io.spikes import spike_file
+from spikegpu._io.spikes.spike_file import SpikeFile, stored_bytes, write_pieces
 from spikegpu._model.rounding import time_steps
 
 from .helpers import assert_same_spikes, random_spikes, tones

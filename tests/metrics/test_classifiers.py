@@ -5,9 +5,9 @@ import torch
 from scipy import stats
 
 from spikegpu import InputError
-from spikegpu._metrics.classifiers import CLASSIFIERS, Neurons
-from spikegpu._metrics.codes import Codes
-from spikegpu._metrics.training import Trainer, interval
+from spikegpu._metrics.classify.inputs import Codes
+from spikegpu._metrics.classify.networks import CLASSIFIERS, Neurons
+from spikegpu._metrics.classify.training import Trainer, interval
 
 from .test_codes import CPU, store
 

@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from spikegpu import CostLimitError, InputError
-from spikegpu._metrics import codes
-from spikegpu._metrics.codes import Codes, Stored
+from spikegpu._metrics.classify import inputs as codes
+from spikegpu._metrics.classify.inputs import Codes, Stored
 
 CPU = torch.device("cpu")
 

@@ -5,8 +5,8 @@ import pytest
 import torch
 from torch import nn
 
-from spikegpu._metrics.classifiers import CNN, SNN
-from spikegpu._metrics.synops import counting
+from spikegpu._metrics.classify.networks import CNN, SNN
+from spikegpu._metrics.classify.synops import counting
 
 
 def count(model, inputs):

@@ -246,8 +246,8 @@ def test_the_saved_config_runs_again(run, tmp_path):
 
 
 def test_every_schema_key_can_be_set_from_its_config(run):
-    from spikegpu._sweep.data import DATA
-    from spikegpu._sweep.groups import KERNELS
+    from spikegpu._sweep.config.data import DATA
+    from spikegpu._sweep.config.groups import KERNELS
 
     for group, schemas in {"data": DATA, "kernels": KERNELS}.items():
         for name, schema in schemas.items():

@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 import spikegpu
-from spikegpu._metrics.training import Trainer
+from spikegpu._metrics.classify.training import Trainer
 from spikegpu._sweep.clips import Clip
 from spikegpu._sweep.coding import Coder
 from spikegpu._sweep.tasks import _splits

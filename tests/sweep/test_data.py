@@ -10,7 +10,7 @@ import soundfile
 
 from spikegpu import InputError, load_results
 from spikegpu._sweep.clips import choose, read_clip
-from spikegpu._sweep.data import Data, Entry, Folder, FSDKaggle2018, SpeechCommands
+from spikegpu._sweep.config.data import Data, Entry, Folder, FSDKaggle2018, SpeechCommands
 
 from .helpers import RATE, SMALL, write_clip
 

@@ -5,7 +5,7 @@ from types import ModuleType
 
 import pytest
 
-from spikegpu._sweep.fingerprint import fingerprint
+from spikegpu._sweep.plugins.fingerprint import fingerprint
 
 CELL = """
 import functools, logging, torch

@@ -8,9 +8,9 @@ import pytest
 from omegaconf import OmegaConf
 
 from spikegpu import Coded, InputError
-from spikegpu._sweep.best import Goal, find_best
-from spikegpu._sweep.locate import Supplied
-from spikegpu._sweep.measures import Objective, chosen_measures
+from spikegpu._sweep.plugins.locate import PassedObjects
+from spikegpu._sweep.plugins.measures import Objective, chosen_measures
+from spikegpu._sweep.results.best import Goal, find_best
 from spikegpu.figures import snr_vs_rate
 
 from .test_search import table_of
@@ -103,9 +103,9 @@ def status(original, rebuilt, sample_rate): ...
     ],
 )
 def test_bad_measures_are_refused(metric, words):
-    supplied = Supplied()
-    with supplied.in_use(), pytest.raises(InputError, match=words):
-        chosen_measures([supplied.add(metric) if callable(metric) else metric], Objective())
+    passed = PassedObjects()
+    with passed.in_use(), pytest.raises(InputError, match=words):
+        chosen_measures([passed.add(metric) if callable(metric) else metric], Objective())
 
 
 def test_ones_own_objective_needs_a_direction(sweep):

@@ -10,8 +10,8 @@ import torch
 
 import spikegpu
 from spikegpu import Coded, InputError
-from spikegpu._sweep.locate import Supplied
-from spikegpu._sweep.own import Own
+from spikegpu._sweep.plugins.locate import PassedObjects
+from spikegpu._sweep.plugins.user_method import UserMethod
 
 from .helpers import run_process
 
@@ -167,9 +167,9 @@ class Idle(spikegpu.Method): ...
     ],
 )
 def test_a_method_that_cannot_run_is_refused(method, settings, words):
-    supplied = Supplied()
-    with supplied.in_use(), pytest.raises(InputError, match=words):
-        Own(supplied.add(method) if callable(method) else method, settings).expand(settings)
+    passed = PassedObjects()
+    with passed.in_use(), pytest.raises(InputError, match=words):
+        UserMethod(passed.add(method) if callable(method) else method, settings).expand(settings)
 
 
 def test_two_methods_cannot_share_a_name(sweep):

@@ -9,8 +9,8 @@ import pytest
 from spikegpu import load_results
 from spikegpu._sweep import methods, tasks
 from spikegpu._sweep.clips import Clip
+from spikegpu._sweep.config.schema import plug_in
 from spikegpu._sweep.methods import _preset, _spikes
-from spikegpu._sweep.schema import plug_in
 
 from .helpers import write_clip, write_clips
 

@@ -5,7 +5,7 @@ import pytest
 
 import spikegpu
 from spikegpu._baselines.audio_codecs import round_trip
-from spikegpu._io.spike_file import stored_bytes
+from spikegpu._io.spikes.spike_file import stored_bytes
 from spikegpu._sweep.methods import _spikes
 
 from .helpers import RATE, assert_same_table, write_clip

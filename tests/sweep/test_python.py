@@ -13,8 +13,8 @@ from omegaconf import OmegaConf
 
 import spikegpu
 from spikegpu import InputError
-from spikegpu._sweep.arguments import from_python, parsed
-from spikegpu._sweep.locate import Supplied
+from spikegpu._sweep.config.overrides import from_python, parsed
+from spikegpu._sweep.plugins.locate import PassedObjects
 
 from .helpers import assert_same_table, run_process
 
@@ -90,10 +90,10 @@ def test_bad_settings_raise_before_any_work(settings, words, tmp_path):
     ],
 )
 def test_values_reach_hydra_as_they_are(value, expected):
-    (argument,) = from_python([{"method.key": value}], Supplied())
+    (argument,) = from_python([{"method.key": value}], PassedObjects())
     assert parsed(argument).value() == expected
 
 
 @pytest.mark.parametrize("settings", [{"data.shard": "range(2)"}, {"decoder": ["exact", "paper"]}])
 def test_a_sweep_of_jobs_needs_no_flag(settings):
-    assert from_python([settings], Supplied())[0] == "--multirun"
+    assert from_python([settings], PassedObjects())[0] == "--multirun"

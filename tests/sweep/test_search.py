@@ -8,7 +8,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from spikegpu import InputError, load_results
-from spikegpu._sweep.best import Goal, find_best
+from spikegpu._sweep.results.best import Goal, find_best
 from spikegpu.figures import snr_vs_rate
 from spikegpu.figures._rate import curves, rate_for_snr, snr_at_rate
 

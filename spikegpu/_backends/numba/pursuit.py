@@ -33,7 +33,7 @@ def pursue(bank: KernelBank, audio: Tensor, window: Window, tasks: Sequence[Task
     taps_of(bank), bands_of(bank)
 
     def run(index: int) -> Chosen:
-        row, progress = _Row(bank, rows[index], window, tasks[index]), Progress(tasks[index])
+        row, progress = _RowPursuit(bank, rows[index], window, tasks[index]), Progress(tasks[index])
         while progress.move is not None:
             progress.note(*row.advance(progress.move))
         return progress.chosen(row.described(row.members.cell >= 0))
@@ -51,7 +51,7 @@ def _spread(audio: Tensor) -> float:
     return float(sizes.sum() ** 2 / max(np.square(sizes).sum(), 1e-300))
 
 
-class _Row:
+class _RowPursuit:
     def __init__(self, bank: KernelBank, audio: Floats, window: Window, task: Task) -> None:
         self._taps, self._grid, self._bands = taps_of(bank), grid_of(bank), bands_of(bank)
         self._task, self._origin, grid = task, window.origin, self._grid

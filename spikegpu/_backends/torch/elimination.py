@@ -111,14 +111,14 @@ class Elimination:
         )
         gram, across = self._values.new_empty(offset), torch.arange(STRIP, device=self._device)
         for part in range(0, len(row), 2 * _ENTRIES_AT_ONCE // STRIP):
-            some = slice(part, part + 2 * _ENTRIES_AT_ONCE // STRIP)
+            strips = slice(part, part + 2 * _ENTRIES_AT_ONCE // STRIP)
             # A step's pivots are neighbours, and only a span's last step ends within a strip.
-            a, first = row[some, None], start[some, None]
+            a, first = row[strips, None], start[strips, None]
             b = (first + across).clamp(max=len(self.atoms) - 1)
             is_real = (a != NONE) & (first != NONE) & (self.span[b] == self.span[a])
             is_real &= b - first == across
             entries = self._entries(self.atoms[a], self.atoms[b])
-            torch.mul(entries, is_real, out=gram.view(-1, STRIP)[some])
+            torch.mul(entries, is_real, out=gram.view(-1, STRIP)[strips])
         gram.index_add_(0, on_diagonal, self._ridge[pivot])
         return gram.index_copy_(0, in_bottom, self._values[pivot])
 

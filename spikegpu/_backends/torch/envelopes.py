@@ -13,7 +13,7 @@ from ..memory import in_chunks, usable_memory
 from .products import runs
 
 
-class Layout(NamedTuple):
+class CellGrid(NamedTuple):
     """The grid on a device. A block's cells are ordered by hop, then kernel, then time."""
 
     groups: list[tuple[Tensor, Tensor, slice]]  # For each hop: bins, gains and the points kept.
@@ -31,8 +31,8 @@ class Layout(NamedTuple):
     reach: Tensor  # The same shape; 0 for padding.
 
 
-def layout_of(bank: KernelBank, device: torch.device) -> Layout:
-    def make() -> Layout:
+def layout_of(bank: KernelBank, device: torch.device) -> CellGrid:
+    def make() -> CellGrid:
         grid, groups, kernel, start = grid_of(bank), [], [], []
 
         def put(*arrays: np.ndarray) -> list[Tensor]:
@@ -51,7 +51,7 @@ def layout_of(bank: KernelBank, device: torch.device) -> Layout:
         rivals = np.argsort(-grid.reach, 1)[:, : (grid.reach > 0).sum(1).max()]
         cells = put(k, np.concatenate(start), grid.hops[k], (grid.turns * grid.hops)[k])
         reach = np.take_along_axis(grid.reach, rivals, 1)
-        return Layout(
+        return CellGrid(
             groups, *cells, *put(grid.periods, grid.hops, grid.delays, grid.favours, rivals, reach)
         )
 
@@ -101,7 +101,7 @@ def rises(start: Tensor, end: Tensor, turn: Tensor) -> Tensor:
     return torch.where(wait < advance, wait / advance, -1.0)
 
 
-def winners(layout: Layout, row: Tensor, kernel: Tensor, time: Tensor, score: Tensor) -> Tensor:
+def winners(layout: CellGrid, row: Tensor, kernel: Tensor, time: Tensor, score: Tensor) -> Tensor:
     """The indexes of the contenders that have no better rival. The first of equals wins."""
     kernels, most = layout.rivals.shape
     middle, score = time - layout.delays[kernel], score * layout.favours[kernel]

@@ -158,12 +158,12 @@ class _Batch:
         guess, taken = self._guess.take(cell), self._taken.take(cell)
         audio = self._bank, (self._signal, self._residual), self._zero, self._origin
 
-        def some(part: slice) -> tuple[Tensor, ...]:
+        def in_part(part: slice) -> tuple[Tensor, ...]:
             settings = self._settings[:, row[part], kernel[part]]
             return place(*audio, settings, row[part], kernel[part], guess[part], taken[part])
 
         room = usable_memory(row.device) // (128 * max(self._bank.lengths))
-        parts = zip(*in_chunks(len(cell), room, some), strict=True)
+        parts = zip(*in_chunks(len(cell), room, in_part), strict=True)
         times, values, slips, gain, size = map(torch.cat, parts)
         is_good = gain > floor[row]
         fresh, is_first = is_good & (taken == 0), members.time == members.rise

@@ -28,9 +28,9 @@ def _directly(
     atom, start, audio = atom[is_inside], start[is_inside], weights.new_zeros(rows * width, STRETCH)
 
     def draw(part: slice) -> tuple[Tensor, Tensor]:
-        some = atoms[atom[part]]
-        drawn = atom_samples(bank, some, start[part], STRETCH) * weights[atom[part], None]
-        return some.row * width + start[part] // STRETCH, drawn
+        these = atoms[atom[part]]
+        drawn = atom_samples(bank, these, start[part], STRETCH) * weights[atom[part], None]
+        return these.row * width + start[part] // STRETCH, drawn
 
     for place, drawn in in_chunks(len(atom), usable_memory(audio.device) // (64 * STRETCH), draw):
         audio.index_add_(0, place, drawn)

@@ -20,7 +20,7 @@ from ..._model.samples import excerpt
 from ..._model.spikes import Spikes
 from ..family import Family, Target
 from ..search import Knob
-from ..signals import Reader
+from ..signals import ExcerptSource
 from ..targets import chosen_bank
 from .plans import to_floor
 from .pursuer import Pursuer, Stretch, fineness_for, lean_threshold
@@ -57,7 +57,7 @@ class _Windows:
         self.open = {row for row, floor in enumerate(floors) if floor < math.inf}
 
     @own_threads()
-    def step(self, read: Reader, lengths: Sequence[float]) -> list[_Held]:
+    def step(self, read: ExcerptSource, lengths: Sequence[float]) -> list[_Held]:
         """Each row's next spikes. A row that ends within this window gives all the rest."""
         now, stop = self.done + self.ahead, self.done + int(_HOP * self.ahead)
         ring, stretches = max(self._pursuer.bank.lengths), []

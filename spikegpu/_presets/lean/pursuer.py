@@ -15,7 +15,7 @@ from ..._model.kernels import KernelBank
 from ..._model.rounding import frequencies
 from ..._model.spikes import Spikes
 from ..._model.threshold import Threshold
-from ..signals import Reader, Signal, Steps
+from ..signals import ExcerptSource, Signal, Steps
 
 Floats = NDArray[np.float64]
 
@@ -87,7 +87,7 @@ class Pursuer:
             (np.zeros(0), np.zeros(0, np.int64))
         ] * rows
 
-    def pursue(self, read: Reader, start: int, stretches: Sequence[Stretch]) -> list[Chosen]:
+    def pursue(self, read: ExcerptSource, start: int, stretches: Sequence[Stretch]) -> list[Chosen]:
         """The pairs that each stretch keeps from `start` on, timed from the start of the signal."""
         history, tasks = min(start, self.history), []
         for row, plan, _, counted, last in stretches:

@@ -16,9 +16,9 @@ import torch
 from torch import Tensor
 
 from ..._errors import InputError
-from ..coded import Coded, as_coded
-from ..groups import Decoder, Kernels, RatioRule, ThresholdRule
-from ..schema import Schema
+from ..config.groups import Decoder, Kernels, RatioRule, ThresholdRule
+from ..config.schema import Schema
+from ._coded import Coded, as_coded
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Setting:
     decoder: Decoder = field(default_factory=Decoder)
 
 
-Codes = Iterator[tuple[int, Setting, Coded]]
+CodedRows = Iterator[tuple[int, Setting, Coded]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ class Method(Schema):
         raise NotImplementedError(f"{type(self).__name__} has no method code(self, batch)")
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
         """Yield (row, setting, Coded) for each row and setting, in any order.
 
         Override it, in place of `code`, to share work among the settings. They have the same

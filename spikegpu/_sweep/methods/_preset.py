@@ -11,14 +11,14 @@ from ..._checks import finite, positive
 from ..._codec.decoder import Decoded
 from ..._codec.responses import Responses
 from ..._errors import InputError
-from ..._io.spike_file import stored_bytes
+from ..._io.spikes.spike_file import stored_bytes
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
 from ..._presets.presets import Target
 from ..._presets.signals import Clips
 from ..._presets.targets import Code, checked_target, find_code, find_codes
-from ..coded import Coded
-from . import Batch, Codes, Method, Setting
+from . import Batch, CodedRows, Method, Setting
+from ._coded import Coded
 from ._slow import announce_decoding
 from ._spikes import decodings, spike_codes, timed_rows, with_decoding
 
@@ -67,7 +67,7 @@ class Preset(Method):
         return find_codes(signal, self.preset, targets)
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
         groups: dict[tuple[KernelBank, float | None, bool], _Users] = defaultdict(dict)
         for setting in settings:
             method, target = setting.method, setting.method.target()
@@ -84,7 +84,7 @@ class Preset(Method):
     @staticmethod
     def _run(
         batch: Batch, rows: list[int], bank: KernelBank, input_snr: float | None, users: _Users
-    ) -> Codes:
+    ) -> CodedRows:
         """Code these rows for all the settings that can share one convolution of them."""
         start = batch.clock()
         signal = _Searched(batch, [_noisy(batch, row, input_snr) for row in rows], bank)

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..._codec.decoder import Decoded, decode_rows
 from ..._model.spikes import Spikes
-from ..coded import Coded
 from . import Batch
+from ._coded import Coded
 from ._slow import announce_decoding
 
 

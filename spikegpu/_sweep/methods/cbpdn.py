@@ -8,8 +8,8 @@ from ..._baselines.events import Approximation, Signal
 from ..._checks import positive, whole
 from ..._errors import InputError, SpikeGPUError
 from ..._model.kernels import KernelBank
-from ..coded import Coded
-from . import Batch, Codes, Method, Setting
+from . import Batch, CodedRows, Method, Setting
+from ._coded import Coded
 from ._slow import SLOW_ADMM, warn_slow
 
 
@@ -44,7 +44,7 @@ class CBPDN(Method):
         return cbpdn_as_published(audio, bank, self.penalty, solver, self.upsample)
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
         bank = settings[0].kernels.bank(batch.sample_rate)
         known = {"n_kernels": len(bank)}
         for row in range(len(batch)):

@@ -7,8 +7,8 @@ from ..._baselines.comp import check_atoms, matching_pursuit
 from ..._baselines.events import event_budget
 from ..._checks import positive
 from ..._errors import CostLimitError
-from ..coded import Coded
-from . import Batch, Codes, Method, Setting
+from . import Batch, CodedRows, Method, Setting
+from ._coded import Coded
 from ._slow import SLOW_PURSUIT, warn_slow
 
 
@@ -23,7 +23,7 @@ class COMP(Method):
         positive("rate", self.rate)
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
         bank = settings[0].kernels.bank(batch.sample_rate)
         known = {"n_kernels": len(bank)}
         for row in range(len(batch)):

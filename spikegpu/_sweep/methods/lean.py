@@ -7,7 +7,7 @@ from ..._checks import positive
 from ..._presets.family import Target
 from ..._presets.signals import Clips
 from ..._presets.targets import Code, find_code
-from ..schema import added
+from ..config.schema import added
 from ._preset import Preset
 
 

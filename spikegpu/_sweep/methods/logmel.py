@@ -7,8 +7,8 @@ from torch import Tensor
 from ..._baselines.mel import log_mel, mel_filters
 from ..._checks import finite, positive, whole
 from ..._errors import InputError
-from ..coded import Coded
 from . import Batch, Method
+from ._coded import Coded
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ..._baselines.mdct import HOP, RankedCoefficients, check_hop
 from ..._checks import positive
-from ..coded import Coded
-from . import Batch, Codes, Method, Setting
+from . import Batch, CodedRows, Method, Setting
+from ._coded import Coded
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class MDCT(Method):
         check_hop(self.hop)
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
         for row in range(len(batch)):
             audio = batch.clip(row).numpy()
             for hop in {setting.method.hop for setting in settings}:

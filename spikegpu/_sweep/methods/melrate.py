@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ..._baselines.mel import rate_counts, spread
 from ..._checks import positive
-from ..coded import Coded
 from . import Batch
+from ._coded import Coded
 from .logmel import LogMel
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..._checks import whole
-from ..coded import Coded
 from . import Batch, Method
+from ._coded import Coded
 
 
 @dataclass(frozen=True)

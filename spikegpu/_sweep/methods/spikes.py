@@ -13,8 +13,8 @@ from ..._codec.responses import Responses
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
 from ..._model.threshold import Threshold
-from ..groups import RatioRule, ThresholdRule
-from . import Batch, Codes, Method, Setting
+from ..config.groups import RatioRule, ThresholdRule
+from . import Batch, CodedRows, Method, Setting
 from ._spikes import decodings, spike_codes, with_decoding
 
 # The spikes of thresholds scanned together are held until decoded, so a large grid goes in parts.
@@ -26,7 +26,7 @@ class SpikeCodec(Method):
     USES = ("kernels", "threshold", "decoder")
 
     @classmethod
-    def run(cls, batch: Batch, settings: Sequence[Setting]) -> Codes:
+    def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
         by_rule: dict[ThresholdRule | RatioRule, list[Setting]] = defaultdict(list)
         for setting in settings:
             by_rule[setting.threshold].append(setting)
@@ -64,7 +64,9 @@ def _rms(batch: Batch) -> Tensor:
     return (energies / energies.new_tensor(batch.lengths)).sqrt()
 
 
-def _decode(batch: Batch, spikes: Spikes, settings: Sequence[Setting], encode_s: float) -> Codes:
+def _decode(
+    batch: Batch, spikes: Spikes, settings: Sequence[Setting], encode_s: float
+) -> CodedRows:
     codes = spike_codes(spikes, [encode_s * batch.share(row) for row in range(len(batch))])
     if not batch.rebuild:
         yield from (

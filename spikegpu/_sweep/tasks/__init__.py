@@ -16,10 +16,10 @@ import torch
 
 from ..._errors import InputError, SpikeGPUError, SpikeGPUWarning
 from ..clips import Clip, choose, read_clip
-from ..data import Data
-from ..groups import Kernels
+from ..config.data import Data
+from ..config.groups import Kernels
+from ..config.schema import Schema, single
 from ..methods import Setting
-from ..schema import Schema, single
 
 if TYPE_CHECKING:
     from ..coding import Coder, Outcome

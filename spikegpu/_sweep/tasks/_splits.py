@@ -13,17 +13,17 @@ import numpy as np
 from filelock import FileLock
 from tqdm import tqdm
 
-from ..._data.dataset import counted
+from ..._data.catalog.dataset import counted
 from ..._errors import InputError, SpikeGPUError, SpikeGPUWarning
 from ..._io.atomic import atomic_write
-from ..._metrics import codes
-from ..._metrics.codes import Codes, Stored
+from ..._metrics.classify import inputs as codes
+from ..._metrics.classify.inputs import Codes, Stored
 from ..clips import Clip, choose, read_clip
-from ..coded import Coded
 from ..coding import failure
-from ..data import Data, Entry
+from ..config.data import Data, Entry
 from ..methods import Setting
-from ..store import Record, digest
+from ..methods._coded import Coded
+from ..results.journal import Record, digest
 from . import Context
 
 # The most encoding that a killed job loses, in clips.

@@ -15,15 +15,15 @@ from tqdm import tqdm
 
 from ..._errors import InputError, SpikeGPUWarning
 from ..._io.atomic import atomic_write
-from ..._metrics import classifiers
-from ..._metrics.codes import Codes
-from ..._metrics.synops import KINDS
-from ..._metrics.training import Builder, Trainer, interval
-from ..accuracy_table import open_journal
+from ..._metrics.classify import networks as classifiers
+from ..._metrics.classify.inputs import Codes
+from ..._metrics.classify.synops import KINDS
+from ..._metrics.classify.training import Builder, Trainer, interval
 from ..coding import as_error, failure
-from ..data import Data
+from ..config.data import Data
 from ..methods import Setting
-from ..store import Record, digest
+from ..results.accuracy_table import open_journal
+from ..results.journal import Record, digest
 from . import Context
 from ._splits import CLEAN, CodeCache, Condition, Split
 
@@ -37,7 +37,7 @@ _SETTINGS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
-class Reader:
+class Classifier:
     """A classifier at one bin width. `fingerprint` changes when a user's own is edited."""
 
     name: str
@@ -69,7 +69,7 @@ class Trials:
 
     def run(self) -> Iterator[Record]:
         """Each row's result, once it is in the journal."""
-        todo: dict[Setting, dict[Reader, list[Condition]]] = {}
+        todo: dict[Setting, dict[Classifier, list[Condition]]] = {}
         for setting in self.settings:
             for reader in self.task.readers:
                 for condition in self.task.conditions:
@@ -89,7 +89,7 @@ class Trials:
                         yield self._write(setting, reader, condition, result)
 
     def _encode(
-        self, group: Mapping[Setting, Mapping[Reader, Sequence[Condition]]]
+        self, group: Mapping[Setting, Mapping[Classifier, Sequence[Condition]]]
     ) -> dict[tuple[Setting, Condition], Record]:
         """Fill the cache, and return the failures."""
         lost: dict[Setting, Record] = {}
@@ -103,7 +103,7 @@ class Trials:
         return failed
 
     def _attempt(
-        self, setting: Setting, reader: Reader, conditions: Sequence[Condition]
+        self, setting: Setting, reader: Classifier, conditions: Sequence[Condition]
     ) -> dict[Condition, Record]:
         try:
             return self._measure(setting, reader, conditions)
@@ -115,7 +115,7 @@ class Trials:
             return dict.fromkeys(conditions, failure(as_error(error)))
 
     def _measure(
-        self, setting: Setting, reader: Reader, conditions: Sequence[Condition]
+        self, setting: Setting, reader: Classifier, conditions: Sequence[Condition]
     ) -> dict[Condition, Record]:
         task, training = self.task, self.cache.open(self.training, CLEAN, setting)
         layout, n_classes = training.layout(reader.bin_ms / 1000), len(self.data.dataset.classes)
@@ -160,20 +160,20 @@ class Trials:
             torch.save(model.state_dict(), file)
         return model
 
-    def _recipe(self, setting: Setting, reader: Reader) -> str:
+    def _recipe(self, setting: Setting, reader: Classifier) -> str:
         """Of all that a trained model depends on, but for its seed."""
         inputs = (self.training.digest, self.settings[setting]["recipe"], reader.bin_ms)
         training = (self.task.epochs, self.task.batch, len(self.data.dataset.classes))
         return digest(inputs, training, reader.fingerprint, classifiers.VERSION)
 
-    def _key(self, setting: Setting, reader: Reader, condition: Condition) -> str:
+    def _key(self, setting: Setting, reader: Classifier, condition: Condition) -> str:
         scoring = (self.dataset, self.task.split, condition.name, self.task.max_failures)
         return digest(self._recipe(setting, reader), scoring, self.task.seeds)
 
     def _write(
         self,
         setting: Setting,
-        reader: Reader,
+        reader: Classifier,
         condition: Condition,
         result: Record,
         reused: bool = False,

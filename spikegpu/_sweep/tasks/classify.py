@@ -11,16 +11,16 @@ from filelock import FileLock
 
 from ..._checks import finite, one_of, positive, whole
 from ..._errors import InputError
-from ..._metrics.classifiers import CLASSIFIERS, import_snntorch
-from ..accuracy_table import accuracy_records, summary, tabulate
-from ..fingerprint import fingerprint
-from ..locate import locate, name_of
-from ..schema import expand, single
-from ..store import Record
-from ..table_file import write_table
+from ..._metrics.classify.networks import CLASSIFIERS, import_snntorch
+from ..config.schema import expand, single
+from ..plugins.fingerprint import fingerprint
+from ..plugins.locate import locate, name_of
+from ..results.accuracy_table import accuracy_records, summary, tabulate
+from ..results.csv_file import write_table
+from ..results.journal import Record
 from . import Context, Task
 from ._splits import CLEAN, Condition
-from ._trials import Reader, Trials
+from ._trials import Classifier, Trials
 
 _LISTS = ("classifier", "bin_ms", "noise_db", "level_db")
 
@@ -61,7 +61,7 @@ class _Keys(Task):
 class Classify(_Keys):
     """The keys that take lists are spelled out in `readers` and `conditions`."""
 
-    readers: tuple[Reader, ...] = ()
+    readers: tuple[Classifier, ...] = ()
     conditions: tuple[Condition, ...] = ()
 
     @classmethod
@@ -82,7 +82,7 @@ class Classify(_Keys):
         changed += [Condition(level_db=gain) for gain in levels if gain]
         return cls(
             **{each.name: getattr(keys, each.name) for each in fields(keys)},
-            readers=tuple(Reader(*each, width) for each in built for width in widths),
+            readers=tuple(Classifier(*each, width) for each in built for width in widths),
             conditions=tuple(dict.fromkeys([CLEAN, *changed])),
         )
 

@@ -15,13 +15,13 @@ from ..._checks import positive, whole
 from ..._codec.decoder import decode_rows
 from ..._errors import InputError
 from ..._io.atomic import atomic_write
-from ..._io.bank_file import load_bank, save_bank
+from ..._io.spikes.bank_file import load_bank, save_bank
 from ..._metrics.snr import snr_db
 from ..._model.kernels import KernelBank
 from ..._presets.learning import lean_code, learning_step, replaced
 from ..._presets.targets import checked_target
-from ..results import write_table
-from ..store import digest
+from ..results.journal import digest
+from ..results.reconstruction_table import write_table
 from . import Context, Task
 
 _STEP_SIZE = 0.7

@@ -1,0 +1,78 @@
+"""spikegpu decode."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from ..._errors import InputError
+from ..._io.audio.decoders import Block
+from ..._io.audio.writer import choose_format, write_blocks
+from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile
+from ..progress import AudioProgress
+from ..runner import BaseCommand, Report, plural
+
+
+class Command(BaseCommand):
+    takes, kind = {SPIKE_SUFFIX}, SPIKE_SUFFIX
+    # Beside its spike file, take.wav is probably the original.
+    makes, makes_beside = ".wav", ".decoded.wav"
+
+    def prepare(self) -> None:
+        from ..._backends.devices import resolve_device
+
+        resolve_device(self.arguments.device)
+
+    def handle(self, source: Path, output: Path) -> Report:
+        arguments, file = self.arguments, SpikeFile(source)
+        sample_rate, channels, samples = (
+            file.header.sample_rate,
+            file.header.rows,
+            max(file.lengths),
+        )
+        if not samples:
+            raise InputError(f"{source} has no samples")
+        _, bits = choose_format(output, sample_rate, channels, samples, arguments.bits)
+
+        from ..._backends.devices import resolve_device
+
+        device = str(resolve_device(arguments.device))
+        peak, clipped = write_blocks(
+            decoded_blocks(file, device, arguments.quiet),
+            output,
+            sample_rate,
+            channels,
+            samples,
+            bits=bits,
+            overwrite=arguments.overwrite,
+        )
+        return {
+            "sample_rate": sample_rate,
+            "channels": channels,
+            "samples": samples,
+            "seconds": samples / sample_rate,
+            "bits": bits,
+            "peak": peak,
+            "clipped": clipped,
+            "device": device,
+        }
+
+    def describe(self, report: Report) -> str:
+        depth = "32-bit float" if report["bits"] == 32 else f"{report['bits']}-bit"
+        return (
+            f"{report['output']}: {report['seconds']:.2f} s, "
+            f"{plural(report['channels'], 'channel')}, {report['sample_rate']} Hz, {depth}; "
+            f"peak {report['peak']:.3g}; on {report['device']}"
+        )
+
+
+def decoded_blocks(file: SpikeFile, device: str, quiet: bool) -> Iterator[Block]:
+    """A spike file's audio as [channels, n] blocks, under a progress bar."""
+    from ..._presets.recording import decode_recording
+
+    done = 0
+    with closing(AudioProgress(max(file.lengths), file.header.sample_rate, quiet)) as bar:
+        bar("decoding", 0)
+        for block in decode_recording(file.stream(), device=device):
+            done += block.shape[-1]
+            bar("decoding", done)
+            yield block.reshape(file.header.rows, block.shape[-1]).cpu().numpy()

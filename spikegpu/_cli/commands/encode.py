@@ -1,0 +1,164 @@
+"""spikegpu encode."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..._data.catalog.options import DataSetOptions
+from ..._errors import InputError, SpikeGPUWarning
+from ..._io.audio.band import MUCH_OUT_OF_BAND, Spectrum
+from ..._io.audio.reader import AudioFile
+from ..._io.audio.search import AUDIO_SUFFIXES
+from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile, write_pieces
+from ..bank_option import given_bank
+from ..parser import PRESET_OPTIONS
+from ..progress import AudioProgress, say
+from ..runner import BaseCommand, FileJob, Report, plural
+from .info import facts, one_line
+
+if TYPE_CHECKING:
+    import torch
+
+    from ..._data.encoding import Encoding
+    from ..._model.spikes import Spikes
+    from ..batches import Batches
+
+# One clip in ten of a speech corpus has some rumble, and those warnings would bury the others.
+_MOST_OUT_OF_BAND_SHOWN = 5
+
+
+class Command(BaseCommand):
+    makes = SPIKE_SUFFIX
+    _batches: "Batches | None" = None
+    _out_of_band = 0
+
+    @cached_property
+    def _options(self) -> DataSetOptions:
+        return DataSetOptions.among(vars(self.arguments), "command")
+
+    @cached_property
+    def _encoding(self) -> "Encoding":
+        from ..._data.encoding import Encoding
+
+        given = vars(self.arguments)
+        bank = given_bank(given["bank"])
+        options = {name: given[name] for name in PRESET_OPTIONS if given[name] is not None}
+        encoding = Encoding(
+            given["preset"], given["rate"], given["snr"], given["compact"], bank, options
+        )
+        encoding.check(self._options.typed)
+        return encoding
+
+    @cached_property
+    def _device(self) -> "torch.device":
+        from ..._backends.devices import resolve_device
+
+        return resolve_device(self.arguments.device)
+
+    def jobs(self) -> list[FileJob]:
+        if self._options != DataSetOptions() and Path(self.arguments.input).is_file():
+            self.arguments.usage_error("the options of a data set need a folder as IN")
+        return super().jobs()
+
+    def folder_jobs(self) -> list[FileJob]:
+        from ..._data.catalog.files import audio_files
+        from ..._data.catalog.reading import read_dataset
+
+        kind = audio_files(signals=self.arguments.sample_rate is not None)
+        dataset = read_dataset(self.arguments.input, kind, self._options).without_missing()
+        self.show_summary(dataset)
+        # Spike files carry no labels, so those matter here only to whoever has described them.
+        for problem in dataset.notes if self._options == DataSetOptions() else dataset.problems():
+            warnings.warn(problem, SpikeGPUWarning, stacklevel=1)
+        chosen = {entry.path for entry in dataset.select()}
+        jobs = self.mirrored(dataset.root, [entry.path for entry in dataset.entries])
+        return [job for job in jobs if job.input in chosen]
+
+    def expect(self, jobs: list[FileJob]) -> None:
+        from ..batches import Batches
+
+        overwrite = self.arguments.overwrite
+        paths = [job.input for job in jobs if overwrite or not (job.output and job.output.exists())]
+        encoding, device = self._encoding, self._device
+        self._batches = Batches(paths, self._open, encoding, device) if paths[1:] else None
+
+    def handle(self, source: Path, output: Path) -> Report:
+        if output.suffix.lower() in AUDIO_SUFFIXES:
+            raise InputError(f"{output} is an audio file's name; end it in {SPIKE_SUFFIX}")
+        if self._batches is not None and (ready := self._batches.take(source)):
+            spectrum, (spikes, code) = ready
+            self._encoding.bank_for(spectrum.sample_rate)  # For its warning.
+            code.warn()
+            return self._write([spikes], spectrum, output)
+        file = self._open(source)
+        spectrum = self._survey(file)
+
+        # Only now, so that a bad file is refused without waiting for torch.
+        import torch
+
+        from ..._presets.recording import encode_recording
+
+        def read() -> Iterator[torch.Tensor]:
+            return map(torch.from_numpy, file.blocks())
+
+        encoding, quiet = self._encoding, self.arguments.quiet
+        with closing(AudioProgress(spectrum.samples, file.sample_rate, quiet)) as bar:
+            bar("encoding", 0)
+            pieces = encode_recording(
+                read,
+                file.sample_rate,
+                file.channels,
+                spectrum.samples,
+                preset=encoding.preset,
+                rate=encoding.rate,
+                snr=encoding.snr,
+                compact=encoding.compact,
+                bank=encoding.bank_for(file.sample_rate),
+                device=self._device,
+                progress=bar,
+                **encoding.options,
+            )
+            return self._write(pieces, spectrum, output)
+
+    def conclude(self) -> None:
+        if (more := self._out_of_band - _MOST_OUT_OF_BAND_SHOWN) > 0 and not self.arguments.json:
+            say(
+                f"spikegpu: warning: {plural(more, 'more file')} with much of the energy "
+                "outside the bank's band; --json gives each one's share",
+                error=True,
+            )
+
+    def _open(self, path: Path) -> AudioFile:
+        arguments = self.arguments
+        return AudioFile(path, sample_rate=arguments.sample_rate, columns=arguments.columns)
+
+    def _write(self, pieces: Iterable["Spikes"], spectrum: Spectrum, output: Path) -> Report:
+        first = next(rest := iter(pieces))
+        outside = spectrum.outside(first.bank)
+        self._out_of_band += outside.share >= MUCH_OUT_OF_BAND
+        if self._out_of_band <= _MOST_OUT_OF_BAND_SHOWN or self.arguments.json:
+            outside.warn()
+        write_pieces(chain([first], rest), output, overwrite=self.arguments.overwrite)
+        report = facts(SpikeFile(output))
+        if not report["n_spikes"]:
+            reason = "the audio is silent" if spectrum.silent else "no response reached threshold"
+            warnings.warn(f"there are no spikes: {reason}", SpikeGPUWarning, stacklevel=1)
+        settings = {"preset": self.arguments.preset, "device": str(self._device)}
+        return {**report, **settings, "out_of_band": outside.share}
+
+    def _survey(self, file: AudioFile) -> Spectrum:
+        """Read the file once, for its true length and spectrum, and to meet any fault early."""
+        spectrum = Spectrum(file.sample_rate, file.channels)
+        quiet = self.arguments.quiet
+        with closing(AudioProgress(file.claimed_samples, file.sample_rate, quiet)) as bar:
+            for block in file.blocks():
+                spectrum.add(block)
+                bar("reading", spectrum.samples)
+        return spectrum
+
+    def describe(self, report: Report) -> str:
+        return f"{report['output']}: {one_line(report)}; on {report['device']}"

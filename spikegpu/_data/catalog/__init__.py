@@ -1,0 +1,1 @@
+"""Data sets: which files, which labels, which split."""

@@ -1,0 +1,240 @@
+"""A data set once it is read: its files, their labels and splits, and one numbering of classes."""
+
+import math
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..._errors import InputError, SpikeGPUWarning
+from .options import DataSetOptions, Names, names_in
+
+ROLES = {
+    "train": ("train", "training"),
+    "validation": ("validation", "valid", "val", "dev"),
+    "test": ("test", "testing", "eval", "evaluation"),
+}
+UNLABELLED = "unlabelled"
+_MOST_CLASSES_SHOWN = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One file. A label, split or group that it lacks is "".
+
+    Attributes:
+        name: its path inside the data set, the same on every system.
+        missing: a table lists it, but it is not on disk.
+    """
+
+    path: Path
+    name: str
+    label: str
+    split: str = ""
+    group: str = ""
+    missing: bool = False
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """
+    Attributes:
+        root: where the entries' names start.
+        classes: in the order of their numbers, over all splits.
+        notes: what was passed over, or may be misread.
+    """
+
+    root: Path
+    entries: tuple[Entry, ...]
+    classes: tuple[str, ...]
+    options: DataSetOptions = DataSetOptions()
+    notes: tuple[str, ...] = ()
+    _groups: tuple[str, ...] | None = None
+
+    @property
+    def all_classes(self) -> list[str]:
+        """`classes`, and one for the files that have no label, for where each needs a number."""
+        lacking = UNLABELLED not in self.classes and not all(e.label for e in self.entries)
+        return [*self.classes, *[UNLABELLED] * lacking]
+
+    @property
+    def groups(self) -> list[str]:
+        """In the order of their numbers, which do not depend on the files that are missing."""
+        if self._groups is not None:
+            return list(self._groups)
+        return in_natural_order(entry.group for entry in self.entries if entry.group)
+
+    @property
+    def splits(self) -> list[str]:
+        names = in_natural_order(entry.split for entry in self.entries if entry.split)
+        return sorted(names, key=lambda name: [*ROLES, None].index(role_of(name)))
+
+    def has(self, split: str) -> bool:
+        return bool(matching_names(split, self.splits))
+
+    def select(self, split: Names = None) -> list[Entry]:
+        """The entries of these splits; by default, of those that the options name, or of all."""
+        if (chosen := self._chosen(self.options.split if split is None else split)) is None:
+            return list(self.entries)
+        return [entry for entry in self.entries if entry.split in chosen]
+
+    def without_missing(self) -> "DataSet":
+        """For work that has no place to report a missing file. The notes have counted them."""
+        if all(entry.missing for entry in self.select()):
+            raise InputError("; ".join(["none of the chosen files is there", *self.notes]))
+        kept = tuple(entry for entry in self.entries if not entry.missing)
+        present = {entry.split for entry in kept}
+        chosen = self._chosen(self.options.split)
+        split = None if chosen is None else [name for name in chosen if name in present]
+        groups = tuple(self.groups)
+        return replace(
+            self, entries=kept, options=replace(self.options, split=split), _groups=groups
+        )
+
+    def counts(self) -> dict[str, dict[str, int]]:
+        """The files on disk, by split and then by class."""
+        none = UNLABELLED if UNLABELLED in self.classes else ""
+        found = Counter((e.split, e.label or none) for e in self.entries if not e.missing)
+        labels = [*self.classes, *{label for _, label in found if not label}]
+        splits = [*self.splits, *{split for split, _ in found if not split}]
+        return {split: {label: found[split, label] for label in labels} for split in splits}
+
+    def summary(self) -> str:
+        """A line of totals, then a table of the files by class and split."""
+        counts, chosen = self.counts(), self._chosen(self.options.split)
+        totals = {split: sum(column.values()) for split, column in counts.items()}
+        facts = [counted(sum(totals.values()), "file")]
+        facts.append(counted(len(self.classes), "class") if self.classes else "no labels")
+        facts += [counted(len(self.groups), "group")] * bool(self.groups)
+        head = f"data set: {', '.join(facts)}"
+        uses = Counter(group for group, _ in {(e.group, e.split) for e in self.entries if e.group})
+        if divided := sum(count > 1 for count in uses.values()):
+            head += f" ({divided:,} in more than one split)"
+        if chosen is not None:
+            taken = sum(totals.get(split, 0) for split in chosen)
+            head += f"; taking the {taken:,} of split {' + '.join(chosen)}"
+        if not counts or not (self.classes or self.splits):
+            return head
+        labels = list(next(iter(counts.values())))
+        shown = labels[: _MOST_CLASSES_SHOWN - (len(labels) > _MOST_CLASSES_SHOWN)]
+        rows = [["class", *(split or ("no split" if self.splits else "files") for split in counts)]]
+        for label in shown:
+            rows.append([label[:40] or "(none)", *(f"{c[label]:,}" for c in counts.values())])
+        if rest := labels[len(shown) :]:
+            sums = (sum(column[label] for label in rest) for column in counts.values())
+            rows.append([f"({len(rest):,} more)", *(f"{total:,}" for total in sums)])
+        if self.splits and labels[1:]:
+            rows.append(["(all)", *(f"{total:,}" for total in totals.values())])
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = (
+            "  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows
+        )
+        return "\n".join([head, *lines])
+
+    def problems(self, *, needs_labels: bool = True) -> list[str]:
+        """The notes, and what would spoil training."""
+        found = list(self.notes)
+        for field, known in (
+            ("label", self.classes),
+            ("split", self.splits),
+            ("group", self.groups),
+        ):
+            if known and (names := [e.name for e in self.entries if not getattr(e, field)]):
+                found.append(f"there is no {field} for {counted(len(names), 'file', names)}")
+            spellings = Counter(map(_loosely, known))
+            if alike := [repr(name) for name in known if spellings[_loosely(name)] > 1]:
+                found.append(
+                    f"{field}s that are spelled almost alike stay apart: {first_few(alike, 4)}"
+                )
+        if len(self.classes) == 1 or (needs_labels and not self.classes):
+            typed = self.options.typed
+            what = f"one class, {self.classes[0]!r}" if self.classes else "one class: no labels"
+            found.append(
+                f"the data set has only {what}; labels can come from the names, as in "
+                f"{typed('pattern', '{label}_*')}, from folders ({typed('label_depth')}) or from a "
+                f"table ({'data=manifest' if self.options.front == 'sweep' else typed('manifest')})"
+            )
+        for split, column in self.counts().items():
+            absent = [label for label in self.classes if not column[label] and label != UNLABELLED]
+            if absent and any(column.values()):
+                where = f"split {split}" if split else "the data set"
+                if split or not self.splits:
+                    found.append(f"{where} has no file of {counted(len(absent), 'class', absent)}")
+        return found
+
+    def warn(self, *, needs_labels: bool = True) -> None:
+        for problem in self.problems(needs_labels=needs_labels):
+            warnings.warn(problem, SpikeGPUWarning, stacklevel=3)
+
+    def _chosen(self, split: Names) -> list[str] | None:
+        if split is None:
+            return None
+        splits, chosen = self.splits, []
+        for name in names_in(split, splits) or [""]:
+            if not (matches := matching_names(name, splits)):
+                if name == "all":
+                    return None
+                raise InputError(self._no_split(name))
+            chosen += matches
+        return list(dict.fromkeys(chosen))
+
+    def _no_split(self, name: str) -> str:
+        typed = self.options.typed
+        has = f"it has {first_few(self.splits, 12)}" if self.splits else "it is not divided"
+        if self.splits and not role_of(name):
+            return f"the data set has no split {name!r}; {has}"
+        key = "validation" if role_of(name) == "validation" else "test"
+        return (
+            f"the data set has no split {name!r}; {has}. Set files aside with {typed(key)}: a "
+            f"share ({typed(key, 0.2)}), a list of paths, or names of folds or groups"
+        )
+
+
+def role_of(split: str) -> str | None:
+    return next((role for role, names in ROLES.items() if split.casefold() in names), None)
+
+
+def matching_names(name: str, known: Collection[str]) -> list[str]:
+    """Those of `known` that a user means by `name`: "2" is "2.0" too, and "validation" is "dev"."""
+    for key in (lambda text: _number(text, text.casefold()), lambda text: role_of(text) or text):
+        if matches := [each for each in known if key(each) == key(name)]:
+            return matches
+    return []
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """Each name once, with numbers sorted as numbers: 2 before 10, and take2 before take10."""
+
+    def key(name: str) -> tuple[bool, float, list[str | int], str]:
+        parts = re.split(r"([0-9]{1,100})", name)
+        runs: list[str | int] = [int(part) if at % 2 else part for at, part in enumerate(parts)]
+        number = _number(name, "")
+        return (True, 0, runs, name) if isinstance(number, str) else (False, number, runs, name)
+
+    return sorted(set(names), key=key)
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).casefold().rstrip(". ")
+
+
+def _number(text: str, otherwise: str) -> float | str:
+    try:
+        number = float(text)
+    except ValueError:
+        return otherwise
+    # Python reads "1_0" and "12e3", which in a name are no numbers.
+    return number if math.isfinite(number) and not re.search("_|[eE][0-9]", text) else otherwise
+
+
+def first_few(names: Sequence[object], most: int = 3) -> str:
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(map(str, names[:most])) + more
+
+
+def counted(count: int, noun: str, examples: Sequence[object] = ()) -> str:
+    ending = "" if count == 1 else "es" if noun.endswith("s") else "s"
+    return f"{count:,} {noun}{ending}" + f" ({first_few(examples)})" * bool(examples)

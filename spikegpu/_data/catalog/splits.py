@@ -1,0 +1,136 @@
+"""Setting files aside for testing and validation."""
+
+import hashlib
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+from pathlib import Path
+
+from ..._errors import InputError
+from .dataset import Entry, counted, first_few, in_natural_order, matching_names, role_of
+from .files import bare
+from .matching import FileFinder
+from .options import DataSetOptions, Names, names_in
+from .table import read_table
+
+
+def divide(
+    entries: Sequence[Entry], root: Path, options: DataSetOptions, notes: list[str]
+) -> list[Entry]:
+    """Apply `options.test` and `options.validation`. What is left is for training.
+
+    A split that the data set already has for another purpose stays as it is.
+    """
+    asked = {role: getattr(options, role) for role in ("test", "validation")}
+    asked = {role: value for role, value in asked.items() if value is not None}
+    if not asked:
+        return list(entries)
+    has_train = any(role_of(entry.split) == "train" for entry in entries)
+
+    def remains(split: str) -> str:
+        role = role_of(split)
+        return "train" if role in (*asked, "train") or not (role or has_train) else split
+
+    splits = [remains(entry.split) for entry in entries]
+    shares = {role: share for role, value in asked.items() if (share := _share(value)) is not None}
+    for role in [role for role in asked if role not in shares]:
+        chosen = _named(entries, role, root, options, notes)
+        if both := [entries[at].name for at in chosen if splits[at] in asked]:
+            raise InputError(
+                f"{options.typed('test')} and {options.typed('validation')} share "
+                f"{counted(len(both), 'file', both)}"
+            )
+        for at in chosen:
+            splits[at] = role
+    size = splits.count("train")
+    for role, share in shares.items():
+        pool = {at: entry for at, entry in enumerate(entries) if splits[at] == "train"}
+        for at in _drawn(pool, share * size, role, options):
+            splits[at] = role
+    return [replace(entry, split=split) for entry, split in zip(entries, splits, strict=True)]
+
+
+def _share(value: Names) -> float | None:
+    try:
+        text = str(value).strip()
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return None
+    return share if 0 < share < 1 else None
+
+
+def _named(
+    entries: Sequence[Entry], role: str, root: Path, options: DataSetOptions, notes: list[str]
+) -> list[int]:
+    """The indexes of the entries that names of splits, names of groups or a list's paths mean."""
+    value, has = getattr(options, role), []
+    for field in ("split", "group"):
+        known = in_natural_order(
+            getattr(entry, field) for entry in entries if getattr(entry, field)
+        )
+        matches = [matching_names(name, known) for name in names_in(value, known)]
+        if matches and all(matches):
+            wanted = {name for match in matches for name in match}
+            return [at for at, entry in enumerate(entries) if getattr(entry, field) in wanted]
+        has += [f"its {field}s are {first_few(known, 12)}"] * bool(known)
+    if isinstance(value, str | os.PathLike):
+        given = Path(value).expanduser()
+        folders = [root, *([Path(options.manifest).parent] if options.manifest else [])]
+        for path in (*(folder / given for folder in folders), given):
+            if os.path.isfile(path):
+                return _listed(entries, path, root, options, notes)
+    raise InputError(
+        f"{options.typed(role, value)} is not a share between 0 and 1, a file that lists paths, or "
+        f"names of the data set's splits or groups ({'; '.join(has) or 'it has neither'})"
+    )
+
+
+def _listed(
+    entries: Sequence[Entry], path: Path, root: Path, options: DataSetOptions, notes: list[str]
+) -> list[int]:
+    places = {entry.path: at for at, entry in enumerate(entries)}
+    finder = FileFinder(root, lambda: places, anywhere=False)
+    plain = DataSetOptions(encoding=options.encoding, front=options.front)
+    try:
+        table = read_table(path, replace(plain, path_column=options.path_column), finder)
+    except InputError:
+        if options.path_column is None:
+            raise
+        table = read_table(path, plain, finder)
+    found = finder.match(row.path for row in table.rows)
+    absent = [text for text, file in found.items() if file is None]
+    if len(absent) == len(found):
+        raise InputError(f"{path} lists no file of this data set; it has {first_few(absent)}")
+    if absent:
+        notes.append(f"{path} lists {counted(len(absent), 'file', absent)} not in the data set")
+    return sorted({places[file] for file in found.values() if file is not None})
+
+
+def _drawn(pool: dict[int, Entry], wanted: float, role: str, options: DataSetOptions) -> list[int]:
+    """About `wanted` of the pool: whole groups, or without groups the same share of each class.
+
+    It depends on the seed and the bare names alone, so audio and its spikes are divided alike.
+    """
+    units = defaultdict(list)
+    for at, entry in pool.items():
+        units[f"group/{entry.group}" if entry.group else f"file/{bare(entry.name)}"].append(at)
+    if len(units) < 2:
+        raise InputError(
+            f"{options.typed(role, getattr(options, role))} cannot be drawn: only "
+            f"{counted(len(units), 'group')} or file is left, and a group is never divided"
+        )
+    seed = options.split_seed
+    order = sorted(units, key=lambda unit: hashlib.sha256(f"{seed}/{unit}".encode()).digest())
+    if not any(entry.group for entry in pool.values()):
+        labels = {unit: pool[units[unit][0]].label for unit in order}
+        sizes, place = Counter(labels.values()), {}
+        seen: Counter[str] = Counter()
+        for unit, label in labels.items():
+            seen[label] += 1
+            place[unit] = (seen[label] - 0.5) / sizes[label]
+        order.sort(key=place.__getitem__)
+    totals = list(accumulate(len(units[unit]) for unit in order[:-1]))
+    last = min(range(len(totals)), key=lambda index: abs(totals[index] - wanted))
+    return [at for unit in order[: last + 1] for at in units[unit]]

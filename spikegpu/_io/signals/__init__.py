@@ -1,0 +1,1 @@
+"""Signals kept as arrays or tables."""

@@ -1,0 +1,189 @@
+"""Signals kept as arrays or tables, which do not state their sample rate."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from ..._checks import whole
+from ..._errors import InputError, SpikeGPUWarning
+from ..audio.decoders import BLOCK_VALUES, NO_SAMPLES, AudioDecoder, AudioFormat, DecodedStream
+from ..input import Input, Stretches
+from ..limits import check_recording
+from .table import TABLE_SUFFIXES, Column, SignalTable, is_numbers, read_table
+
+Columns = Sequence[str | int] | str | int
+_NPY_MAGIC = b"\x93NUMPY"
+_TIME = re.compile(
+    r"\W*(t|(elapsed[ _]?|date[ _]?)?time[ _]?(stamps?)?|date|seconds?|secs?|index|samples?|n"
+    r"|zeit|temps|tiempo|unnamed: 0)([\W_].*)?|",
+    re.I,
+)
+
+
+def is_signal(source: Input, head: bytes, is_marked: bool) -> bool:
+    """`is_marked`: it begins as a sound format does, and so may a heading such as "caffeine"."""
+    is_table = bool(head) and source.suffix in TABLE_SUFFIXES
+    if is_marked:
+        return is_table and is_numbers(head)
+    return head.startswith(_NPY_MAGIC) or is_table or is_numbers(head)
+
+
+def signal_reader(
+    source: Input, head: bytes, sample_rate: int | None, columns: Columns | None
+) -> AudioDecoder:
+    """Each column that is chosen is a channel. Values stay in their own units."""
+    if sample_rate is None:
+        raise InputError(
+            f"{source.name} does not state its sample rate; give it in Hz, as sample_rate= in "
+            "Python, --sample-rate to a command, or data.signal_rate= in a sweep"
+        )
+    rate = whole("sample_rate", sample_rate)
+    table = _read_array(source) if head.startswith(_NPY_MAGIC) else _read_text(source, head)
+    remarks = list(table.remarks)
+    if columns is None:
+        chosen = _signals(table.columns, rate, remarks)
+    else:
+        wanted = [columns] if isinstance(columns, str | Integral) else columns
+        chosen = [_named(source.name, table.columns, name) for name in wanted]  # type: ignore
+    for column in chosen:
+        if column.flaw:
+            raise InputError(f"{source.name}, {column.flaw}; every row needs its sample")
+    channels = [column.values for column in chosen if column.values is not None]
+    if not channels or not len(channels[0]):
+        raise InputError(f"{source.name} {NO_SAMPLES}")
+    check_recording(source.name, rate, len(channels), len(channels[0]))
+    for remark in remarks:
+        warnings.warn(f"{source.name} {remark}", SpikeGPUWarning, stacklevel=4)
+
+    def read(source: Input, stretches: Stretches | None) -> DecodedStream:
+        yield AudioFormat(rate, len(channels), len(channels[0]))
+        size = max(1, BLOCK_VALUES // len(channels))
+        for start in range(0, len(channels[0]), size):
+            yield np.array([values[start : start + size] for values in channels], np.float64)
+
+    return read
+
+
+def _read_text(source: Input, head: bytes) -> SignalTable:
+    table = read_table(source, head)
+    rows = [column.values for column in table.columns if column.values is not None]
+    if len(rows) > 8 * len(rows[0]):  # Each line is a channel.
+        if flaw := next((column.flaw for column in table.columns if column.flaw), ""):
+            raise InputError(f"{source.name}, {flaw}")
+        return SignalTable([Column((), values) for values in np.array(rows).T])
+    return table
+
+
+def _read_array(source: Input) -> SignalTable:
+    try:
+        if source.path is not None:
+            values = np.load(source.path, mmap_mode="r", allow_pickle=False)
+        else:
+            values = np.load(source.open(), allow_pickle=False)
+    except (ValueError, EOFError, SyntaxError, TokenError) as error:
+        if "object" in str(error).lower():
+            raise InputError(f"{source.name} holds Python objects, not numbers") from None
+        raise InputError(f"{source.name} is cut short or damaged: {error}") from None
+    if not values.size:
+        raise InputError(f"{source.name} {NO_SAMPLES}")
+    shape, values = values.shape, np.atleast_1d(values.squeeze())
+    if values.ndim > (1 if values.dtype.names else 2):
+        raise InputError(
+            f"{source.name} has the shape {shape}; a signal is [samples], [channels, samples] or "
+            "[samples, channels]"
+        )
+    if names := values.dtype.names:
+        return SignalTable([Column((name,), _real(values[name])) for name in names])
+    if _real(values.ravel("K")) is None:
+        raise InputError(f"{source.name} holds {values.dtype.name} values, not real numbers")
+    values = np.atleast_2d(values)
+    rows = values.T if values.shape[0] > values.shape[1] else values
+    check_recording(source.name, 1, *rows.shape)
+    return SignalTable([Column((), row) for row in rows])
+
+
+def _real(values: Any) -> Any:
+    return values if values.dtype.kind in "biuf" and values.ndim == 1 else None
+
+
+def _named(file: str, columns: list[Column], name: str | int) -> Column:
+    """A heading goes before a number, so that a column called "2" can be asked for."""
+    found = [c for c in columns if isinstance(name, str) and name.strip() in c.names]
+    found = found or [c for c in columns if str(name).strip().lower() in _lowered(c)]
+    if not isinstance(name, str) or not found:
+        found = columns[int(name) : int(name) + 1] if str(name).strip().isdecimal() else []
+    if len(found) != 1:
+        have = ", ".join(_label(columns, index) for index in range(min(len(columns), 20)))
+        problem = "more than one column" if found else "no column"
+        raise InputError(f"{file} has {problem} {name!r}; counted from 0, it has {have}")
+    if found[0].values is None:
+        raise InputError(f"the column {name!r} of {file} does not hold numbers")
+    return found[0]
+
+
+def _lowered(column: Column) -> list[str]:
+    return [name.lower() for name in column.names]
+
+
+def _label(columns: list[Column], index: int) -> str:
+    names = [name for name in columns[index].names if name]
+    return f"{index} ({names[-1][:40]})" if names else str(index)
+
+
+def _signals(columns: list[Column], sample_rate: int, remarks: list[str]) -> list[Column]:
+    """The columns of numbers, except those that count time or rows."""
+    kept, left_out = [], []
+    numeric = sum(column.values is not None for column in columns)
+    for index, column in enumerate(columns):
+        is_named = any(_TIME.fullmatch(name) for name in column.names)
+        if column.values is None:
+            left_out += [] if is_named else [f"{_label(columns, index)}, which is not numbers"]
+        elif column.flaw or numeric == 1 or not _is_clock(column.values, is_named, index):
+            kept.append(column)
+        else:
+            numeric -= 1
+            remarks += _clock_remarks(column.values, sample_rate, _label(columns, index))
+            left_out += [] if is_named else [f"{_label(columns, index)}, which looks like time"]
+    if left_out:
+        remarks.append(
+            f"was read without column {', and '.join(left_out[:3])}; choose the columns with "
+            "columns=, --columns or data.columns="
+        )
+    return kept
+
+
+def _is_clock(values: Any, is_named: bool, index: int) -> bool:
+    if not (is_named or index == 0) or len(values) < 3 or not values[-1] > values[0]:
+        return False
+    steps = np.diff(values.astype(np.float64))
+    if is_named:
+        return bool((steps >= 0).mean() > 0.99)
+    return bool((steps > 0).all() and (abs(steps / np.median(steps) - 1) < 0.6).mean() > 0.95)
+
+
+def _clock_remarks(values: Any, sample_rate: int, label: str) -> list[str]:
+    """A column of times is the table's own account of its rate and continuity."""
+    steps = np.diff(values.astype(np.float64))
+    is_jump = (steps > 1.75 * steps.mean()) | (steps < 0)
+    # Times that were rounded coarsely jump all the time.
+    if is_jump.mean() > 0.05 or not np.median(steps):
+        is_jump[:] = False
+    remarks, step = [], steps[~is_jump].mean()
+    if is_jump.any():
+        remarks.append(
+            f"is not evenly sampled: column {label} jumps {is_jump.sum():,} time(s), first after "
+            f"{values[is_jump.argmax()]:g}; the rows were joined as they stand"
+        )
+    # Seconds, their thousandths and so on, minutes, or a count of rows.
+    units = (1, 1e3, 1e6, 1e9, 1 / 60, sample_rate)
+    if step > 0 and all(abs(step * sample_rate / unit - 1) > 0.02 for unit in units):
+        remarks.append(
+            f"was read at {sample_rate} Hz, but column {label} steps by {step:.6g}, which in "
+            f"seconds is {1 / step:.6g} Hz"
+        )
+    return remarks

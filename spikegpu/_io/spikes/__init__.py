@@ -1,0 +1,1 @@
+"""Spike files and bank files."""

@@ -1,0 +1,1 @@
+"""Measuring a code by the accuracy of the classifiers that it feeds."""

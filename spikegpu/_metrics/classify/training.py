@@ -1,0 +1,132 @@
+"""One recipe that trains any classifier on any code, and the scores that it then gets."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..._errors import InputError
+from .inputs import Codes, InputFormat
+from .synops import counting
+
+Builder = Callable[..., nn.Module]
+
+_LEARNING_RATE = 5e-3
+_WEIGHT_DECAY = 0.05
+_LABEL_SMOOTHING = 0.1
+# Training clips are shifted in time by up to this share of their bins, either way.
+_SHIFT = 0.1
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """
+    Attributes:
+        builder: called with `n_units` and `n_classes`, and with `n_bins` and `bin_seconds` if it
+            has arguments of those names.
+        batch: the most clips whose bins exist at once.
+    """
+
+    builder: Builder
+    layout: InputFormat
+    n_classes: int
+    device: torch.device
+    epochs: int = 30
+    batch: int = 64
+
+    def build(self, seed: int) -> nn.Module:
+        """An untrained model on the device."""
+        known = {"n_bins": self.layout.n_bins, "bin_seconds": self.layout.bin_seconds}
+        wanted = known.keys() & inspect.signature(self.builder).parameters.keys()
+        with self._seeded(seed):
+            model = self.builder(
+                self.layout.n_units, self.n_classes, **{name: known[name] for name in wanted}
+            )
+        if not isinstance(model, nn.Module):
+            raise InputError(f"a classifier must be a torch.nn.Module, got {type(model).__name__}")
+        return model.to(self.device)
+
+    def train(self, codes: Codes, seed: int, advance: Callable[[], object] = int) -> nn.Module:
+        """AdamW over one cycle of the learning rate; `advance` is called after each epoch.
+
+        The last epoch's model is the result, so no other clips have a say in it.
+        """
+        model, random = self.build(seed).train(), np.random.default_rng(seed)
+        usable = np.flatnonzero(codes.coded)
+        n_batches, reach = math.ceil(len(usable) / self.batch), round(_SHIFT * self.layout.n_bins)
+        optimiser = torch.optim.AdamW(model.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
+        rates = iter(_learning_rates(self.epochs * n_batches))
+        with self._seeded(seed), torch.enable_grad():
+            for epoch in range(self.epochs):
+                # Equal batches, because batch norm cannot learn from a last one of a single clip.
+                for rows in np.array_split(random.permutation(usable), n_batches):
+                    shifts = random.integers(-reach, reach + 1, len(rows))
+                    scores = self._scores(model, codes.bins(rows, self.layout, self.device, shifts))
+                    labels = torch.from_numpy(codes.labels[rows]).to(self.device)
+                    loss = nn.functional.cross_entropy(
+                        scores, labels, label_smoothing=_LABEL_SMOOTHING
+                    )
+                    optimiser.zero_grad()
+                    loss.backward()
+                    optimiser.param_groups[0]["lr"] = next(rates)
+                    optimiser.step()
+                if not loss.isfinite():
+                    raise InputError(f"the classifier's loss is not finite in epoch {epoch + 1}")
+                advance()
+        return model
+
+    @torch.no_grad()
+    def score(self, model: nn.Module, codes: Codes) -> dict[str, float]:
+        """`accuracy`, in which a clip without a code is wrong, and synaptic operations a clip."""
+        usable, right = np.flatnonzero(codes.coded), 0
+        with self._seeded(0), counting(model.eval()) as operations:
+            for rows in np.array_split(usable, math.ceil(len(usable) / self.batch)):
+                scores = self._scores(model, codes.bins(rows, self.layout, self.device))
+                if scores.isnan().any():
+                    raise InputError("the classifier's scores hold NaN")
+                right += int((scores.argmax(1).cpu().numpy() == codes.labels[rows]).sum())
+        means = {kind: total / len(usable) for kind, total in operations.items()}
+        return {"accuracy": right / len(codes), **means}
+
+    def _scores(self, model: nn.Module, bins: Tensor) -> Tensor:
+        scores, shape = model(bins), (bins.shape[1], self.n_classes)
+        if not isinstance(scores, Tensor) or scores.shape != shape:
+            got = list(scores.shape) if isinstance(scores, Tensor) else type(scores).__name__
+            raise InputError(
+                f"for [bins, clips, units] = {list(bins.shape)}, a classifier must return scores "
+                f"[clips, classes] = {list(shape)}; got {got}"
+            )
+        return scores
+
+    @contextmanager
+    def _seeded(self, seed: int) -> Iterator[None]:
+        """The caller's own random numbers go on afterwards as if nothing had been drawn."""
+        on_gpu = self.device.type == "cuda"
+        with torch.random.fork_rng([self.device] if on_gpu else []):
+            torch.default_generator.manual_seed(seed)
+            if on_gpu:
+                torch.cuda.manual_seed(seed)
+            yield
+
+
+def interval(accuracies: Sequence[float]) -> tuple[float, float]:
+    """Student's 95% interval for the mean over seeds, kept within 0 to 1; NaN for one seed."""
+    from scipy.special import stdtrit
+
+    n = len(accuracies)
+    if n < 2:
+        return math.nan, math.nan
+    mean, reach = np.mean(accuracies), stdtrit(n - 1, 0.975) * np.std(accuracies, ddof=1) / n**0.5
+    return max(0.0, float(mean - reach)), min(1.0, float(mean + reach))
+
+
+def _learning_rates(steps: int) -> list[float]:
+    """Up along a line for a fifth of the steps, then down along a cosine."""
+    progress = (np.arange(steps) + 0.5) / steps
+    falling = (1 + np.cos(np.pi * (progress - 0.2) / 0.8)) / 2
+    return (_LEARNING_RATE * np.where(progress < 0.2, progress / 0.2, falling)).tolist()

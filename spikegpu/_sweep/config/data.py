@@ -1,0 +1,191 @@
+"""The `data` config group: which files, under which names, in which order."""
+
+import csv
+import hashlib
+import sys
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from ..._checks import one_of, positive, whole
+from ..._data.catalog.dataset import DataSet, in_natural_order
+from ..._data.catalog.dataset import Entry as Entry
+from ..._data.catalog.files import audio_files, printable, short_names
+from ..._data.catalog.options import DataSetOptions, Names
+from ..._data.catalog.reading import read_dataset
+from ..._data.catalog.splits import divide
+from ..._errors import InputError
+from ..._io.audio.search import find_audio
+from .schema import Schema
+
+_SAMPLES = Path(__file__).resolve().parents[2] / "_samples"
+
+
+@dataclass(frozen=True)
+class Data(Schema):
+    """How clips are chosen and cut; conf/_snippets.yaml explains each key."""
+
+    name: str = "bundled"
+    seconds: float | None = 2.27
+    samples: int | None = None
+    random_start: bool = False
+    sample_rate: int | None = 44100
+    channel: int | None = None
+    signal_rate: int | None = None
+    columns: str | None = None
+    seed: int = 0
+    min_seconds: float = 0.0
+    skip: int = 0
+    limit: int | None = None
+    shards: int = 1
+    shard: int = 0
+
+    def check(self) -> None:
+        if self.seconds is not None:
+            positive("seconds", self.seconds)
+        positive("min_seconds", self.min_seconds, or_zero=True)
+        counts = ("samples", "sample_rate", "signal_rate", "limit", "shards")
+        for key in (*counts, "channel", "skip", "shard"):
+            if getattr(self, key) is not None:
+                whole(key, getattr(self, key), 0 if key in ("channel", "skip", "shard") else 1)
+        if self.sample_rate is not None and not 1000 <= self.sample_rate <= 768_000:
+            raise InputError(f"sample_rate must be from 1000 to 768000 Hz, got {self.sample_rate}")
+        if self.shard >= self.shards:
+            raise InputError(f"shard must be below data.shards ({self.shards}), got {self.shard}")
+
+    @cached_property
+    def dataset(self) -> DataSet:
+        """Every file of every split. The first use shows the summary and its warnings."""
+        dataset = self._read()
+        if type(self) is not Data:
+            print(dataset.summary(), file=sys.stderr, flush=True)
+            dataset.warn(needs_labels=False)
+        return dataset
+
+    def entries(self, split: Names = None) -> list[Entry]:
+        """A split's files, shuffled by the seed. Adding a file keeps the others in their order."""
+        everything = [entry.name for entry in self.dataset.entries]
+        names = dict(zip(everything, short_names(everything), strict=True))
+        shuffled = sorted(self.dataset.select(split), key=lambda entry: self.draw(entry.name))
+        return [replace(entry, name=names[entry.name]) for entry in shuffled]
+
+    def draw(self, name: str) -> int:
+        """A random number that depends on the seed and `name` alone."""
+        return int.from_bytes(hashlib.sha256(f"{self.seed}/{name}".encode()).digest()[:8])
+
+    def _read(self) -> DataSet:
+        options = DataSetOptions(manifest=_SAMPLES / "credits.csv", front="sweep")
+        return read_dataset(_SAMPLES, audio_files(), options)
+
+
+@dataclass(frozen=True)
+class _OwnFiles(Data):
+    """conf/_labels.yaml explains each key."""
+
+    label_depth: int | None = None
+    pattern: str | None = None
+    classes: str | None = None
+    exclude: str | None = None
+    test: str | None = None
+    validation: str | None = None
+    split_seed: int = 0
+    split: str | None = None
+    encoding: str | None = None
+
+    def _read_from(self, root: Path, **more: object) -> DataSet:
+        options = DataSetOptions.among({**asdict(self), **more}, "sweep")
+        return read_dataset(root, audio_files(signals=self.signal_rate is not None), options)
+
+
+@dataclass(frozen=True)
+class Folder(_OwnFiles):
+    root: str = ""
+
+    def check(self) -> None:
+        super().check()
+        _check_folder(self.root)
+
+    def _read(self) -> DataSet:
+        return self._read_from(Path(self.root))
+
+
+@dataclass(frozen=True)
+class SpeechCommands(Folder):
+    def _read(self) -> DataSet:
+        return self._read_from(Path(self.root), layout="speech_commands")
+
+
+@dataclass(frozen=True)
+class Manifest(_OwnFiles):
+    path: str = ""
+    root: str | None = None
+    path_column: str | None = None
+    label_column: str | None = None
+    split_column: str | None = None
+    group_column: str | None = None
+
+    def check(self) -> None:
+        super().check()
+        if not Path(self.path).expanduser().is_file():
+            raise InputError(f"path: there is no file {self.path!r}")
+        if self.root is not None:
+            _check_folder(self.root)
+
+    def _read(self) -> DataSet:
+        path = Path(self.path).expanduser().absolute()
+        return self._read_from(path.parent if self.root is None else Path(self.root), manifest=path)
+
+
+@dataclass(frozen=True)
+class FSDKaggle2018(Data):
+    root: str = ""
+    split: str = "both"
+    validation: str | None = None
+    split_seed: int = 0
+
+    def check(self) -> None:
+        super().check()
+        _check_folder(self.root)
+        one_of("split", self.split, ("train", "validation", "test", "both"))
+
+    def entries(self, split: Names = None) -> list[Entry]:
+        return sorted(self.dataset.select(split), key=lambda entry: self.draw(entry.name))
+
+    def _read(self) -> DataSet:
+        root = Path(self.root).expanduser()
+        labels = {}
+        for table in sorted((root / "FSDKaggle2018.meta").glob("[!.]*.csv")):
+            with open(table, newline="", encoding="utf-8-sig", errors="replace") as file:
+                labels.update({row.get("fname"): row.get("label") for row in csv.DictReader(file)})
+        folders = {split: root / f"FSDKaggle2018.audio_{split}" for split in ("train", "test")}
+        entries = [
+            Entry(path, printable(path.stem), labels.get(path.name) or "", split)
+            for split, folder in folders.items()
+            for path in (find_audio(folder) if folder.is_dir() else ())
+        ]
+        wanted = [self.split] if self.split in folders else list(folders)
+        if not any(entry.split in wanted for entry in entries):
+            raise InputError(
+                f"there are no audio files in {' or '.join(str(folders[s]) for s in wanted)}; "
+                "data.root is the folder that holds those, and data=folder reads any other layout"
+            )
+        split = None if self.split == "both" else self.split
+        options = DataSetOptions.among({**asdict(self), "split": split}, "sweep")
+        notes: list[str] = []
+        entries = divide(entries, root, options, notes)
+        classes = in_natural_order(entry.label for entry in entries if entry.label)
+        return DataSet(root, tuple(entries), tuple(classes), options, tuple(notes))
+
+
+DATA: dict[str, type[Data]] = {
+    "bundled": Data,
+    "folder": Folder,
+    "manifest": Manifest,
+    "speech_commands": SpeechCommands,
+    "fsdkaggle2018": FSDKaggle2018,
+}
+
+
+def _check_folder(root: str) -> None:
+    if not root or not Path(root).expanduser().is_dir():
+        raise InputError(f"root: there is no folder {root!r}")

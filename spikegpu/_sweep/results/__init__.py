@@ -1,0 +1,1 @@
+"""The results folder: journals, the tables made from them, and their summary."""

@@ -1,0 +1,130 @@
+"""From a results folder's journals to one table."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..._errors import InputError
+from .csv_file import cell, from_cells, read_table, write_table
+from .journal import MARKER, Record, check_format, read_records
+
+__all__ = ["load_results", "write_table"]
+
+# Always there, in this order. Columns that only some sweeps have come after them.
+COLUMNS = (
+    *("data", "clip", "label", "method", "kernels", "n_kernels", "threshold", "baseline", "jump"),
+    *("refractory", "decoder", "window", "ridge", "seconds", "n_spikes", "spike_rate", "snr_db"),
+    *("encode_s", "decode_s", "device", "status", "error", "baseline_used", "jump_used"),
+    *("window_used", "ridge_used", "scan", "sample_rate", "samples", "start", "audio", "setting"),
+)
+_SHORT = (
+    *("threshold.baseline", "threshold.jump", "threshold.refractory"),
+    *("decoder.window", "decoder.ridge"),
+)
+
+
+def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a sweep's table: one row for each clip and setting, failed ones included.
+
+    Args:
+        path: the `out` folder of a finished, running or killed sweep, or a `results.csv`. The
+            folder of `task=classify` gives its table of accuracies, as `out/accuracy` always does.
+    """
+    from .accuracy_table import FOLDER, load_accuracy
+
+    path = Path(path).expanduser()
+    if path.name == FOLDER and (path.parent / MARKER).is_file() and not (path / MARKER).exists():
+        check_format(path.parent)
+        return load_accuracy(path.parent)
+    if (path / MARKER).is_file():
+        check_format(path)
+        if (path / FOLDER / "rows").is_dir() and not (path / "rows").is_dir():
+            return load_accuracy(path)
+        return tabulate(current_records(path))
+    if path.is_dir() and not (path / "results.csv").is_file():
+        raise InputError(f"{path} holds no results: it has neither {MARKER} nor results.csv")
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    return read_table(path / "results.csv" if path.is_dir() else path)
+
+
+def current_records(out: Path, prefix: str = "") -> list[tuple[Record, Record]]:
+    """The newest record of each row, with its header, and none of a file or method since edited."""
+    records = sorted(read_records(out, prefix), key=lambda pair: pair[1]["time"])
+    # Shards split one table. Any other swept key tells rows apart.
+    swept = sorted(_swept(records) - {"data.shard"})
+    content = {record["source"]: record["clip"]["audio"] for _, record in records}
+    edits = dict(_edit(*pair) for pair in records)
+    newest = {}
+    for header, record in records:
+        name, edit = _edit(header, record)
+        if record["clip"]["audio"] == content[record["source"]] and edit == edits[name]:
+            context = repr([header["context"].get(key) for key in swept])
+            newest[record["source"], record["setting"], context] = header, record
+    # A data set that was moved is still the same clips.
+    distinct = {}
+    for (_, setting, context), pair in sorted(newest.items(), key=lambda item: item[1][1]["time"]):
+        clip = pair[1]["clip"]
+        distinct[clip["clip"], clip["audio"], setting, context] = pair
+    return list(distinct.values())
+
+
+def tabulate(records: list[tuple[Record, Record]]) -> pd.DataFrame:
+    """The table, in an order that does not depend on which job made a row, or when."""
+    swept = _swept(records)
+    in_order = sorted(records, key=lambda pair: pair[1]["time"])
+    versions = {k: v for header, _ in in_order for k, v in header.get("measures", {}).items()}
+    rows = [
+        {
+            **{key: header["context"].get(key) for key in swept},
+            **setting_columns(header["settings"][record["setting"]]),
+            **record["clip"],
+            **_result_columns(record["result"], versions),
+        }
+        for header, record in records
+    ]
+    extra = sorted({*versions, *(name for row in rows for name in row)} - set(COLUMNS))
+    names = [*COLUMNS, *extra]
+    # Through the file's own cells, so that the folder and its results.csv load alike.
+    table = from_cells(names, ([cell(row.get(name)) for name in names] for row in rows))
+    order = ["data", "clip", "samples", "audio", "method", "baseline", "jump", "refractory"]
+    order += ["decoder", "window", "ridge", *(name for name in extra if "." in name), "setting"]
+    return table.sort_values([*order, *sorted(swept - set(order))], ignore_index=True)
+
+
+def _edit(header: Record, record: Record) -> tuple[str | None, str | None]:
+    """The name and fingerprint of a row's method, if it is a user's."""
+    setting = header["settings"][record["setting"]]
+    if not setting.get("target"):
+        return None, None
+    return setting["config"]["method"]["name"], setting["code"]
+
+
+def _result_columns(result: Record, versions: Record) -> Record:
+    """`versions` has the newest of each measure; a value from before an edit is not shown."""
+    if "measures" not in result:
+        return result
+    columns, reasons = {k: v for k, v in result.items() if k != "measures"}, []
+    for name, taken in sorted(result["measures"].items()):
+        if taken["version"] != versions.get(name, taken["version"]):
+            taken = {"reason": "it was edited after this row was made"}
+        columns[name] = taken.get("value")
+        reasons += [f"{name}: {taken['reason']}"] if "reason" in taken else []
+    return columns | {"not_measured": "; ".join(reasons)}
+
+
+def _swept(records: Iterable[tuple[Record, Record]]) -> set[str]:
+    return {key for header, _ in records for key in header["swept"]}
+
+
+def setting_columns(setting: Record) -> dict[str, Any]:
+    """The table's columns for what `Plan.describe` says of a setting."""
+    columns = {"setting": setting["id"]}
+    for group, values in setting["config"].items():
+        for key, value in values.items():
+            dotted = f"{group}.{key}"
+            columns[group if key == "name" else key if dotted in _SHORT else dotted] = value
+    return columns | {f"{group}.content": value for group, value in setting["contents"].items()}

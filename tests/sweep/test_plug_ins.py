@@ -133,7 +133,7 @@ def test_a_task_gets_spikes_and_pays_for_no_decoding(run, plugged, monkeypatch, 
 def test_a_key_added_later_keeps_stored_rows_at_its_default(run, plugged):
     run(*plugged, "method=quantise")
     later = "bits: int = 8\n    dither: float = added(0.0)"
-    text = "from spikegpu._sweep.schema import added" + METHOD.replace("bits: int = 8", later)
+    text = "from spikegpu._sweep.config.schema import added" + METHOD.replace("bits: int = 8", later)
     Path("methods/quantise.py").write_text(text)
     del sys.modules[f"{methods.__name__}.quantise"]
     assert "6 computed, 6 reused" in run(*plugged, "method=quantise", "method.dither=[0,1]").out

@@ -38,10 +38,11 @@ def draw(excerpt: Excerpt) -> Figure:
     _draw_spectrograms(figure, panels, shown, excerpt)
     panels[-1].set_xlim(excerpt.start, excerpt.start + len(excerpt.after) / excerpt.sample_rate)
     panels[-1].set_xlabel("Time (s)")
-    snr = excerpt.snr_db()
     title = f"{excerpt.title}: {len(excerpt.times):,} spikes"
     title += f", {len(excerpt.times) / len(excerpt.after):.3f} a sample"
-    figure.suptitle(title + f", SNR {snr:.1f} dB" * math.isfinite(snr), parse_math=False)
+    if math.isfinite(snr := excerpt.snr_db()):
+        title += f", SNR {snr:.1f} dB"
+    figure.suptitle(title, parse_math=False)
     return figure
 
 
@@ -86,19 +87,14 @@ def _draw_raster(axes: Axes, excerpt: Excerpt) -> None:
 def _draw_spectrograms(
     figure: Figure, panels: list[Axes], signals: dict[str, NDArray[np.float64]], excerpt: Excerpt
 ) -> None:
-    from torchaudio.functional import spectrogram
-
     samples, sample_rate = len(excerpt.after), excerpt.sample_rate
     # About 25 ms, but enough samples to part the frequencies of a slowly sampled signal.
     size = 2 ** max(min(max(sample_rate // 40, 127), samples).bit_length(), 4)
     hop = max(size // 8, samples // _COLUMNS)
     window = torch.hann_window(size, dtype=torch.float64, device="cpu")
-    powers = [
-        spectrogram(
-            torch.from_numpy(audio), 0, window, size, hop, size, 2.0, False, pad_mode="constant"
-        ).numpy()[1:]
-        for audio in signals.values()
-    ]
+    stacked = torch.from_numpy(np.stack(list(signals.values())))
+    spectra = torch.stft(stacked, size, hop, size, window, pad_mode="constant", return_complex=True)
+    powers = spectra[:, 1:].abs().square().numpy()
     # One scale for both, set by the original, so that what was lost looks lost.
     peak = float(powers[0].max()) or 1.0
     hertz = (np.arange(size // 2 + 1) + 0.5) * sample_rate / size

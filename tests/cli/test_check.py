@@ -1,6 +1,7 @@
 """`spikegpu check` passes on a sound machine, and fails on a faulty one."""
 
 import json
+import sys
 
 import pytest
 import soundfile
@@ -23,7 +24,7 @@ def test_every_stage_agrees_on_each_device(cli, cuda, clip):
     assert (result.code, report["status"]) == (0, "ok")
     assert {row["device"] for row in report["stages"]} == {"cpu", "cuda:0"}
     assert len(report["stages"]) == 16 and all(row["seconds"] > 0 for row in report["stages"])
-    assert {"torch", "numba"} <= set(report["versions"])
+    assert {"torch", "torchaudio", "numba"} <= set(report["versions"])
 
 
 def test_a_disagreement_and_a_crash_are_named_and_fail_the_command(cli, monkeypatch):
@@ -52,3 +53,13 @@ def test_bad_input_is_named(cli, tmp_path):
     ):
         result = cli(f"check {arguments}")
         assert result.code == 1 and cause in result.err
+
+
+def test_a_torchaudio_that_does_not_import_is_named_with_its_remedy(cli, monkeypatch, tmp_path):
+    (tmp_path / "torchaudio.py").write_text("raise OSError('Could not load this library')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "torchaudio", raising=False)
+    monkeypatch.setattr(stages, "_stages", lambda *_: [])
+    result = cli("check --device cpu")
+    assert result.code == 0 and "install both in one command" in result.out
+    assert "torchaudio does not import (Could not load this library)" in result.out

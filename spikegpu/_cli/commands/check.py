@@ -7,19 +7,23 @@ import sys
 import warnings
 from argparse import Namespace
 from contextlib import suppress
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import Any
 
 from ... import __version__
-from ..._errors import SpikeGPUError
+from ..._errors import SpikeGPUError, SpikeGPUWarning
 
-_PACKAGES = ("torch", "triton", "numba", "llvmlite", "numpy", "av", "soundfile", "constriction")
+_PACKAGES = (
+    *("torch", "torchaudio", "triton", "numba", "llvmlite"),
+    *("numpy", "av", "soundfile", "constriction"),
+)
 
 
 def run(arguments: Namespace) -> int:
     """Return 0 if every fast path agrees with its definition, and otherwise 1."""
     try:
         with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SpikeGPUWarning)
             report = _report(arguments.device, arguments.input)
     except (SpikeGPUError, OSError) as error:
         print(f"spikegpu: {error}", file=sys.stderr)
@@ -29,7 +33,7 @@ def run(arguments: Namespace) -> int:
     report["warnings"] = sorted({str(warning.message) for warning in caught})
     if arguments.json:
         print(json.dumps(report, indent=2, allow_nan=False))
-    elif not arguments.quiet or report["status"] != "ok":
+    elif not arguments.quiet or report["status"] != "ok" or report["warnings"]:
         print(_text(report))
     return int(report["status"] != "ok")
 
@@ -40,7 +44,10 @@ def _report(wanted: str, path: str | None) -> dict[str, Any]:
     from ..check_stages import compare, real_clips
 
     chosen = resolve_device(wanted)
-    devices = list(dict.fromkeys([resolve_device("cpu")] * (wanted == "auto") + [chosen]))
+    devices = [chosen]
+    if wanted == "auto" and chosen.type != "cpu":
+        devices.insert(0, resolve_device("cpu"))
+    _try_torchaudio()
     versions = {"spikegpu": __version__, "python": platform.python_version()}
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
@@ -59,6 +66,18 @@ def _report(wanted: str, path: str | None) -> dict[str, Any]:
         },
         "stages": rows,
     }
+
+
+def _try_torchaudio() -> None:
+    try:
+        import_module("torchaudio")
+    except Exception as error:  # A library built for another torch may raise anything.
+        message = (
+            f"torchaudio does not import ({error}). spikegpu works without it, but your own code "
+            "may need it. To mend it, uninstall torch and torchaudio, then install both in one "
+            "command from one index, so that both are CPU builds or both are for the same CUDA"
+        )
+        warnings.warn(message, SpikeGPUWarning, stacklevel=1)
 
 
 def _text(report: dict[str, Any]) -> str:

@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
+from .._backends.devices import count_gpus
 from .plan import Device
 
 
@@ -23,7 +24,7 @@ def cores() -> int:
 
 def count_workers(wants_gpu: bool) -> int:
     """Jobs to run at once on this machine: one for each GPU if they use one, else for each core."""
-    return (wants_gpu and torch.cuda.device_count()) or cores()
+    return (wants_gpu and count_gpus()) or cores()
 
 
 def jobs_at_once(config: DictConfig, jobs: int) -> int:
@@ -50,8 +51,8 @@ def take_share(options: Device, folder: Path, side_by_side: int) -> Iterator[tor
             threads = min(threads, torch.get_num_threads())
     with ExitStack() as stack:
         name = options.name
-        if name in ("auto", "cuda") and side_by_side > 1 and torch.cuda.device_count() > 1:
-            name = f"cuda:{stack.enter_context(slot(folder)) % torch.cuda.device_count()}"
+        if name in ("auto", "cuda") and side_by_side > 1 and count_gpus() > 1:
+            name = f"cuda:{stack.enter_context(slot(folder)) % count_gpus()}"
         device = replace(options, name=name).resolve()
         if device.type == "cuda":
             stack.enter_context(torch.cuda.device(device))

@@ -57,7 +57,7 @@ def test_jobs_share_out_the_cores(tmp_path, monkeypatch, jobs, asked, slurm, thr
 )
 def test_the_local_launcher_counts_gpus_only_for_jobs_that_use_one(run, monkeypatch, choice, jobs):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    monkeypatch.setattr(workers, "count_gpus", lambda: 3)
     monkeypatch.setattr(workers, "cores", lambda: 1)
 
     def stop(config, _):
@@ -89,7 +89,7 @@ def test_a_launcher_or_sweeper_that_is_not_used_is_reported(run, config, argumen
 
 
 def test_a_job_takes_the_gpu_that_is_free(tmp_path, monkeypatch):
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(workers, "count_gpus", lambda: 2)
     monkeypatch.setattr(torch.cuda, "device", lambda _: nullcontext())
     monkeypatch.setattr(Device, "resolve", lambda self: torch.device(self.name))
 

@@ -12,6 +12,8 @@ run: .venv/installed-base
 # Idle threads must not spin, since the workers share the cores.
 test: export OMP_WAIT_POLICY = passive
 test: export OPENBLAS_NUM_THREADS = 1
+# The notice of compiling would fall into the output of whichever test came first.
+test: export SPIKEGPU_QUIET = 1
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 

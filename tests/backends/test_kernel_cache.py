@@ -3,13 +3,14 @@
 import importlib
 import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from numba.core.codegen import JITCPUCodegen
 
-from spikegpu._backends.numba import cache
+from spikegpu._backends.numba import cache, notice
 
 HEAD = "from spikegpu._backends.numba.jit import compiled\n"
 
@@ -19,6 +20,7 @@ def install(tmp_path, monkeypatch):
     """Put a package in place whose kernel inlines, from two files away, `x + amount`."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.delenv("SPIKEGPU_QUIET", raising=False)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(cache.tempfile, "tempdir", str(tmp_path))
     (tmp_path / "demo").mkdir()
@@ -31,6 +33,7 @@ def install(tmp_path, monkeypatch):
     )
 
     def forget():
+        notice.say_compiling.cache_clear()
         for name in [name for name in sys.modules if name.split(".")[0] == "demo"]:
             del sys.modules[name]
         cache.sources_digest.cache_clear(), cache._read.cache_clear()
@@ -49,6 +52,32 @@ def install(tmp_path, monkeypatch):
 
 def test_a_change_in_any_imported_file_is_seen(install):
     assert [install(n) for n in (1, 1, 2, 1)] == [(11, False), (11, True), (12, False), (11, True)]
+
+
+def test_only_a_run_that_compiles_says_so_and_once(install, capsys, monkeypatch):
+    install(1)
+    assert importlib.import_module("demo.top").kernel(0.5) == 1.5  # Compiled a second time.
+    out, err = capsys.readouterr()
+    assert out == "" and err.count("compiling") == 1
+    install(1)
+    monkeypatch.setenv("SPIKEGPU_QUIET", "1")
+    assert install(2) == (12, False) and capsys.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no process groups")
+def test_the_workers_of_one_command_say_it_once_between_them(install, tmp_path):
+    program = (
+        "import pathlib, runpy, sys\n"
+        "runpy.run_path(sys.argv[1])['say_compiling'](pathlib.Path(sys.argv[2]))"
+    )
+
+    def says(**options):
+        command = [sys.executable, "-c", program, notice.__file__, tmp_path]
+        return b"compiling" in subprocess.run(command, capture_output=True, **options).stderr
+
+    assert says() and says()  # One command after another.
+    notice.say_compiling(tmp_path)
+    assert not says() and says(start_new_session=True)
 
 
 def test_cpus_share_a_cache_without_sharing_code(install, monkeypatch):

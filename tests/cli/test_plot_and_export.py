@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -92,3 +95,10 @@ def test_one_damaged_file_stops_an_export(cli, clips):
     Path("in/no/a.spikes").write_bytes(Path("in/no/a.spikes").read_bytes()[:-1])
     result = cli("export in -o set.h5")
     assert result.code == 1 and "a.spikes is damaged" in result.err and not Path("set.h5").exists()
+
+
+def test_matplotlibs_first_start_logs_nothing(tmp_path):
+    program = "import logging; logging.basicConfig(level='INFO'); import spikegpu.figures"
+    environment = {**os.environ, "MPLCONFIGDIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"") and list(tmp_path.glob("fontlist*"))

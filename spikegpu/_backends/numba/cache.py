@@ -24,6 +24,8 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from .notice import say_compiling
+
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _OPTIONS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 _CHECKSUM_BYTES = 32
@@ -46,6 +48,7 @@ class KernelCache(NullCache):
                 checksum, data = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if hashlib.sha256(data).digest() == checksum:
                     return CompileResult._rebuild(context, *pickle.loads(data))
+        say_compiling(next(_folders(), None))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

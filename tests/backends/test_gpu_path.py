@@ -12,11 +12,12 @@ from torch.overrides import TorchFunctionMode
 
 import spikegpu
 from spikegpu._backends import devices, memory, scan_name, torch_only
-from spikegpu._backends.torch import elimination, schedule
+from spikegpu._backends.torch import elimination, products, schedule, synthesis
 from spikegpu._backends.torch import solver as torch_solver
 from spikegpu._backends.triton import trial
 from spikegpu._codec import responses
 from spikegpu._codec.decoder import decode_rows
+from spikegpu._model.atoms import atoms_of
 from spikegpu._sweep.config.groups import Decoder, GammatoneKernels, ThresholdRule
 from spikegpu._sweep.methods import Batch, Setting
 from spikegpu._sweep.methods.spikes import SpikeCodec
@@ -52,15 +53,17 @@ def test_the_triton_kernel_compiles_for_a100_and_h100(tmp_path):
 import itertools, triton
 from triton.backends.compiler import GPUTarget
 from spikegpu._backends.triton.rules import KERNELS
-from spikegpu._backends.triton.scan import LOOK_AHEAD
+from spikegpu._backends.triton.scan import LOOK_AHEAD, OPTIONS
 types = ["*fp64"] * 9 + ["*i64"] * 2 + ["*fp64"] + ["i32"] * 5 + ["constexpr"]
 targets = ((80, "i32"), (90, "i64"))
 for kernel, (architecture, start) in itertools.product(KERNELS.values(), targets):
     signature = dict(zip(kernel.arg_names, types, strict=True), start=start)
     source = triton.compiler.ASTSource(kernel, signature, {"AHEAD": LOOK_AHEAD})
-    built = triton.compile(source, GPUTarget("cuda", architecture, 32), {"num_warps": 1})
+    built = triton.compile(source, GPUTarget("cuda", architecture, 32), OPTIONS)
     assert built.asm["cubin"] and f"sm_{architecture}" in built.asm["ptx"]
     assert "div.rn.f64" in built.asm["ptx"] and "f32" not in built.asm["ttir"]
+    # The other rule's exponentials have fused operations of their own.
+    assert kernel is not KERNELS["additive"] or "fma." not in built.asm["ptx"]
 """
     environment = {**os.environ, "TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", program], env=environment, check=True)
@@ -134,6 +137,30 @@ def test_the_decoder_does_not_wait_for_each_block(device):
         counts.append((calls.names["linalg_cholesky_ex"], calls.waits()))
     assert counts[1][0] >= 5 * counts[0][0] > 0
     assert counts[1][1] == counts[0][1]
+
+
+class IdleAdds(TorchFunctionMode):
+    """The most zeros that one `index_add_` sends to one place. CUDA would add them one by one."""
+
+    most, calls = 0, 0
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        if function.__name__ == "index_add_" and args[3].is_floating_point() and args[3].ndim == 1:
+            idle = args[2][args[3] == 0]
+            self.most, self.calls = max(self.most, int(idle.bincount(minlength=1).max())), 1
+        return function(*args, **(kwargs or {}))
+
+
+@pytest.mark.parametrize("work", ["gram", "synthesis"])
+def test_masked_entries_do_not_crowd_one_address(work):
+    spikes = random_spikes(np.random.default_rng(0), (3, 50, 400), 600, 4000, rows=2)
+    bank, atoms = spikes.bank, atoms_of(spikes)
+    with IdleAdds() as adds:
+        if work == "gram":
+            products.skyline(bank, atoms, atoms.first_sample(bank))
+        else:  # Most atoms end after these samples.
+            synthesis._by_fft(bank, atoms, torch.ones_like(spikes.times), 2, 100)
+    assert adds.calls and adds.most <= 5
 
 
 def test_running_out_of_memory_halves_the_chunk(device, monkeypatch):

@@ -21,5 +21,5 @@ def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> E
     order = lane.argsort(stable=True)
     order = order[time[order].argsort(stable=True)]
     order = order[group[order].argsort(stable=True)]
-    counts = group.new_zeros(groups).index_add_(0, group, torch.ones_like(group))
+    counts = torch.searchsorted(group[order], torch.arange(groups + 1, device=lane.device)).diff()
     return Events(time[order], lane[order] % kernels, counts)

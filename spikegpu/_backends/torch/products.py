@@ -49,9 +49,8 @@ def stretches(atoms: Atoms, first: Tensor) -> tuple[Tensor, Tensor]:
 def skyline(bank: KernelBank, atoms: Atoms, first: Tensor) -> Skyline:
     device, width = first.device, atoms.sample.max() - first.min() + 2 * STRETCH
     index, origin = torch.arange(len(first), device=device), atoms.row * width
-    diagonals = (index + 1 - torch.searchsorted(origin + atoms.sample, origin + first)).cumsum(
-        0
-    ) - 1
+    earliest = torch.searchsorted(origin + atoms.sample, origin + first)
+    diagonals = (index + 1 - earliest).cumsum(0) - 1
     gram = Skyline(atoms.fraction.new_zeros(int(diagonals[-1]) + 1), diagonals)
 
     atom, start = stretches(atoms, first)
@@ -65,8 +64,9 @@ def skyline(bank: KernelBank, atoms: Atoms, first: Tensor) -> Skyline:
         i, j = members[part, :, None], members[part, None, :]
         drawn = atom_samples(bank, atoms[members[part]], starts[part, None], STRETCH)
         place, is_there = gram.place(i, j)
-        is_there &= (j >= 0) & (j <= i)
-        return (place * is_there).flatten(), (drawn @ drawn.mT * is_there).flatten()
+        # Most pairs are padding or mirror images. On CUDA each would be one more atomic add.
+        wanted = (is_there & (j >= 0) & (j <= i)).flatten().nonzero()[:, 0]
+        return place.flatten()[wanted], (drawn @ drawn.mT).flatten()[wanted]
 
     room = usable_memory(device) // (128 * most * (most + STRETCH))
     for place, product in in_chunks(len(sizes), room, products):

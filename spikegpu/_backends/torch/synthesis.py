@@ -42,10 +42,11 @@ def _by_fft(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples:
     device, longest = weights.device, max(bank.lengths)
     size = power_of_two(samples + longest + 1)
     weights = weights * ((atoms.sample >= 0) & (atoms.sample < samples + longest))
-    sample = atoms.sample.clamp(0, samples + longest - 1)
+    # Atoms that are left out add zeros. Those are spread, since CUDA queues adds to one address.
+    sample = atoms.sample % (samples + longest)
     room = max(1, usable_memory(device) // (64 * size))
 
-    def some_rows(part: slice) -> Tensor:
+    def synthesise_rows(part: slice) -> Tensor:
         height = part.stop - part.start
         width = min(len(bank), max(1, room // height))
         total = weights.new_zeros(height, size // 2 + 1, dtype=torch.complex128)
@@ -53,7 +54,7 @@ def _by_fft(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples:
             taps = bank._padded(device)[first : first + width]
             row, kernel = atoms.row - part.start, atoms.kernel - first
             inside = (row >= 0) & (row < height) & (kernel >= 0) & (kernel < len(taps))
-            index = inside * (row * len(taps) + kernel) * size + sample
+            index = (row % height * len(taps) + kernel % len(taps)) * size + sample
             trains = weights.new_zeros(height * len(taps) * size)
             trains.index_add_(0, index, inside * weights * (1 - atoms.fraction))
             trains.index_add_(0, index + 1, inside * weights * atoms.fraction)
@@ -61,4 +62,4 @@ def _by_fft(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, samples:
             total += spectra.mul_(torch.fft.rfft(taps, size).conj()).sum(1)
         return torch.fft.irfft(total, size)[:, :samples]
 
-    return torch.cat(list(in_chunks(rows, room // len(bank), some_rows)))
+    return torch.cat(list(in_chunks(rows, room // len(bank), synthesise_rows)))

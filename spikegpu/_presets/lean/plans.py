@@ -12,8 +12,6 @@ from ..._backends.pursuit import Move, Plan, Report
 _FIRST_FLOOR = 0.5
 _FALL = 0.5  # Of the floor, in one round at most.
 _RISE = 1.3
-# Further rounds at the goal in which spikes come and go. They gain little: see docs/lean.md.
-_SWAPS = 0
 # Rounds that give back what went past the goal, while that is over this share. The ranking of what
 # stays does the rest, for the price of no refit.
 _TRIMS, _EXCESS = 3, 0.06
@@ -57,26 +55,24 @@ def to_goal(goal: Goal, shed: float = 1.0) -> Plan:
 
 
 def _grow(goal: Goal) -> Generator[Move, Report, tuple[float, Report]]:
-    floor, swaps = _FIRST_FLOOR, -1
+    floor = _FIRST_FLOOR
     report = before = yield Move(floor)
     # Past this the residual is rounding error.
     lowest = 1e-16 * max(report.top, report.error)
     for _ in range(_MOST_ROUNDS):
         shortfall = goal.shortfall(report)
-        swaps += swaps >= 0 or shortfall <= 1
-        if swaps >= _SWAPS and shortfall <= 1:
+        if shortfall <= 1:
             break
-        is_swapping = swaps < _SWAPS
         is_behind = before.error - report.error > _BACKLOG * floor * report.added > 0
         if not is_behind:
-            floor *= min(max(1 / max(shortfall, 1e-9), _FALL), _RISE if is_swapping else 0.9)
-        if swaps < 0 and not report.added:
+            floor *= max(1 / shortfall, _FALL)
+        if not report.added:
             floor = min(floor, report.top / 4)
         # If the spikes left would not get there at several times the floor each, none will.
         is_hopeless = report.error - 8 * floor * (goal.spikes - report.spikes) > goal.error > 0
-        if floor <= lowest or (is_hopeless and shortfall > 1 and not is_behind):
+        if floor <= lowest or (is_hopeless and not is_behind):
             break
-        before, report = report, (yield Move(floor, floor * is_swapping))
+        before, report = report, (yield Move(floor, floor))
     return floor, report
 
 

@@ -77,11 +77,11 @@ def as_batch(
     return Batch(samples, sizes, len(shape) == 2)
 
 
-def check_layout(rows: int, width: int) -> None:
+def check_layout(rows: int, width: int, stacklevel: int = 3) -> None:
     """Warn of a shape that is likelier [samples, channels] than a batch of tiny clips."""
     if 0 < width <= _MOST_CHANNELS and rows > max(width, _FEW_SAMPLES):
         message = f"{_TRANSPOSED.format((rows, width))}. Taking it as {rows:,} clips"
-        warnings.warn(message, SpikeGPUWarning, stacklevel=3)
+        warnings.warn(message, SpikeGPUWarning, stacklevel=stacklevel)
 
 
 def past_the_end(lengths: Sequence[int], width: int, device: torch.device) -> Tensor:

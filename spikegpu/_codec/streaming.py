@@ -5,21 +5,21 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from .._backends.devices import Device, resolve_device
+from .._backends.devices import Device
 from .._backends.primitives import LONGEST_HOP
 from .._backends.threads import own_threads
-from .._checks import positive, whole
+from .._checks import positive
 from .._errors import InputError
 from .._model.kernels import KernelBank
 from .._model.rounding import timing_ridges
 from .._model.samples import power_of_two
 from .._model.spikes import Spikes
 from .._model.threshold import Rule
-from .batch import as_batch, check_layout
 from .decoder import project
 from .encoder import MAX_RATE, as_spikes, settings_tables
 from .responses import convolve
 from .scanner import Scanner
+from .stream_input import StreamInput
 from .thresholds import threshold_lines
 
 LAG = 0.5
@@ -45,41 +45,23 @@ class StreamEncoder:
         device: Device | None = None,
     ) -> None:
         self._bank, self._threshold = bank, threshold
-        self._rows = None if rows is None else whole("rows", rows)
-        self._device = None if device is None else resolve_device(device)
+        self._input, self._taken = StreamInput("StreamEncoder", rows, device), 0
         self._time_steps: tuple[float, ...] | None = None
         self._scanner: Scanner | None = None
-        self._batched, self._taken, self._is_flushed = rows is not None, 0, False
 
     def push(self, chunk: Tensor) -> Spikes:
         """Take [samples] or [rows, samples]; return the new spikes, timed from the start."""
-        if self._is_flushed:
-            raise InputError("this stream has been flushed; make a new StreamEncoder")
-        samples, _, batched = as_batch(chunk, device=self._device, allow_empty=True)
-        if self._rows is None:
-            check_layout(*samples.shape)
-        elif self._rows != len(samples):
-            hint = "; for [samples, channels], pass audio.T" * (samples.shape[1] == self._rows)
-            raise InputError(
-                f"this stream has {self._rows} rows, but the chunk has {len(samples)}{hint}"
-            )
-        self._batched |= batched
+        samples = self._input.take(chunk)
         return self._advance(samples, self._taken + samples.shape[1])
 
     def flush(self) -> Spikes:
         """End the stream; return the spikes made as the kernels ring out."""
-        if self._is_flushed:
-            raise InputError("this stream has already been flushed")
-        self._is_flushed = True
-        shape = (self._rows or 1, max(self._bank.lengths))
-        silence = torch.zeros(shape, dtype=torch.float64, device=self._device or "cpu")
-        return self._advance(silence, self._taken)
+        return self._advance(self._input.flush(max(self._bank.lengths)), self._taken)
 
     @own_threads()
     def _advance(self, samples: Tensor, length: int) -> Spikes:
         bank, longest = self._bank, max(self._bank.lengths)
         if self._scanner is None:
-            self._rows, self._device = len(samples), samples.device
             (rule,) = settings_tables([self._threshold], len(samples), bank, samples.device).items()
             steps = None if self._time_steps is None else samples.new_tensor(self._time_steps)
             self._scanner = Scanner(*rule, "auto", steps)
@@ -97,7 +79,8 @@ class StreamEncoder:
             self._recent, self._edge = audio[:, -longest:], tile[..., -1].clone()
             self._taken += count
         events, lengths = self._scanner.collect(), (length,) * len(samples)
-        return as_spikes(events, bank, self._threshold, lengths, self._batched, self._time_steps)
+        batched = self._input.batched
+        return as_spikes(events, bank, self._threshold, lengths, batched, self._time_steps)
 
 
 class StreamDecoder:

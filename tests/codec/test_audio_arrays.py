@@ -1,6 +1,7 @@
 """Arrays as audio libraries hand them over: integers, and [samples, channels]."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -46,11 +47,27 @@ def test_unscaled_audio_is_blamed_and_not_the_threshold():
 @pytest.mark.parametrize("shape", [(800, 2), (100, 1), (12, 2), (1100, 16), (300, 64)])
 def test_samples_by_channels_are_pointed_out(shape):
     audio = np.zeros(shape)
-    bank = spikegpu.KernelBank([[1.0]], 8000)
     with pytest.warns(spikegpu.SpikeGPUWarning, match=r"pass audio\.T"):
         spikegpu.snr_db(audio, audio)
+    bank = spikegpu.KernelBank([[1.0]], 8000)
     with pytest.warns(spikegpu.SpikeGPUWarning, match=r"pass audio\.T"):
         spikegpu.StreamEncoder(bank, NEVER).push(audio)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [partial(spikegpu.StreamEncoder, BANK, NEVER), partial(spikegpu.LeanStreamEncoder, 8000)],
+    ids=["every crossing", "lean"],
+)
+def test_both_stream_encoders_point_out_a_microphones_blocks(make):
+    block = np.zeros((160, 1))
+    with pytest.warns(spikegpu.SpikeGPUWarning, match="looks transposed") as caught:
+        make().push(block)
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.raises(spikegpu.InputError, match=r"has 1 rows.*pass audio\.T"):
+        make(rows=1).push(block)
+    with warnings.catch_warnings(action="error"):
+        make(rows=160).push(block)
 
 
 def test_a_long_transposed_recording_is_refused():

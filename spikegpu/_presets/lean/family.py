@@ -1,9 +1,11 @@
-"""The lean codes of a signal: the prefixes of its ranking."""
+"""The lean codes of a signal: the prefixes of its ranking, or passes with a look-ahead."""
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..._backends.threads import own_threads
 from ..._model.kernels import KernelBank
@@ -15,11 +17,13 @@ from ..signals import Signal, Steps
 from .plans import Goal, to_goal
 from .pursuer import Pursuer, Stretch, fineness_for, signal_threshold
 from .ranking import NO_SPIKES, Ranking
+from .windows import HOP, SlidingWindows, join_steps, look_ahead_samples
 
 _DEPTHS = (1.5, 8.0, 64.0)
 # In dB past an SNR target: where the search is expected to land, and how far the pursuit goes for
 # a compact code, whose error it can only estimate.
 _AIM, _ROUNDING_MARGIN = 0.02, 0.2
+_KNOB_STEP = 0.01
 
 
 class LeanFamily(Family):
@@ -36,8 +40,6 @@ class LeanFamily(Family):
     TARGET = Target(snr=20.0)
 
     def __new__(cls, *given: Any, look_ahead: float | None = None, **options: Any) -> Any:
-        from .online import OnlineFamily, look_ahead_samples
-
         if look_ahead is None:
             return super().__new__(cls)
         ahead = look_ahead_samples(look_ahead, given[0].bank.sample_rate)
@@ -83,9 +85,8 @@ class LeanFamily(Family):
         return family
 
     def _error(self, row: int, snr: float) -> float:
-        return float(self._signal.levels.energies[row] / self.pursuer.units[row] ** 2) * 0.1 ** (
-            snr / 10
-        )
+        energy = float(self._signal.levels.energies[row] / self.pursuer.units[row] ** 2)
+        return energy * 0.1 ** (snr / 10)
 
     def _stretches(self, start: int) -> Iterator[Stretch]:
         signal, (target,) = self._signal, self._targets
@@ -137,3 +138,47 @@ class LeanFamily(Family):
     def fineness(self, knobs: Sequence[float | None]) -> int:
         floors = (self.floor(row, knob) for row, knob in enumerate(knobs) if knob is not None)
         return fineness_for(min(floors, default=1.0))
+
+
+class OnlineFamily(Family):
+    """The knob is -log(floor). Its search starts where the offline code meets the target."""
+
+    def __init__(self, offline: LeanFamily, ahead: int) -> None:
+        super().__init__(offline._signal, offline._steps, offline._targets)
+        self._offline, self._ahead = offline, ahead
+        # A pass is dear, and the search asks again for the one that it chose.
+        self._passes: dict[tuple[int, float | None], list[list[np.ndarray]]] = {}
+
+    def knob(self, row: int, target: Target) -> Knob:
+        start = -math.log(self._offline.floor(row, self._offline.knob(row, target).start))
+        slope = 0.5 if target.snr is None else 3.0
+        return Knob(start, -2.0, start + 3, slope, lambda k: _KNOB_STEP * round(k / _KNOB_STEP))
+
+    def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
+        signal, keys, hop = self._signal, list(enumerate(knobs)), int(HOP * self._ahead)
+        # A piece is a whole number of hops, and the last is the one in which the longest row ends.
+        steps = max(0, (max(signal.lengths) - self._ahead) // hop + 1) + 1
+        size = -(-signal.segment // hop)
+        starts = range(0, steps, size)
+        if new := [key for key in keys if key not in self._passes]:
+            floors = [
+                math.exp(-k) if k is not None and (row, k) in new else math.inf for row, k in keys
+            ]
+            pursuer = Pursuer(signal.bank, self._offline.pursuer.threshold, len(keys), self._steps)
+            windows, read = SlidingWindows(pursuer, floors, self._ahead), signal.reader("encoding")
+            found = [
+                join_steps(
+                    [windows.step(read, signal.lengths) for _ in range(steps)[at : at + size]],
+                    len(keys),
+                )
+                for at in starts
+            ]
+            self._passes |= {key: [piece[key[0]] for piece in found] for key in new}
+        for index, start in enumerate(starts):
+            end = max(signal.lengths) if start == starts[-1] else (start + size) * hop
+            lengths = tuple(min(length, end) for length in signal.lengths)
+            rows = [self._passes[key][index] for key in keys]
+            yield self._offline.pursuer.spikes(rows, lengths, signal.batched, signal.device)
+
+    def fineness(self, knobs: Sequence[float | None]) -> int:
+        return fineness_for(math.exp(-max((k for k in knobs if k is not None), default=0.0)))

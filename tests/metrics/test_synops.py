@@ -49,8 +49,9 @@ def test_synapses_that_cannot_be_counted_give_no_number():
 
 @pytest.mark.parametrize("kind", [CNN, SNN])
 def test_the_counts_are_neurobenchs(kind):
-    models = pytest.importorskip("neurobench.models")
-    metrics = pytest.importorskip("neurobench.metrics.workload")
+    from neurobench.metrics.workload import SynapticOperations
+    from neurobench.models import TorchModel
+
     torch.manual_seed(0)
     model, bins = kind(6, 4), (torch.rand(40, 1, 6) < 0.3).float()
     with torch.no_grad():
@@ -58,8 +59,8 @@ def test_the_counts_are_neurobenchs(kind):
         for _ in range(30):
             model(bins)
         ours = count(model.eval(), bins)
-        wrapped = models.TorchModel(model)
+        wrapped = TorchModel(model)
         wrapped.register_hooks()
-        theirs = metrics.SynapticOperations()(wrapped, wrapped(bins), (torch.zeros(1),))
+        theirs = SynapticOperations()(wrapped, wrapped(bins), (torch.zeros(1),))
     assert ours["synops_ac"] > 0
     assert [*ours.values()] == [theirs[key] for key in ("Effective_ACs", "Effective_MACs", "Dense")]

@@ -79,7 +79,7 @@ def test_widening_the_rates_leaves_the_rows_alone_and_the_best_reloads(run, data
 
 @pytest.mark.parametrize(
     ("key", "values"),
-    [("input_snr", "[40,10,0]"), ("jitter", "[0,2e-5,2e-4]"), ("lost", "[0,0.05,1]")],
+    [("input_snr", "[40,10,0]"), ("jitter", "[0,2e-5,2e-4]")],
 )
 def test_more_damage_gives_less_snr(key, values, run, data):
     run(
@@ -87,6 +87,19 @@ def test_more_damage_gives_less_snr(key, values, run, data):
     )
     table = spikegpu.load_results("out").sort_values(f"method.{key}", ascending=key != "input_snr")
     assert (table["snr_db"].diff()[1:] < -1).all() and table["snr_db"].min() > -1
+
+
+def test_losing_a_fifth_of_the_spikes_leaves_a_little_of_the_sound(run, data):
+    """Each clip is one tone, which a few long kernels carry, so much rests on a few spikes.
+
+    A pair's second spike is also misread once its first is lost. Forty other draws a clip gave
+    anything from -1 to 22 dB, so the values below belong to the sweep's own seeded draws.
+    """
+    run(*data, "method=lean", "method.rate=0.1", "method.lost=[0,0.2,1]", "out=out")
+    snr = spikegpu.load_results("out").pivot(index="clip", columns="method.lost", values="snr_db")
+    np.testing.assert_allclose(snr[0], 22.5, atol=0.3)
+    np.testing.assert_allclose(snr[0.2], [2.9, 0.59, 2.82, 2.18, 3.21], atol=0.1)
+    np.testing.assert_allclose(snr[1], 0, atol=1e-9)
 
 
 def test_a_miss_is_a_measured_row_that_says_why(run, data):

@@ -26,7 +26,8 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> float:
     """Return `value` as a float, if it is finite and above zero."""
     number = finite(name, value)
     if number < 0 or (number == 0 and not or_zero):
-        raise InputError(f"{name} must be {'zero or ' * or_zero}positive, got {value!r}")
+        wanted = "zero or positive" if or_zero else "positive"
+        raise InputError(f"{name} must be {wanted}, got {value!r}")
     return number
 
 

@@ -26,7 +26,10 @@ _HANDICAP = 0.4
 
 
 class Grid(NamedTuple):
-    """Block b is the `size` samples from `b * stride - lead`; its cells begin at `b * stride`."""
+    """The cells of time and kernel in which the pursuit looks for spikes.
+
+    Block b is the `size` samples from `b * stride - lead`; its cells begin at `b * stride`.
+    """
 
     size: int
     stride: int

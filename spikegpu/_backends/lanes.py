@@ -7,7 +7,10 @@ from torch import Tensor
 
 
 class Clocks(NamedTuple):
-    """Each [lanes]. Times are in samples. A rule says what its `anchor` and `load` mean."""
+    """Where each lane's scan has got to.
+
+    Each is [lanes]. Times are in samples. A rule says what its `anchor` and `load` mean.
+    """
 
     now: Tensor  # No crossing is left before this time.
     anchor: Tensor
@@ -18,7 +21,9 @@ class Clocks(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """One lane for each (setting, row, kernel), in that order.
+    """The state of a scan.
+
+    There is one lane for each (setting, row, kernel), in that order.
 
     A scan takes responses [sources, n] for samples start .. start + n - 1, where lane i reads
     source i % sources. It moves each lane's `now` to the last of those samples, or stops early
@@ -32,7 +37,9 @@ class Lanes(NamedTuple):
     times: Tensor  # [lanes, capacity]
 
 
-class Events(NamedTuple):
+class FoundSpikes(NamedTuple):
+    """The spikes that a scan found, ordered by group, time and kernel."""
+
     time: Tensor  # In samples.
     kernel: Tensor
     counts: Tensor  # Spikes in each group, where a group is one row at one setting.

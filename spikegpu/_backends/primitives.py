@@ -7,8 +7,8 @@ from torch import Tensor
 
 from .._model.atoms import Atoms
 from .._model.kernels import KernelBank
-from .lanes import Events, Lanes
-from .pursuit import Chosen, Task, Window
+from .lanes import FoundSpikes, Lanes
+from .pursuit import AudioPlace, ChosenSpikes, PursuitTask
 from .system import Solution, Spans, System
 
 # Spans that start at its multiples give the same bits: each block size of the torch convolution
@@ -19,16 +19,18 @@ Scan = Callable[[Tensor, int, Lanes], None]
 
 
 class Backend(NamedTuple):
+    """One version of each primitive."""
+
     name: str
     # Whether it is fastest on as many rows as fit in memory, or on one that stays in the cache.
     is_batched: bool
 
     convolve: Callable[[Tensor, KernelBank, int, Tensor, int], None]
     unread: Callable[[Tensor, Tensor, Tensor], Tensor]
-    in_order: Callable[[list[tuple[Tensor, Tensor]], int, int], Events]
+    in_order: Callable[[list[tuple[Tensor, Tensor]], int, int], FoundSpikes]
     replay: Callable[[str, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
     overlaps: Callable[[Tensor, Tensor], Tensor]
     solve: Callable[[System, Spans, bool], Solution]
     synthesise: Callable[[KernelBank, Atoms, Tensor, int, int], Tensor]
     peak_energies: Callable[[KernelBank, Tensor], Tensor]
-    pursue: Callable[[KernelBank, Tensor, Window, Sequence[Task]], list[Chosen]]
+    pursue: Callable[[KernelBank, Tensor, AudioPlace, Sequence[PursuitTask]], list[ChosenSpikes]]

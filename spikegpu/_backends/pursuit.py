@@ -2,7 +2,7 @@
 
 A round scores every cell of the grid against the residual. Each cell that beats all its rivals has
 its crossings found exactly, and joins the code if they gain enough. Spikes that others have made
-redundant leave. An exact refit then gives the next residual. A row's `Plan` steers its rounds.
+redundant leave. An exact refit then gives the next residual. A row's plan steers its rounds.
 
 Times are in samples. The audio begins `history` samples before time 0, and is zero outside.
 """
@@ -39,7 +39,7 @@ class Move(NamedTuple):
     spikes: float = np.inf  # and the spikes to no more than this.
 
 
-class Report(NamedTuple):
+class RoundReport(NamedTuple):
     """Where a round has left a row. The fixed spikes are not counted."""
 
     error: float
@@ -49,13 +49,13 @@ class Report(NamedTuple):
     top: float  # The largest energy that the grid has last seen in the residual.
 
 
-Plan = Generator[Move, Report, None]
+PursuitPlan = Generator[Move, RoundReport, None]
 
 
-class Task(NamedTuple):
+class PursuitTask(NamedTuple):
     """One row's work. It stays on the host."""
 
-    plan: Callable[[], Plan]
+    plan: Callable[[], PursuitPlan]
     settings: Floats  # [4, kernels]: baseline, jump, refractory period and time step (or 0).
     last: int  # New spikes come after time 0 and before this.
     counted: int  # The error is that of so many samples, from time 0.
@@ -69,14 +69,14 @@ class Task(NamedTuple):
         return self.last - 1 - self.settings[2] - 2 * self.settings[3]
 
 
-class Window(NamedTuple):
+class AudioPlace(NamedTuple):
     """Where the audio lies."""
 
     history: int = 0
     origin: int = 0  # Time 0 on the recording's own clock, which is the one that rounding uses.
 
 
-class Members(NamedTuple):
+class HeldSpikes(NamedTuple):
     """The spikes of a code, in time order: arrays or tensors."""
 
     time: Any
@@ -86,11 +86,11 @@ class Members(NamedTuple):
     value: Any  # The signal's true inner product with the atom.
     slip: Any  # How far the decoder's threshold is from that, where times are rounded.
 
-    def take(self, index: Any) -> "Members":
-        return Members._make(field[index] for field in self)
+    def take(self, index: Any) -> "HeldSpikes":
+        return HeldSpikes._make(field[index] for field in self)
 
 
-class Chosen(NamedTuple):
+class ChosenSpikes(NamedTuple):
     """A row's result: the spikes that have been in its code since the last round that could add."""
 
     time: Floats
@@ -103,16 +103,16 @@ class Chosen(NamedTuple):
     error: float  # That of the spikes still there.
 
 
-class Progress:
+class PlanRunner:
     """Runs one row's plan, and keeps what its rounds drop."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: PursuitTask) -> None:
         self._plan, self._error = task.plan(), 0.0
         self._rounds: list[tuple[Any, float]] = []
         self.move: Move | None = next(self._plan)
 
-    def note(self, report: Report, dropped: Floats) -> None:
-        """`dropped` is [4, spikes]: the first fields of `Chosen`."""
+    def note(self, report: RoundReport, dropped: Floats) -> None:
+        """`dropped` is [4, spikes]: the first fields of `ChosenSpikes`."""
         if self.move is None:
             return
         self._rounds.append((dropped, report.error - self._error))
@@ -124,8 +124,10 @@ class Progress:
         except StopIteration:
             self.move = None
 
-    def chosen(self, kept: Floats) -> Chosen:
+    def chosen(self, kept: Floats) -> ChosenSpikes:
         parts, rises = zip((kept, 0.0), *reversed(self._rounds), strict=True)
         time, kernel, rise, loss = np.concatenate(parts, 1)
         gone = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
-        return Chosen(time, kernel.astype(np.int64), rise, loss, gone, np.array(rises), self._error)
+        return ChosenSpikes(
+            time, kernel.astype(np.int64), rise, loss, gone, np.array(rises), self._error
+        )

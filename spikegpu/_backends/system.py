@@ -13,7 +13,10 @@ Ints = NDArray[np.int64]
 
 
 class System(NamedTuple):
-    """(P + diag(ridge)) α = values, where P is the Gram matrix of atoms ordered by row and time."""
+    """The linear system that gives the atoms' coefficients.
+
+    (P + diag(ridge)) α = values, where P is the Gram matrix of atoms ordered by row and time.
+    """
 
     bank: KernelBank
     atoms: Atoms
@@ -41,6 +44,8 @@ class Spans(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """A solver's answer for some spans of a system."""
+
     coefficients: Tensor  # Summed over the spans; those that failed add nothing.
     pivots: Tensor  # Squared Cholesky pivots of each span's new atoms, if they were asked for.
     failed: NDArray[np.bool_]  # One flag a span.

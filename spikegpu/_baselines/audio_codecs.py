@@ -17,6 +17,8 @@ _OPUS_CUTOFFS = (4_000, 8_000, 12_000, 20_000)
 
 
 class _Mode(NamedTuple):
+    """One way to run a codec in FFmpeg."""
+
     encoder: str
     decoder: str
     sample_rate: int

@@ -50,7 +50,10 @@ def check_atoms(atoms: int) -> None:
 
 
 class _Pursuit:
-    """Grows the Cholesky factor of the chosen atoms' Gram matrix by one row a step."""
+    """The state of orthogonal matching pursuit.
+
+    It grows the Cholesky factor of the chosen atoms' Gram matrix by one row a step.
+    """
 
     def __init__(self, audio: Signal, bank: KernelBank, capacity: int) -> None:
         self.dictionary = Dictionary(bank, len(audio))

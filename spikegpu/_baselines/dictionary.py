@@ -15,7 +15,9 @@ Indexes = NDArray[np.int64]
 
 
 class Dictionary:
-    """Atoms a[k] = h[n - k], for each kernel h and each position n at which it meets the audio.
+    """Every shift of every kernel, as the atoms of a sparse code.
+
+    Atoms a[k] = h[n - k], for each kernel h and each position n at which it meets the audio.
 
     Signals live on a circle of `size` samples: the audio, then zeros. It is long enough that an
     atom sticking out of one end never meets one sticking out of the other.

@@ -28,6 +28,8 @@ _CLIPS, _SAMPLES = ("loop_tabla", "misc_crow"), 8192
 
 
 class Stage(NamedTuple):
+    """One piece of the codec's work, and how far a fast path's result may differ."""
+
     name: str
     # Moves the inputs to a device, and returns the work to be timed there.
     prepare: Callable[[torch.device], Callable[[], Any]]
@@ -36,6 +38,8 @@ class Stage(NamedTuple):
 
 
 class StageResult(NamedTuple):
+    """How one stage went on one device."""
+
     stage: str
     device: str
     seconds: float | None

@@ -22,7 +22,9 @@ _TRANSPOSED = (
 _LARGEST = 1e100  # Well short of where energies overflow.
 
 
-class Batch(NamedTuple):
+class PaddedAudio(NamedTuple):
+    """Checked clips in one tensor, with their lengths."""
+
     samples: Tensor  # float64 [rows, longest], zero after each row's end
     lengths: tuple[int, ...]
     batched: bool
@@ -34,7 +36,7 @@ def as_batch(
     device: Device | None = None,
     *,
     allow_empty: bool = False,
-) -> Batch:
+) -> PaddedAudio:
     """Accept [samples], [rows, samples], or a list of 1-D clips."""
     has_lengths = lengths is not None
     if isinstance(audio, list | tuple) and audio and all(getattr(a, "ndim", 0) for a in audio):
@@ -74,7 +76,7 @@ def as_batch(
         row, column = (~(samples.abs() <= _LARGEST)).nonzero()[0].tolist()
         kind = "too large" if samples[row, column].isfinite() else "NaN or infinite"
         raise InputError(f"audio holds {kind} values, first in row {row}, sample {column}")
-    return Batch(samples, sizes, len(shape) == 2)
+    return PaddedAudio(samples, sizes, len(shape) == 2)
 
 
 def check_layout(rows: int, width: int, stacklevel: int = 3) -> None:

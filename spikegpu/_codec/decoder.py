@@ -28,6 +28,8 @@ _SUSPECT_PENALTY = 0.05  # The ridge's share of the least-squares objective, at 
 
 
 class Decoded(NamedTuple):
+    """The audio of a batch, and how each row's decoding went."""
+
     audio: Tensor  # [rows, samples]; a row that failed is zero.
     ridges: list[float]  # The ridge that each row ended with.
     errors: list[SpikeGPUError | None]

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from .._backends.devices import Device
-from .._backends.lanes import Events
+from .._backends.lanes import FoundSpikes
 from .._backends.threads import own_threads
 from .._checks import positive
 from .._errors import InputError
@@ -89,7 +89,7 @@ def scan_responses(
     limits = positive("max_rate", max_rate) * (like.new_tensor(lengths) + max(bank.lengths))
     steps = None if time_steps is None else like.new_tensor(time_steps)
 
-    def scan_rows(rows: slice) -> list[Events]:
+    def scan_rows(rows: slice) -> list[FoundSpikes]:
         scanners = {kind: Scanner(kind, t[:, :, rows], scan, steps) for kind, t in tables.items()}
         for start, tile in responses.tiles(rows):
             for scanner in scanners.values():
@@ -99,13 +99,13 @@ def scan_responses(
             time, kernel, counts = scanner.collect()
             counts = counts.view(tables[kind].shape[1], -1)
             sizes = counts.sum(1).tolist()
-            found[kind] = map(Events, time.split(sizes), kernel.split(sizes), counts)
+            found[kind] = map(FoundSpikes, time.split(sizes), kernel.split(sizes), counts)
         return [next(found[threshold._KIND]) for threshold in thresholds]
 
     chunks = responses.by_rows(scan_rows)
     return [
         as_spikes(
-            Events(*map(torch.cat, zip(*parts, strict=True))),
+            FoundSpikes(*map(torch.cat, zip(*parts, strict=True))),
             bank,
             threshold,
             lengths,
@@ -133,7 +133,7 @@ def settings_tables(
 
 
 def as_spikes(
-    events: Events,
+    events: FoundSpikes,
     bank: KernelBank,
     threshold: Rule,
     lengths: tuple[int, ...],

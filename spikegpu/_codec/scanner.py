@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from .._backends import backend, scan_for
-from .._backends.lanes import Events, new_lanes
+from .._backends.lanes import FoundSpikes, new_lanes
 from .._errors import CostLimitError
 
 _CAPACITY = 2048
@@ -57,7 +57,7 @@ class Scanner:
             "max_rate; raise its values"
         )
 
-    def collect(self) -> Events:
+    def collect(self) -> FoundSpikes:
         """The spikes since the last call, by (setting, row), then time, then kernel."""
         self._gather()
         found, self._found = self._found, []

@@ -21,7 +21,9 @@ RIDGE = 1e-12
 MAX_RIDGE = 1e-2
 
 
-class Fit(NamedTuple):
+class FittedCoefficients(NamedTuple):
+    """The atoms' coefficients, and how each row's solve went."""
+
     coefficients: Tensor  # Zero in a row that failed.
     ridges: NDArray[np.float64]  # The ridge that each row ended with.
     errors: list[SpikeGPUError | None]
@@ -38,7 +40,7 @@ def fit(
     window: int | None = None,
     block: int = 1,
     max_flops: float = math.inf,
-) -> Fit:
+) -> FittedCoefficients:
     """The coefficients of the signal whose inner products with the atoms are `values`.
 
     Atoms are ordered by row and time, with `counts` in each row. `noise` is a further ridge for
@@ -70,7 +72,7 @@ def fit(
             errors[row] = DecodeError(f"the factorisation failed even at ridge {ridges[row]:g}")
         ridges[again] = np.maximum(10 * ridges[again], RIDGE)
         pending = pending & ~tried | again
-    return Fit(coefficients, ridges, errors)
+    return FittedCoefficients(coefficients, ridges, errors)
 
 
 def pose(

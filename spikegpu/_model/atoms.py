@@ -11,7 +11,10 @@ from .spikes import Spikes
 
 @dataclass(frozen=True)
 class Atoms:
-    """Atom i is `a[k] = (1 - s) h[n - k] + s h[n + 1 - k]`: kernel h, reversed, ending at n + s."""
+    """The waveforms that spikes stand for.
+
+    Atom i is `a[k] = (1 - s) h[n - k] + s h[n + 1 - k]`: kernel h, reversed, ending at n + s.
+    """
 
     sample: Tensor  # n, int64
     fraction: Tensor  # s, float64 in [0, 1]

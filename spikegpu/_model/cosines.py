@@ -11,7 +11,10 @@ from .kernels import KernelBank, check_bank_size
 
 
 class Scale(NamedTuple):
-    """Centres up to `top` Hz, spaced by `spacing` Hz or by centre / `quality` if that is more."""
+    """One family of kernels in a cosine bank.
+
+    Centres up to `top` Hz, spaced by `spacing` Hz or by centre / `quality` if that is more.
+    """
 
     spacing: float
     quality: float
@@ -50,6 +53,8 @@ def cosine_bank(scales: Sequence[Scale], sample_rate: int) -> KernelBank:
 
 
 class _Shape(NamedTuple):
+    """What sets one kernel of a cosine bank apart."""
+
     length: int
     centre: float
     sign: int = 1

@@ -17,7 +17,9 @@ _SAMPLES_AT_ONCE = 2**24
 
 
 class GramTable(NamedTuple):
-    """R_ab[d] = Σ_u h_a[u + d] h_b[u], for -1 <= d <= len(h_a), stored ragged.
+    """The cross-correlations of every pair of kernels.
+
+    R_ab[d] = Σ_u h_a[u + d] h_b[u], for -1 <= d <= len(h_a), stored ragged.
 
     It lies at `values[offsets[a] + b * (lengths[a] + 2) + d + 1]`. One more zero ends the
     table, since the compiled gather reads a value past those that it uses.

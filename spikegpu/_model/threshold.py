@@ -15,7 +15,9 @@ HIGHEST_EXPONENT = 700.0
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A rule's fields are its settings, each a positive number or a [rows, kernels] tensor.
+    """The base of the threshold rules.
+
+    A rule's fields are its settings, each a positive number or a [rows, kernels] tensor.
 
     Between two samples or events, a threshold is a straight line.
     """
@@ -64,7 +66,9 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Threshold(Rule):
-    """T(t) = baseline + jump * Σ (1 - age / refractory), over a kernel's recent spikes.
+    """The paper's threshold, which jumps at each spike and falls back in a straight line.
+
+    T(t) = baseline + jump * Σ (1 - age / refractory), over a kernel's recent spikes.
 
     Each value is a positive number, or a tensor that broadcasts to [rows, kernels]: [kernels] for
     one value a kernel, [rows, 1] for one a clip.
@@ -94,7 +98,9 @@ class Threshold(Rule):
 
 @dataclass(frozen=True, eq=False)
 class RatioThreshold(Rule):
-    """T(t) = baseline * 10^(step_db * load / 20), where load = Σ exp(-age / leak).
+    """A threshold that each spike raises by a fixed number of decibels.
+
+    T(t) = baseline * 10^(step_db * load / 20), where load = Σ exp(-age / leak).
 
     Each spike multiplies the threshold, so a kernel's spike count follows its level in dB. This
     rule is our extension of the paper. T is worked out at the samples and joined by straight

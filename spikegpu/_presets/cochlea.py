@@ -62,6 +62,8 @@ _FINENESS = 16
 
 
 class Cochlea(NamedTuple):
+    """The bank and the threshold of the `cochlea` preset."""
+
     bank: KernelBank
     threshold: RatioThreshold
 
@@ -128,7 +130,9 @@ def _tone_baselines(bank: KernelBank, floor_db: float) -> Tensor:
 
 
 class CochleaFamily(Family):
-    """The knob is a place on a path. A target always levels, and finds the other options.
+    """The `cochlea` codes of a signal.
+
+    The knob is a place on a path. A target always levels, and finds the other options.
 
     Args:
         level: move the floor with each row's peak response.

@@ -44,7 +44,10 @@ def family_for(preset: str, bank: KernelBank) -> Callable[..., Family]:
 
 
 class DriftFamily(Family):
-    """The knob is that of the band kernels' family."""
+    """Codes on the signal bank: a slow layer, with a preset's code on the band kernels.
+
+    The knob is that of the band kernels' family.
+    """
 
     DEFAULT = -math.log(300)
 

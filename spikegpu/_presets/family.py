@@ -13,12 +13,16 @@ HIGHEST_RATE = 1.0
 
 
 class Target(NamedTuple):
+    """The spike rate or the SNR that a code should reach."""
+
     rate: float | None = None
     snr: float | None = None
 
 
 class Family:
-    """A preset's own options are further keywords of its constructor.
+    """A preset's codes for one signal, from sparse to dense.
+
+    A preset's own options are further keywords of its constructor.
 
     Args:
         steps: each kernel's time grid, for a compact code.

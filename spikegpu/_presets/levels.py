@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 
 
 class Levels(NamedTuple):
-    """One value a row."""
+    """The peak response, energy and sum of each row."""
 
     find_peaks: Callable[[], Floats]
     energies: Floats

@@ -64,7 +64,10 @@ def paper_baselines(peaks: Tensor, baseline: float = BASELINE) -> Tensor:
 
 
 class PaperFamily(Family):
-    """The knob is -log(refractory period in seconds)."""
+    """The `paper` codes of a signal.
+
+    The knob is -log(refractory period in seconds).
+    """
 
     DEFAULT = -math.log(REFRACTORY)
 

@@ -35,6 +35,8 @@ _FILE_HOP = 3.0
 
 
 class Signal(Protocol):
+    """The audio that a preset codes, whether it is in memory or read in blocks."""
+
     bank: KernelBank
     lengths: tuple[int, ...]
     batched: bool

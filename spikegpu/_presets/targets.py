@@ -34,6 +34,8 @@ _TOLERATED_LOSS = 1.15
 
 
 class Code(NamedTuple):
+    """The member of a family that a search chose for each row."""
+
     family: Family
     knobs: list[float | None]
     misses: list[str | None]  # For each row, why it is off target.
@@ -45,11 +47,15 @@ class Code(NamedTuple):
         return Spikes.join(list(self.pieces()))
 
     def warn(self) -> None:
-        missed = [(row, miss) for row, miss in enumerate(self.misses) if miss]
-        if missed:
-            lines = [f"row {row}: " * (len(self.misses) > 1) + miss for row, miss in missed[:3]]
-            more = [f"and {len(missed) - 3} more rows"] * (len(missed) > 3)
-            warnings.warn("; ".join(lines + more), TargetWarning, stacklevel=3)
+        lines = [
+            f"row {row}: {miss}" if len(self.misses) > 1 else miss
+            for row, miss in enumerate(self.misses)
+            if miss
+        ]
+        if len(lines) > 3:
+            lines[3:] = [f"and {len(lines) - 3} more rows"]
+        if lines:
+            warnings.warn("; ".join(lines), TargetWarning, stacklevel=3)
 
 
 def encode_preset(
@@ -223,7 +229,8 @@ def _verdict(
         why = "more spikes hardly help; the rest of the energy lies where the kernels do not reach"
     if len(measured) < len(trials) and excess < 0:
         why = "more spikes would pass the cost limit"
-        why += "; much of the energy may lie where the kernels do not reach" * (not target.rate)
+        if target.rate is None:
+            why += "; much of the energy may lie where the kernels do not reach"
     if target.snr is not None and not is_signal_bank(bank):
         why += '. For an offset or slow drift, use bank="signal" (--bank signal, kernels=signal)'
     return knob, f"{wanted} is out of reach (reached {reached}): {why}"

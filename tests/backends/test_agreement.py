@@ -10,12 +10,12 @@ import torch
 from spikegpu._backends import backend, scan_for
 from spikegpu._backends.lanes import new_lanes
 from spikegpu._backends.primitives import Backend
-from spikegpu._backends.pursuit import Task, Window
+from spikegpu._backends.pursuit import AudioPlace, PursuitTask
 from spikegpu._backends.torch.primitives import BACKEND as DEFINITION
 from spikegpu._codec.solving import pose
 from spikegpu._model.atoms import atoms_of
 from spikegpu._model.threshold import RULES
-from spikegpu._presets.lean.plans import Goal, to_goal
+from spikegpu._presets.lean.plans import PursuitGoal, to_goal
 
 from .test_compiled import random_spikes
 
@@ -103,8 +103,11 @@ def pursue(backend, random):
     bank = some_spikes(random).bank
     settings = np.array([[1e-6] * 3, [2.0] * 3, [0.7, 2.0, 5.0], [0.0] * 3])
     fixed = np.array([-40.5, -7.25]), np.array([2, 1])
-    tasks = [Task(partial(to_goal, Goal(n), 8), settings, 6 * n, 5 * n, *fixed) for n in (90, 40)]
-    found = backend.pursue(bank, normal(random, 2, 800), Window(history=250), tasks)
+    tasks = [
+        PursuitTask(partial(to_goal, PursuitGoal(n), 8), settings, 6 * n, 5 * n, *fixed)
+        for n in (90, 40)
+    ]
+    found = backend.pursue(bank, normal(random, 2, 800), AudioPlace(history=250), tasks)
     assert all(chosen.gone.any() for chosen in found)
     return [[np.round(field, 6) for field in chosen] for chosen in found]
 

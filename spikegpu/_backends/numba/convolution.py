@@ -19,7 +19,7 @@ _SIZES = (2**10, 2**12, 2**13, 2**14)
 _VALUES_PER_TASK = 2**17
 
 
-class _Group(NamedTuple):
+class _KernelGroup(NamedTuple):
     """Kernels that share a block size, and so the audio's transform."""
 
     kernels: NDArray[np.int64]
@@ -60,7 +60,7 @@ def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int)
     run_tasks(run, len(tasks), None if out.numel() > 2 * _VALUES_PER_TASK else 1)
 
 
-def _plan(bank: KernelBank, longest_hop: int) -> list[_Group]:
+def _plan(bank: KernelBank, longest_hop: int) -> list[_KernelGroup]:
     def size_for(length: int) -> int:
         ample = next((size for size in _SIZES if size >= 2.5 * length), power_of_two(2 * length))
         return min(ample, power_of_two(length + LANES + max(longest_hop // 2, LANES**2)))
@@ -74,7 +74,7 @@ def _plan(bank: KernelBank, longest_hop: int) -> list[_Group]:
             taps = np.pad(bank.kernels[kernel].numpy() / size, (0, size - bank.lengths[kernel]))
             spectrum.reshape(-1, 2, LANES)[:, 0] = taps.reshape(-1, LANES)
             _transform(spectrum, table)
-        groups.append(_Group(kernels, size, hop, spectra, table))
+        groups.append(_KernelGroup(kernels, size, hop, spectra, table))
     return groups
 
 

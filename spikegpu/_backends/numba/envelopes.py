@@ -32,7 +32,10 @@ class Bands(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """One row's state. All but `ceilings` are [blocks * points], and start as zeros."""
+    """What the pursuit knows of each cell of the grid.
+
+    It is for one row. All but `ceilings` are [blocks * points], and start as zeros.
+    """
 
     ceilings: Floats  # [blocks, kernels]: the largest energy at the last look; inf before any.
     # Where in the cell the signal rises through the baseline, as a share of the hop (or -1), and

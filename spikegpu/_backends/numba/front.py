@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .entries import add_gram, add_skyline, describe
 from .jit import compiled
-from .plan import Elimination
+from .plan import EliminationPlan
 from .simd import LANES, Pointer, at, load, splat, store
 from .tiles import downdate, factor_panel, front_index, panel_index
 
@@ -23,7 +23,7 @@ _EMPTY, _GONE = -1, -2
 
 @_compiled
 def eliminate(
-    plan: Elimination, first: int, stop: int, atoms: tuple, table: tuple, ridge: Floats
+    plan: EliminationPlan, first: int, stop: int, atoms: tuple, table: tuple, ridge: Floats
 ) -> bool:
     """Take steps `first:stop`. Return False at a pivot that is not positive.
 
@@ -95,7 +95,7 @@ def _take_column(front: Pointer, used: int, slot: int, column: Pointer, depth: i
 
 
 @_compiled
-def _reseat(plan: Elimination, step: int, used: int, panel: Pointer) -> None:
+def _reseat(plan: EliminationPlan, step: int, used: int, panel: Pointer) -> None:
     """Newcomers take the lowest free slots; the last occupants fill any that are left."""
     slots, occupants, arrivals = at(plan.slots, 0), at(plan.occupants, 0), at(plan.arrivals, 0)
     front, column, depth, hole = at(plan.front, 0), at(plan.scratch, 0), plan.depth, 0
@@ -145,7 +145,7 @@ def _substitute_forward(
 
 
 @_compiled
-def substitute_back(plan: Elimination, first: int, stop: int, solution: Floats) -> None:
+def substitute_back(plan: EliminationPlan, first: int, stop: int, solution: Floats) -> None:
     """Solve for the atoms of steps `first:stop`, given the solution for those left open."""
     depth, values, alpha = plan.depth, at(plan.values, 1), at(solution, 1)
     sums = at(plan.scratch, 0)
@@ -173,7 +173,7 @@ def substitute_back(plan: Elimination, first: int, stop: int, solution: Floats) 
 
 
 @_compiled
-def absorb(plan: Elimination, other: Elimination, values: Floats) -> None:
+def absorb(plan: EliminationPlan, other: EliminationPlan, values: Floats) -> None:
     """Add the updates in another front, all of whose atoms are open in this one."""
     front, theirs, slots = at(plan.front, 0), at(other.front, 0), at(plan.slots, 0)
     occupants = at(other.occupants, 0)

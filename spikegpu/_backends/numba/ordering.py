@@ -5,7 +5,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..lanes import Events
+from ..lanes import FoundSpikes
 from ..threads import run_tasks
 from .jit import compiled
 from .simd import at
@@ -31,7 +31,7 @@ def _unread(times: Floats, first: Ints, stop: Ints) -> Floats:
     return found
 
 
-def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> Events:
+def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> FoundSpikes:
     pieces = [(counts.numpy(), time.numpy()) for counts, time in found]
     counts = np.array([counts for counts, _ in pieces]).reshape(len(pieces), groups, kernels)
     edges = np.zeros((groups + 1, len(pieces)), np.int64)
@@ -50,7 +50,7 @@ def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> E
         _bucket_sort(time, kernel, np.zeros(2 * len(time) + 1, np.int64), times[out], indexes[out])
 
     run_tasks(sort, len(order), None if sizes.max() > _SPIKES_WORTH_THREADS else 1)
-    return Events(*map(torch.from_numpy, (times, indexes, sizes)))
+    return FoundSpikes(*map(torch.from_numpy, (times, indexes, sizes)))
 
 
 @compiled(error_model="numpy")

@@ -12,7 +12,7 @@ from ..grid import Grid
 from ..pursuit import BIT_WORTH, LEAST_INDEPENDENCE, MOST_ZEROS, NEWTON_STEPS, TRIES
 from .jit import compiled
 from .simd import Pointer, at
-from .taps import Taps
+from .taps import ReversedTaps
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -22,7 +22,7 @@ _summing = compiled(error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 @_summing
-def _samples(audio: Pointer, taps: Taps, k: int, n: int) -> tuple[float, float]:
+def _samples(audio: Pointer, taps: ReversedTaps, k: int, n: int) -> tuple[float, float]:
     """The response at samples n and n + 1."""
     shape, window = at(taps.values, taps.starts[k]), at(audio, n + 1 - taps.lengths[k])
     now = then = 0.0
@@ -33,14 +33,16 @@ def _samples(audio: Pointer, taps: Taps, k: int, n: int) -> tuple[float, float]:
 
 
 @_compiled
-def _response(audio: Pointer, taps: Taps, k: int, time: float) -> float:
+def _response(audio: Pointer, taps: ReversedTaps, k: int, time: float) -> float:
     n = np.floor(time)
     now, then = _samples(audio, taps, k, int(n))
     return now + (then - now) * (time - n)
 
 
 @_compiled
-def responses_at(padded: Floats, zero: int, taps: Taps, kernels: Ints, times: Floats) -> Floats:
+def responses_at(
+    padded: Floats, zero: int, taps: ReversedTaps, kernels: Ints, times: Floats
+) -> Floats:
     values = np.empty(len(times))
     for i in range(len(times)):
         values[i] = _response(at(padded, zero), taps, kernels[i], times[i])
@@ -49,7 +51,7 @@ def responses_at(padded: Floats, zero: int, taps: Taps, kernels: Ints, times: Fl
 
 @_summing
 def subtract(
-    audio: Floats, taps: Taps, sample: Ints, fraction: Floats, kernel: Ints, weight: Floats
+    audio: Floats, taps: ReversedTaps, sample: Ints, fraction: Floats, kernel: Ints, weight: Floats
 ) -> None:
     """Take out atoms that lie wholly inside. For long ones this beats `synthesise`."""
     for i, k in enumerate(kernel):
@@ -60,7 +62,7 @@ def subtract(
 
 
 @_summing
-def _overlap(taps: Taps, k: int, early: float, late: float) -> float:
+def _overlap(taps: ReversedTaps, k: int, early: float, late: float) -> float:
     """The inner product of two atoms of one kernel."""
     lag, s, t = int(np.floor(late) - np.floor(early)), early % 1, late % 1
     shape, total = at(taps.values, taps.starts[k] - 1), 0.0
@@ -73,7 +75,13 @@ def _overlap(taps: Taps, k: int, early: float, late: float) -> float:
 
 @_compiled
 def _cross(
-    audio: Pointer, taps: Taps, k: int, time: float, line: Any, span: Any, longest_step: float
+    audio: Pointer,
+    taps: ReversedTaps,
+    k: int,
+    time: float,
+    line: Any,
+    span: Any,
+    longest_step: float,
 ) -> tuple[float, float]:
     """Newton's method for where the response rises through a line (time, level, fall).
 
@@ -92,7 +100,13 @@ def _cross(
 
 @_compiled
 def _pair(
-    audio: Pointer, taps: Taps, k: int, guess: float, settings: Floats, span: Any, period: float
+    audio: Pointer,
+    taps: ReversedTaps,
+    k: int,
+    guess: float,
+    settings: Floats,
+    span: Any,
+    period: float,
 ) -> tuple[float, float, float, float]:
     """The time and the slope of both crossings."""
     baseline, jump, refractory = settings[0, k], settings[1, k], settings[2, k]
@@ -108,7 +122,7 @@ def _pair(
 @_compiled
 def _rounded_pair(
     audio: Pointer,
-    taps: Taps,
+    taps: ReversedTaps,
     k: int,
     guess: float,
     settings: Floats,
@@ -140,7 +154,7 @@ def place(
     residual: Floats,
     zero: int,
     origin: int,
-    taps: Taps,
+    taps: ReversedTaps,
     grid: Grid,
     settings: Floats,
     latest: Floats,
@@ -150,7 +164,7 @@ def place(
 ) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.int8]]:
     """Each pair's best move.
 
-    Returns [pairs, 2] times, values and slips (see `Members`); then the
+    Returns [pairs, 2] times, values and slips (see `HeldSpikes`); then the
     gain for each new spike (-1 if there is no crossing), and the spikes that the pair would have.
     """
     count, audio, rest = len(kernels), at(signal, zero), at(residual, zero)

@@ -17,8 +17,11 @@ _OVERHEAD = 128.0
 _WIDE = 800  # Past this a front falls out of the cache, and deeper steps pay.
 
 
-class Side(NamedTuple):
-    """The atoms in `order` are sorted by `end`. `arrivals` includes them, sorted by `begin`."""
+class AtomOrder(NamedTuple):
+    """The order in which atoms are eliminated, and in which they enter the front.
+
+    The atoms in `order` are sorted by `end`. `arrivals` includes them, sorted by `begin`.
+    """
 
     order: Ints
     arrivals: Ints
@@ -26,7 +29,7 @@ class Side(NamedTuple):
     end: Ints
 
 
-class Elimination(NamedTuple):
+class EliminationPlan(NamedTuple):
     """The plan and the storage for eliminating atoms in `order`, `depth` at a step."""
 
     depth: int
@@ -46,7 +49,9 @@ class Elimination(NamedTuple):
     pivots: Floats  # By place in `order`.
 
 
-def split(first: Ints, last: Ints, heights: Ints, one_front: bool) -> tuple[list[Side], int, int]:
+def split(
+    first: Ints, last: Ints, heights: Ints, one_front: bool
+) -> tuple[list[AtomOrder], int, int]:
     """The sides, the atoms to a step, and the step at which the first side meets the second.
 
     Atoms span samples `first` to `last`, and are sorted by `last`. The second side runs backward
@@ -61,14 +66,14 @@ def split(first: Ints, last: Ints, heights: Ints, one_front: bool) -> tuple[list
         is_early = first < cut
         early = int(np.count_nonzero(is_early))
         if meeting and early < size:
-            forward = Side(by_last[is_early], by_first[:early], first, last)
+            forward = AtomOrder(by_last[is_early], by_first[:early], first, last)
             late = by_last[last.searchsorted(cut) :]
             return (
-                [forward, Side(by_first[early:][::-1], late[::-1], -last, -first)],
+                [forward, AtomOrder(by_first[early:][::-1], late[::-1], -last, -first)],
                 depth,
                 meeting,
             )
-    return [Side(by_last, by_first, first, last)], depth, 0
+    return [AtomOrder(by_last, by_first, first, last)], depth, 0
 
 
 def _argsort(keys: Ints) -> Ints:
@@ -77,7 +82,7 @@ def _argsort(keys: Ints) -> Ints:
     return np.sort((keys - keys.min()) << bits | np.arange(len(keys))) & ((1 << bits) - 1)
 
 
-def prepare(side: Side, depth: int, values: Floats) -> Elimination:
+def prepare(side: AtomOrder, depth: int, values: Floats) -> EliminationPlan:
     order, arrivals, begin, end = side
     done = np.minimum(np.arange(depth, len(order) + depth, depth), len(order))
     arrived, offsets = np.zeros((2, len(done) + 1), np.int64)
@@ -86,7 +91,7 @@ def prepare(side: Side, depth: int, values: Floats) -> Elimination:
     rows = depth + widths + -widths % LANES
     rows.cumsum(out=offsets[1:])
     most = int(rows.max())
-    return Elimination(
+    return EliminationPlan(
         depth=depth,
         order=np.ascontiguousarray(order),
         arrivals=np.ascontiguousarray(arrivals),

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .jit import compiled
 from .simd import LANES, Pointer, Vector, aligned, at, load, splat, store
-from .taps import Taps
+from .taps import ReversedTaps
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -20,7 +20,7 @@ _SUMS = 12 * LANES  # Scratch, ahead of the rows.
 _compiled = compiled(fastmath={"contract"})
 
 
-def skyline(taps: Taps, atoms: Any, first: Ints, before: Any = None) -> tuple[Floats, Ints]:
+def skyline(taps: ReversedTaps, atoms: Any, first: Ints, before: Any = None) -> tuple[Floats, Ints]:
     """The `Skyline` of one row's atoms (sample, fraction, kernel), which begin at `first`.
 
     `before` is an earlier skyline and each atom's place in it (-1 if none), to copy entries from.
@@ -54,7 +54,7 @@ def _copy(values: Floats, diagonals: Ints, known: Floats, theirs: Ints, places: 
 def _fill(
     values: Floats,
     diagonals: Ints,
-    taps: Taps,
+    taps: ReversedTaps,
     atoms: Any,
     first: Ints,
     arrivals: Ints,
@@ -91,7 +91,9 @@ def _fill(
 
 
 @_compiled
-def _draw(row: Pointer, taps: Taps, atoms: Any, atom: int, age: int, low: int, high: int) -> None:
+def _draw(
+    row: Pointer, taps: ReversedTaps, atoms: Any, atom: int, age: int, low: int, high: int
+) -> None:
     """The atom sounds from `low` to `high` of a stretch that begins `age` samples after it."""
     if high - low < _STRETCH:
         for i in range(0, _STRETCH, LANES):

@@ -12,7 +12,17 @@ from ..._model.kernels import KernelBank
 from ..._model.samples import power_of_two
 from ..grid import grid_of
 from ..offsets import offset_rises
-from ..pursuit import BARRED, RIDGE, Chosen, Members, Move, Progress, Report, Task, Window
+from ..pursuit import (
+    BARRED,
+    RIDGE,
+    AudioPlace,
+    ChosenSpikes,
+    HeldSpikes,
+    Move,
+    PlanRunner,
+    PursuitTask,
+    RoundReport,
+)
 from ..threads import own_threads, run_tasks, thread_count
 from .envelopes import bands_of, block_spectra, contenders, new_cells, winners
 from .pairs import place, responses_at, subtract
@@ -27,13 +37,18 @@ Ints = NDArray[np.int64]
 
 
 @own_threads()
-def pursue(bank: KernelBank, audio: Tensor, window: Window, tasks: Sequence[Task]) -> list[Chosen]:
+def pursue(
+    bank: KernelBank, audio: Tensor, window: AudioPlace, tasks: Sequence[PursuitTask]
+) -> list[ChosenSpikes]:
     rows = audio.numpy()
     # Here, or each thread would make its own.
     taps_of(bank), bands_of(bank)
 
-    def run(index: int) -> Chosen:
-        row, progress = _RowPursuit(bank, rows[index], window, tasks[index]), Progress(tasks[index])
+    def run(index: int) -> ChosenSpikes:
+        row, progress = (
+            _RowPursuit(bank, rows[index], window, tasks[index]),
+            PlanRunner(tasks[index]),
+        )
         while progress.move is not None:
             progress.note(*row.advance(progress.move))
         return progress.chosen(row.described(row.members.cell >= 0))
@@ -52,7 +67,11 @@ def _spread(audio: Tensor) -> float:
 
 
 class _RowPursuit:
-    def __init__(self, bank: KernelBank, audio: Floats, window: Window, task: Task) -> None:
+    """The pursuit of one row, a round at a time."""
+
+    def __init__(
+        self, bank: KernelBank, audio: Floats, window: AudioPlace, task: PursuitTask
+    ) -> None:
         self._taps, self._grid, self._bands = taps_of(bank), grid_of(bank), bands_of(bank)
         self._task, self._origin, grid = task, window.origin, self._grid
         self._zero, self._blocks = grid.lead + window.history, grid.blocks(task.last)
@@ -71,11 +90,11 @@ class _RowPursuit:
             self._cells.phasors.reshape(self._blocks, -1)[own] = phasors
         time, kernel = task.fixed_times, task.fixed_kernels
         value, none = responses_at(self._signal, self._zero, self._taps, kernel, time), 0 * kernel
-        self.members = Members(time, kernel, time, none - 1, value, 0 * value)
+        self.members = HeldSpikes(time, kernel, time, none - 1, value, 0 * value)
         self._gram = np.zeros(0), np.zeros(0, np.int64)
         self._refit(none - 1)
 
-    def advance(self, move: Move) -> tuple[Report, Floats]:
+    def advance(self, move: Move) -> tuple[RoundReport, Floats]:
         gone = self._dropped(move)
         dropped, cell = self.described(gone), self.members.cell[gone]
         new = self.members.take(slice(0))
@@ -85,7 +104,7 @@ class _RowPursuit:
             new = self._added(move.least_gain)
         kept, added = np.delete(np.arange(len(self._loss)), gone), len(new.time)
         if added or len(gone):
-            joined = Members._make(
+            joined = HeldSpikes._make(
                 np.concatenate([old[kept], more])
                 for old, more in zip(self.members, new, strict=True)
             )
@@ -94,12 +113,12 @@ class _RowPursuit:
             self._refit(np.concatenate([kept, np.full(added, -1)])[order])
         spikes = len(self._loss) - len(self._task.fixed_times)
         top = float(self._cells.ceilings.max())
-        return Report(self._error, spikes, added, len(gone), top), dropped
+        return RoundReport(self._error, spikes, added, len(gone), top), dropped
 
     def described(self, index: NDArray[np.bool_] | Ints) -> Floats:
         return np.array([field[index] for field in (*self.members[:3], self._loss)])
 
-    def _added(self, floor: float) -> Members:
+    def _added(self, floor: float) -> HeldSpikes:
         grid, cells, task, members = self._grid, self._cells, self._task, self.members
         rest = block_spectra(self._residual[self._zero - grid.lead :], grid, self._blocks)
         limits = task.settings[0], task.latest_rises, floor
@@ -122,7 +141,7 @@ class _RowPursuit:
         is_new = (taken[:, None] <= (0, 1)) & (size[:, None] > (0, 1))
         new = (is_good[:, None] & is_new).nonzero()
         pair = new[0]
-        return Members(
+        return HeldSpikes(
             times[new], kernel[pair], times[pair, 0], cell[pair], values[new], slips[new]
         )
 

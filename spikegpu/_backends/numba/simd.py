@@ -33,12 +33,16 @@ _CACHE_LINE = 64
 
 
 class _VectorType(types.Type):
+    """Numba's type for one vector register."""
+
     def __init__(self) -> None:
         super().__init__(name="spikegpu.Vector")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """How LLVM holds that type."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _DOUBLES)
 

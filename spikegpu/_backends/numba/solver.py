@@ -19,7 +19,7 @@ from ..threads import run_tasks, thread_count
 from .entries import host_table
 from .front import absorb, eliminate, substitute_back
 from .jit import compiled
-from .plan import Elimination, prepare, split
+from .plan import EliminationPlan, prepare, split
 from .products import skyline
 from .taps import taps_of
 
@@ -96,7 +96,7 @@ def solve_span(
     atoms, table = (sample, fraction, kernel), (*table, kernel[:0])[:3]
     sides, depth, meeting = split(first, sample, heights, one_front)
 
-    def forward(side: int) -> Elimination | None:
+    def forward(side: int) -> EliminationPlan | None:
         plan = prepare(sides[side], depth, values)
         stop = meeting if side == 0 and meeting else len(plan.widths)
         return plan if eliminate(plan, 0, stop, atoms, table, ridge) else None

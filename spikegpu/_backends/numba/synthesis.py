@@ -10,7 +10,7 @@ from ..._model.kernels import KernelBank
 from ..threads import run_tasks
 from .jit import compiled
 from .simd import LANES, at, load_tile, plus_scaled, store_tile
-from .taps import Taps, taps_of
+from .taps import ReversedTaps, taps_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -50,7 +50,7 @@ def synthesise(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, sampl
 def add_atoms(
     out: Floats,
     start: int,
-    taps: Taps,
+    taps: ReversedTaps,
     sample: Ints,
     fraction: Floats,
     kernel: Ints,

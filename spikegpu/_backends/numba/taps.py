@@ -11,21 +11,24 @@ from .simd import LANES
 _GAP = LANES * LANES + 2  # So that a whole tile can be read across either end of a kernel.
 
 
-class Taps(NamedTuple):
-    """Kernel k lies reversed from `values[starts[k]]`, with zeros around it."""
+class ReversedTaps(NamedTuple):
+    """A bank's kernels in one array, laid out for dot products.
+
+    Kernel k lies reversed from `values[starts[k]]`, with zeros around it.
+    """
 
     values: NDArray[np.float64]
     starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
 
 
-def taps_of(bank: KernelBank) -> Taps:
-    def make() -> Taps:
+def taps_of(bank: KernelBank) -> ReversedTaps:
+    def make() -> ReversedTaps:
         lengths = np.array(bank.lengths)
         ends = np.cumsum(lengths + _GAP)
         values = np.zeros(ends[-1] + _GAP)
         for end, taps in zip(ends, bank.kernels, strict=True):
             values[end - len(taps) : end] = taps.numpy()[::-1]
-        return Taps(values, ends - lengths, lengths)
+        return ReversedTaps(values, ends - lengths, lengths)
 
     return bank._cached("reversed", make)

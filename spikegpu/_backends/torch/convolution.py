@@ -13,7 +13,9 @@ _SHORTEST_HOP = 2**10
 _SMALLEST_GROUP = 4
 
 
-class _Group(NamedTuple):
+class _KernelGroup(NamedTuple):
+    """Kernels that share a block size, with their spectra."""
+
     kernels: slice
     hop: int
     size: int
@@ -45,7 +47,7 @@ def _lay_end_to_end(blocks: Tensor, target: Tensor) -> None:
         target[..., count - rest :].copy_(blocks[..., full, :rest])
 
 
-def _plan(bank: KernelBank, longest_hop: int, device: torch.device) -> list[_Group]:
+def _plan(bank: KernelBank, longest_hop: int, device: torch.device) -> list[_KernelGroup]:
     def blocking(length: int) -> tuple[int, int]:
         hop = min(longest_hop, max(_SHORTEST_HOP, power_of_two(3 * length)))
         # Sizes of 4, 5, 6 or 8 times a power of two are the fast ones.
@@ -62,5 +64,5 @@ def _plan(bank: KernelBank, longest_hop: int, device: torch.device) -> list[_Gro
     for first, stop in pairwise(stops):
         hop, size = blocking(max(bank.lengths[first:stop]))
         spectra = torch.fft.rfft(bank._padded(device)[first:stop], size, norm="forward")
-        groups.append(_Group(slice(first, stop), hop, size, spectra[:, None]))
+        groups.append(_KernelGroup(slice(first, stop), hop, size, spectra[:, None]))
     return groups

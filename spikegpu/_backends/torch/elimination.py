@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from ..system import Ints, Spans, System
-from .schedule import NONE, STRIP, Group, schedule
+from .schedule import NONE, STRIP, StepGroup, schedule
 
 # Inner products of the atoms with these indexes, whose shapes broadcast.
 Entries = Callable[[Tensor, Tensor], Tensor]
@@ -21,7 +21,10 @@ _ENTRIES_AT_ONCE = 2**23
 
 
 class Elimination:
-    """Spans' atoms are laid end to end, since spans may overlap: place i is atom `atoms[i]`."""
+    """The factorisation and solve of a batch of spans.
+
+    Spans' atoms are laid end to end, since spans may overlap: place i is atom `atoms[i]`.
+    """
 
     def __init__(self, entries: Entries, system: System, spans: Spans, outline: Ints) -> None:
         """`outline` is each atom's first sample, last sample and height, on the host."""
@@ -83,7 +86,7 @@ class Elimination:
 
     def _gram_panels(self) -> Iterator[Tensor]:
         """Each group's rows against its pivots, [steps, rows, depth], for many groups at a time."""
-        waiting: list[Group] = []
+        waiting: list[StepGroup] = []
         count = 0
         for group in self._groups:
             waiting.append(group)
@@ -94,7 +97,7 @@ class Elimination:
                     yield part.view(*done.members.shape, done.depth)
                 waiting, count = [], 0
 
-    def _gathered(self, groups: list[Group]) -> Tensor:
+    def _gathered(self, groups: list[StepGroup]) -> Tensor:
         """The panels end to end. Cut into strips of one width, they are a single rectangle."""
         rows, starts, diagonal, bottom, offset = [], [], [], [], 0
         for group in groups:
@@ -129,5 +132,5 @@ class Elimination:
         return [part.view(array.shape) for part, array in zip(parts, arrays, strict=True)]
 
 
-def _pivots(group: Group) -> Ints:
+def _pivots(group: StepGroup) -> Ints:
     return group.members[:, : group.depth]

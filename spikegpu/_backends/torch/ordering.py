@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..lanes import Events
+from ..lanes import FoundSpikes
 
 
 def unread(times: Tensor, first: Tensor, stop: Tensor) -> Tensor:
@@ -13,7 +13,7 @@ def unread(times: Tensor, first: Tensor, stop: Tensor) -> Tensor:
     return times[lanes, slots]
 
 
-def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> Events:
+def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> FoundSpikes:
     """Sort pieces (each lane's count, `unread`) by group (`lane // kernels`), time and kernel."""
     lane = torch.cat([torch.repeat_interleave(n, output_size=len(time)) for n, time in found])
     time = torch.cat([time for _, time in found])
@@ -22,4 +22,4 @@ def in_order(found: list[tuple[Tensor, Tensor]], groups: int, kernels: int) -> E
     order = order[time[order].argsort(stable=True)]
     order = order[group[order].argsort(stable=True)]
     counts = torch.searchsorted(group[order], torch.arange(groups + 1, device=lane.device)).diff()
-    return Events(time[order], lane[order] % kernels, counts)
+    return FoundSpikes(time[order], lane[order] % kernels, counts)

@@ -35,7 +35,10 @@ class Probes:
 
 
 class Pairs(NamedTuple):
-    """Each crossing's time, and how fast the response gains on the threshold there; 0 for none."""
+    """The two crossings that each cell offers.
+
+    Each crossing's time, and how fast the response gains on the threshold there; 0 for none.
+    """
 
     rise: Tensor
     slope: Tensor
@@ -116,8 +119,8 @@ def place(
 
     `audio` is the signal and the residual. `origin` is None unless times are rounded. `settings`
     is [5, pairs]: a task's four, and the latest rise. Returns [pairs, 2] times, values and slips
-    (see `Members`); then the gain for each new spike (-1 if there is no crossing), and the spikes
-    that the pair would have.
+    (see `HeldSpikes`); then the gain for each new spike (-1 if there is no crossing), and the
+    spikes that the pair would have.
     """
     signal, residual = (Probes(bank, part, zero, row, kernel) for part in audio)
     layout = layout_of(bank, guess.device)

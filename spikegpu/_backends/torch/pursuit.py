@@ -17,7 +17,18 @@ from ..._model.samples import excerpt
 from ..grid import grid_of
 from ..memory import in_chunks, usable_memory
 from ..offsets import RAISED, offset_rises
-from ..pursuit import BARRED, RIDGE, WAKING, Chosen, Members, Move, Progress, Report, Task, Window
+from ..pursuit import (
+    BARRED,
+    RIDGE,
+    WAKING,
+    AudioPlace,
+    ChosenSpikes,
+    HeldSpikes,
+    Move,
+    PlanRunner,
+    PursuitTask,
+    RoundReport,
+)
 from ..system import Spans, System
 from .envelopes import energy, envelopes, layout_of, rises, winners
 from .pairs import Probes, place
@@ -31,15 +42,17 @@ Floats = NDArray[np.float64]
 _BYTES_A_CELL = 256
 
 
-def pursue(bank: KernelBank, audio: Tensor, window: Window, tasks: Sequence[Task]) -> list[Chosen]:
+def pursue(
+    bank: KernelBank, audio: Tensor, window: AudioPlace, tasks: Sequence[PursuitTask]
+) -> list[ChosenSpikes]:
     """Choose spikes for each row of `audio`, in the rounds that its task's plan orders."""
     grid = grid_of(bank)
     blocks = grid.blocks(max(task.last for task in tasks))
 
-    def run(part: slice) -> list[Chosen]:
+    def run(part: slice) -> list[ChosenSpikes]:
         batch, rows = (
-            _Batch(bank, audio[part], window, tasks[part]),
-            list(map(Progress, tasks[part])),
+            _BatchPursuit(bank, audio[part], window, tasks[part]),
+            list(map(PlanRunner, tasks[part])),
         )
         while any(row.move is not None for row in rows):
             results = batch.advance([row.move or Move() for row in rows])
@@ -52,11 +65,14 @@ def pursue(bank: KernelBank, audio: Tensor, window: Window, tasks: Sequence[Task
     return [chosen for part in in_chunks(len(tasks), room, run) for chosen in part]
 
 
-class _Batch:
-    """`members` are those of all the rows, ordered by `_row` and then time."""
+class _BatchPursuit:
+    """The pursuit of all the rows at once, a round at a time.
+
+    `members` are those of all the rows, ordered by `_row` and then time.
+    """
 
     def __init__(
-        self, bank: KernelBank, audio: Tensor, window: Window, tasks: Sequence[Task]
+        self, bank: KernelBank, audio: Tensor, window: AudioPlace, tasks: Sequence[PursuitTask]
     ) -> None:
         grid, device, put = grid_of(bank), audio.device, audio.new_tensor
         self._bank, self._rows, self._layout = bank, len(tasks), layout_of(bank, device)
@@ -96,10 +112,10 @@ class _Batch:
         time = put(np.concatenate([task.fixed_times for task in tasks]))
         kernel = put(np.concatenate([task.fixed_kernels for task in tasks])).long()
         value = Probes(bank, self._signal, self._zero, self._row, kernel).at(time)
-        self.members = Members(time, kernel, time, 0 * kernel - 1, value, 0 * value)
+        self.members = HeldSpikes(time, kernel, time, 0 * kernel - 1, value, 0 * value)
         self._refit()
 
-    def advance(self, moves: list[Move]) -> list[tuple[Report, Floats]]:
+    def advance(self, moves: list[Move]) -> list[tuple[RoundReport, Floats]]:
         least_gain, *limits = self._signal.new_tensor(moves).T
         is_gone = self._dropped(*limits)
         dropped, cell = self.described(is_gone), self.members.cell[is_gone]
@@ -112,7 +128,9 @@ class _Batch:
             self._sums(row, torch.ones_like(new.time)),
             torch.cat([self._row[~is_gone], row]),
         )
-        joined = Members._make(map(torch.cat, zip(self.members.take(~is_gone), new, strict=True)))
+        joined = HeldSpikes._make(
+            map(torch.cat, zip(self.members.take(~is_gone), new, strict=True))
+        )
         order = joined.time.argsort(stable=True)
         order = order[row[order].argsort(stable=True)]
         self._row, self.members = row[order], joined.take(order)
@@ -120,7 +138,7 @@ class _Batch:
         facts = torch.stack([self._errors, added, self._ceilings.amax((1, 2))], 1).tolist()
         spikes = self._sizes - self._fixed
         return [
-            (Report(error, int(count), int(more), gone.shape[1], top), gone)
+            (RoundReport(error, int(count), int(more), gone.shape[1], top), gone)
             for (error, more, top), count, gone in zip(facts, spikes, dropped, strict=True)
         ]
 
@@ -145,7 +163,7 @@ class _Batch:
         is_open = is_awake.gather(2, kernel) & (self._taken < 2) & (self._bars * floor <= 1)
         return score * (is_open & (score > floor))
 
-    def _added(self, floor: Tensor) -> tuple[Tensor, Members]:
+    def _added(self, floor: Tensor) -> tuple[Tensor, HeldSpikes]:
         layout, members, score = self._layout, self.members, self._scores(floor[:, None, None])
         is_joined = layout.start > 0
         before, after = score.roll(1, 2) * is_joined, (score * is_joined).roll(-1, 2)
@@ -177,7 +195,7 @@ class _Batch:
         at = (is_good[:, None] & (taken[:, None] <= spike) & (size[:, None] > spike)).nonzero()
         pair, which = at.unbind(1)
         fields = kernel[pair], times[pair, 0], cell[pair], values[pair, which], slips[pair, which]
-        return row[pair], Members(times[pair, which], *fields)
+        return row[pair], HeldSpikes(times[pair, which], *fields)
 
     def _have_room(self, row: Tensor, kernel: Tensor, rise: Tensor) -> Tensor:
         """Whether each pair is clear of the others: the threshold must be at rest when it rises."""

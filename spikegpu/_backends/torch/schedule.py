@@ -21,14 +21,19 @@ _PADDING, _FREE_FLOPS = 0.1, 2e7
 
 
 class Step(NamedTuple):
+    """The elimination of the next `depth` atoms of one span."""
+
     span: int
     depth: int
     members: Ints  # Its pivots, then the open atoms; in rising order.
     before: Ints  # The open atoms of the span's previous step.
 
 
-class Group(NamedTuple):
-    """Each step's rows are `depth` pivots, the open atoms, and last the right-hand side."""
+class StepGroup(NamedTuple):
+    """Steps of like size, padded so that they run together.
+
+    Each step's rows are `depth` pivots, the open atoms, and last the right-hand side.
+    """
 
     depth: int
     spans: Ints
@@ -36,7 +41,7 @@ class Group(NamedTuple):
     sources: Ints  # [steps, rows]: the row's place in its span's last front, or NONE.
 
 
-def schedule(first: Ints, last: Ints, heights: Ints, edges: Ints) -> list[Group]:
+def schedule(first: Ints, last: Ints, heights: Ints, edges: Ints) -> list[StepGroup]:
     """Span i holds atoms edges[i]:edges[i + 1], which cover samples `first` to `last`."""
     chains = (_steps(span, first, last, heights, edges) for span in range(len(edges) - 1))
     groups, right_hand = [], np.full(len(edges) - 1, NONE)
@@ -80,7 +85,7 @@ def _alike(steps: list[Step]) -> Iterator[list[Step]]:
     yield group
 
 
-def _padded(steps: list[Step]) -> Group:
+def _padded(steps: list[Step]) -> StepGroup:
     depth = -(-max(step.depth for step in steps) // STRIP) * STRIP
     width = max(len(step.members) - step.depth for step in steps) + 1
     members, sources = np.full((2, len(steps), depth + width), NONE)
@@ -89,4 +94,4 @@ def _padded(steps: list[Step]) -> Group:
         places[step.depth :] += depth - step.depth
         members[row, places] = step.members
         sources[row, places[step.members.searchsorted(step.before)]] = np.arange(len(step.before))
-    return Group(depth, np.array([step.span for step in steps]), members, sources)
+    return StepGroup(depth, np.array([step.span for step in steps]), members, sources)

@@ -28,6 +28,8 @@ _MOST_SAMPLES = 60 * MAX_SAMPLE_RATE
 
 
 class Command(BaseCommand):
+    """Draws a picture of each spike file or recording."""
+
     takes, kind, makes = AUDIO_SUFFIXES, f"{SPIKE_SUFFIX} or audio", ".png"
 
     def inputs(self) -> list[Path]:

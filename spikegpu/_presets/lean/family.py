@@ -14,7 +14,7 @@ from ..._model.spikes import Spikes
 from ..family import HIGHEST_RATE, Family, Target
 from ..search import Knob
 from ..signals import Signal, Steps
-from .plans import Goal, to_goal
+from .plans import PursuitGoal, to_goal
 from .pursuer import Pursuer, Stretch, fineness_for, signal_threshold
 from .ranking import NO_SPIKES, Ranking
 from .windows import HOP, SlidingWindows, join_steps, look_ahead_samples
@@ -27,7 +27,9 @@ _KNOB_STEP = 0.01
 
 
 class LeanFamily(Family):
-    """The knob is log(spikes kept) from a ranking that is made once, for one target.
+    """The `lean` codes of a signal that is known whole.
+
+    The knob is log(spikes kept) from a ranking that is made once, for one target.
 
     A long row's segments are each ranked `depth` times further than an even share of the target
     would need, so that the cut can spend its spikes where they gain most.
@@ -99,11 +101,11 @@ class LeanFamily(Family):
             size, depth = stop - start, 1.0 if is_whole else self._depth
             if target.snr is None:
                 assert target.rate is not None
-                goal = Goal(math.ceil(target.rate * depth * (size + ring * (not is_whole))))
+                goal = PursuitGoal(math.ceil(target.rate * depth * (size + ring * (not is_whole))))
             else:
                 snr = target.snr + (_AIM / 2 if self._steps is None else _ROUNDING_MARGIN)
                 error = self._error(row, snr) * size / length / depth
-                goal = Goal(math.ceil(HIGHEST_RATE * (size + ring)), error)
+                goal = PursuitGoal(math.ceil(HIGHEST_RATE * (size + ring)), error)
             plan = partial(to_goal, goal, math.inf if self._nested else depth**3)
             # The next segment's first spikes overlap this one's last, so they take part.
             yield Stretch(row, plan, math.inf if stop == length else stop, stop, stop + ring)
@@ -141,7 +143,10 @@ class LeanFamily(Family):
 
 
 class OnlineFamily(Family):
-    """The knob is -log(floor). Its search starts where the offline code meets the target."""
+    """The `lean` codes of a signal, with a bounded look-ahead.
+
+    The knob is -log(floor). Its search starts where the offline code meets the target.
+    """
 
     def __init__(self, offline: LeanFamily, ahead: int) -> None:
         super().__init__(offline._signal, offline._steps, offline._targets)

@@ -7,7 +7,7 @@ sounds are coded first, as a greedy choice of one spike at a time would have it.
 from collections.abc import Generator
 from typing import NamedTuple
 
-from ..._backends.pursuit import Move, Plan, Report
+from ..._backends.pursuit import Move, PursuitPlan, RoundReport
 
 _FIRST_FLOOR = 0.5
 _FALL = 0.5  # Of the floor, in one round at most.
@@ -22,19 +22,22 @@ _MOST_ROUNDS = 200
 _SETTLED = 0.02  # A round that adds less than this share is the last at a fixed floor.
 
 
-class Goal(NamedTuple):
-    """Stop at whichever comes first."""
+class PursuitGoal(NamedTuple):
+    """The number of spikes and the error that end a pursuit.
+
+    It stops at whichever comes first.
+    """
 
     spikes: int
     error: float = 0.0
 
-    def shortfall(self, report: Report) -> float:
+    def shortfall(self, report: RoundReport) -> float:
         """At most 1 once it is met; about the factor by which the floor must yet fall."""
         by_spikes = (self.spikes / max(report.spikes, 0.5)) ** 1.6
         return min(by_spikes, (report.error / self.error) ** 1.2) if self.error else by_spikes
 
 
-def to_goal(goal: Goal, shed: float = 1.0) -> Plan:
+def to_goal(goal: PursuitGoal, shed: float = 1.0) -> PursuitPlan:
     """Meet the goal with few spikes, and end just there.
 
     With `shed`, go on to drop spikes until the floor is that many times higher, which ranks them.
@@ -54,7 +57,7 @@ def to_goal(goal: Goal, shed: float = 1.0) -> Plan:
             report = yield Move(most_loss=floor, energy=slack)
 
 
-def _grow(goal: Goal) -> Generator[Move, Report, tuple[float, Report]]:
+def _grow(goal: PursuitGoal) -> Generator[Move, RoundReport, tuple[float, RoundReport]]:
     floor = _FIRST_FLOOR
     report = before = yield Move(floor)
     # Past this the residual is rounding error.
@@ -76,7 +79,7 @@ def _grow(goal: Goal) -> Generator[Move, Report, tuple[float, Report]]:
     return floor, report
 
 
-def to_floor(lowest: float) -> Plan:
+def to_floor(lowest: float) -> PursuitPlan:
     """Keep every spike that explains more than this."""
     report = yield Move(max(_FIRST_FLOOR, lowest))
     floor = report.top / 4

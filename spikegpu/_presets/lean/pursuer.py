@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..._backends import backend
 from ..._backends.grid import grid_of
-from ..._backends.pursuit import Chosen, Plan, Task, Window
+from ..._backends.pursuit import AudioPlace, ChosenSpikes, PursuitPlan, PursuitTask
 from ..._model.kernels import KernelBank
 from ..._model.rounding import frequencies
 from ..._model.spikes import Spikes
@@ -63,14 +63,17 @@ class Stretch(NamedTuple):
     """One row's part in a window. Times are in samples from the start of the signal."""
 
     row: int
-    plan: Callable[[], Plan]
+    plan: Callable[[], PursuitPlan]
     stop: float  # The pairs that begin before this are kept. Later ones are chosen again.
     counted: int  # The error is counted up to here.
     last: int  # The responses are known up to here.
 
 
 class Pursuer:
-    """Attributes: `units` is each row's jump, to which its audio is scaled for the pursuit."""
+    """Runs the pursuit on one window after another, and remembers the spikes so far.
+
+    `units` is each row's jump, to which its audio is scaled for the pursuit.
+    """
 
     def __init__(self, bank: KernelBank, threshold: Threshold, rows: int, steps: Steps) -> None:
         self.bank, self.threshold, self.steps = bank, threshold, steps
@@ -87,7 +90,9 @@ class Pursuer:
             (np.zeros(0), np.zeros(0, np.int64))
         ] * rows
 
-    def pursue(self, read: ExcerptSource, start: int, stretches: Sequence[Stretch]) -> list[Chosen]:
+    def pursue(
+        self, read: ExcerptSource, start: int, stretches: Sequence[Stretch]
+    ) -> list[ChosenSpikes]:
         """The pairs that each stretch keeps from `start` on, timed from the start of the signal."""
         history, tasks = min(start, self.history), []
         for row, plan, _, counted, last in stretches:
@@ -95,18 +100,20 @@ class Pursuer:
             is_near = time >= start - self._context
             self._fixed[row] = time, kernel = time[is_near], kernel[is_near]
             tasks.append(
-                Task(plan, self._settings[row], last - start, counted - start, time - start, kernel)
+                PursuitTask(
+                    plan, self._settings[row], last - start, counted - start, time - start, kernel
+                )
             )
         rows = [stretch.row for stretch in stretches]
         audio = read(start - history, max(stretch.last for stretch in stretches))[rows]
         audio = audio / audio.new_tensor(self.units[rows])[:, None]
-        results = backend(audio.device).pursue(self.bank, audio, Window(history, start), tasks)
+        results = backend(audio.device).pursue(self.bank, audio, AudioPlace(history, start), tasks)
         kept = []
         for stretch, chosen in zip(stretches, results, strict=True):
             is_kept = chosen.rise < stretch.stop - start
             time, kernel = chosen.time[is_kept] + start, chosen.kernel[is_kept]
             ranks = chosen.rise[is_kept] + start, chosen.loss[is_kept], chosen.gone[is_kept]
-            kept.append(Chosen(time, kernel, *ranks, chosen.rises_in_error, chosen.error))
+            kept.append(ChosenSpikes(time, kernel, *ranks, chosen.rises_in_error, chosen.error))
             earlier = self._fixed[stretch.row]
             time, kernel = np.append(earlier[0], time), np.append(earlier[1], kernel)
             order = np.argsort(time, kind="stable")

@@ -24,7 +24,7 @@ objective:
   metric: snr_db
   direction: null  # maximize or minimize; needed for your own measure
 
-# Set by task=classify, and by experiments that write their own files instead of table rows.
+# What to measure. null is task=reconstruct; task=classify measures accuracy.
 task: null
 
 hydra:

@@ -15,7 +15,7 @@ from keywords_words import write_sentences, write_words
 from sweeps import run_script, shrink
 
 import spikegpu
-from spikegpu._sweep.results.reconstruction_table import write_table
+from spikegpu._sweep.results.csv_file import write_table
 
 _NEEDS = {"snn": "snntorch", "speech": "pystoi"}
 _MADE, _SYNTHETIC = "synthesised", "Synthetic speech (espeak-ng)"

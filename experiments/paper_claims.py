@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spikegpu._metrics.curves import rate_for_snr, snr_at_rate
 from spikegpu.figures._grid import grid_scores, window_losses
-from spikegpu.figures._rate import rate_for_snr, snr_at_rate
 from spikegpu.figures._statistics import measured, snr_bins
 
 RESAMPLES = 2000

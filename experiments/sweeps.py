@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import spikegpu
-from spikegpu._sweep.results.reconstruction_table import write_table
+from spikegpu._sweep.results.csv_file import write_table
 
 UNUSED_COLUMNS = ["setting", "start", "scan", "sample_rate", "jump_used"]
 

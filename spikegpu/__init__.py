@@ -44,7 +44,7 @@ _HOMES = {
     "save_spikes": "_io.spikes.spike_file",
     "load_bank": "_io.spikes.bank_file",
     "save_bank": "_io.spikes.bank_file",
-    "load_results": "_sweep.results.reconstruction_table",
+    "load_results": "_sweep.results.loading",
     "Coded": "_sweep.methods._coded",
     "Batch": "_sweep.methods",
     "Method": "_sweep.methods",
@@ -90,7 +90,7 @@ if _TYPE_CHECKING:
     from ._sweep.methods import Batch as Batch
     from ._sweep.methods import Method as Method
     from ._sweep.methods._coded import Coded as Coded
-    from ._sweep.results.reconstruction_table import load_results as load_results
+    from ._sweep.results.loading import load_results as load_results
 else:
     # Hidden from type checkers, so that they report a misspelt name.
     def __getattr__(name: str) -> _Any:

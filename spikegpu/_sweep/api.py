@@ -12,7 +12,6 @@ from .._errors import InputError, SpikeGPUError
 from .command import execute
 from .config.overrides import from_python
 from .plugins.locate import PassedObjects
-from .results.reconstruction_table import load_results
 
 Code = str | Callable[..., Any]
 
@@ -57,8 +56,6 @@ def sweep(
             raise outcome.stopped
         kind = InputError if outcome.launch is None else SpikeGPUError
         raise kind("\n".join(outcome.problems)) from None
-    if outcome.launch.has_rows:
-        return load_results(outcome.launch.out)
     return pd.DataFrame() if outcome.table is None else outcome.table
 
 

@@ -38,7 +38,7 @@ def _run(arguments: list[str]) -> int:
     multirun = "-m" in arguments or "--multirun" in arguments
     outcome = execute([translated(argument, multirun) for argument in arguments], PassedObjects())
     launch, problems, interrupted = outcome.launch, outcome.problems, outcome.interrupted
-    if launch and launch.has_rows and (interrupted or (problems and outcome.succeeded != 0)):
+    if launch and (interrupted or (problems and outcome.succeeded)):
         print(f"Stopped early. To go on, repeat the command with out={launch.out}", file=sys.stderr)
     if outcome.succeeded == 0 and not problems and not interrupted:
         problems.append("no row succeeded")

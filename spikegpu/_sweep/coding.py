@@ -10,9 +10,9 @@ import torch
 
 from .._errors import CostLimitError, DecodeError, InputError, is_out_of_memory
 from .clips import Clip
+from .config.device import Device
 from .methods import Batch, Setting
 from .methods._coded import Coded, as_error, checked, explain
-from .plan import Device
 
 log = logging.getLogger(__name__)
 

@@ -40,7 +40,7 @@ class SweepOutcome:
         launch: None if the command was refused before any work.
         stopped: what ended it early.
         succeeded: how many of its rows did; None if they could not be gathered, or it has none.
-        table: a task's.
+        table: the folder's, if its task makes one.
     """
 
     launch: Launch | None
@@ -103,7 +103,7 @@ def _run_jobs(arguments: Sequence[str], passed: PassedObjects) -> BaseException 
         with passed.in_use():
             return run_job(config)
 
-    Starter.started = Starter.task = None
+    Starter.started = None
     try:
         with _own_hydra(arguments):
             hydra.main("pkg://spikegpu.conf", "config", version_base="1.3")(job)()
@@ -145,19 +145,17 @@ def _workers() -> int:
 
 
 def _close(launch: Launch, outcome: SweepOutcome) -> None:
-    from .results.summary import close, job_errors
+    from .job import job_errors
+    from .results.best import Goal
+    from .tasks import task_class
 
     try:
         errors = job_errors(launch)
         outcome.problems = [problem for problem in outcome.problems if problem not in errors]
         outcome.problems += [f"{text} ({n} jobs)" if n > 1 else text for text, n in errors.items()]
-        if launch.has_rows:
-            outcome.succeeded = close(launch, draw=not outcome.interrupted)
-        elif not outcome.interrupted:
-            outcome.table = Starter.task.close(Path(launch.out), launch.prefix)
-            outcome.succeeded = (
-                None if outcome.table is None else outcome.table.attrs.get("succeeded")
-            )
+        if (kind := task_class(launch.task).SUMMARY) is not None:
+            summary = kind(Path(launch.out), launch.prefix, Goal(**launch.goal))
+            outcome.table, outcome.succeeded = summary.close(draw=not outcome.interrupted)
     except (SpikeGPUError, OSError) as error:
         outcome.problems.append(f"could not write the table and figure: {_explain(error)}")
 

@@ -6,7 +6,7 @@ import platform
 import secrets
 import warnings
 from dataclasses import asdict, dataclass
-from importlib import metadata, resources
+from importlib import metadata
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf, read_write
 
 from .. import __version__
 from .._errors import InputError, SpikeGPUWarning
+from .config.writing import runnable
 from .results.journal import claim, write_text
 
 _PACKAGES = (
@@ -39,6 +40,7 @@ class Launch:
         optional: keys given for all its jobs, which the groups of only some may have.
         pooled: whether joblib runs its jobs.
         goal: the fields of a `best.Goal`.
+        task: its name.
     """
 
     out: str
@@ -49,7 +51,7 @@ class Launch:
     optional: list[str]
     pooled: bool
     goal: dict[str, Any]
-    has_rows: bool
+    task: str
 
     @staticmethod
     def read(folder: Path) -> "Launch":
@@ -66,7 +68,6 @@ class Starter(Callback):
     """Hydra calls it in the command's own process, which finds the outcome in `started`."""
 
     started: ClassVar[Launch | None] = None
-    task: ClassVar[Any] = None
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._start(config, multirun=False)
@@ -126,9 +127,8 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
         optional=list(axes) if swept else [],
         pooled=multirun and config.hydra.launcher._target_.endswith("JoblibLauncher"),
         goal={"rate": objective.rate, "column": objective.column, "sign": objective.sign},
-        has_rows=plan.task is None,
+        task=plan.task.name,
     )
-    Starter.task = plan.task
     claim(plan.out)
     notes = "".join(f"#   {' '.join(axes[key])}\n" for key in swept)
     if notes:
@@ -164,25 +164,6 @@ def _warn_of_unused(config: DictConfig, jobs: list[DictConfig], swept: list[str]
 
 def _warn(message: str) -> None:
     warnings.warn(message, SpikeGPUWarning, stacklevel=2)
-
-
-def as_yaml(values: dict[str, Any]) -> str:
-    """Resolved values as a config, in which a "${" is therefore plain text."""
-    return OmegaConf.to_yaml(OmegaConf.create(_escaped(values)))
-
-
-def runnable(values: dict[str, Any]) -> str:
-    """A resolved config with our Hydra settings, so that `--config-path` can run it again."""
-    text = resources.files("spikegpu.conf").joinpath("config.yaml").read_text(encoding="utf-8")
-    return as_yaml(values) + OmegaConf.to_yaml({"hydra": OmegaConf.create(text).hydra})
-
-
-def _escaped(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _escaped(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_escaped(each) for each in value]
-    return value.replace("${", r"\${") if isinstance(value, str) else value
 
 
 def _axes(config: DictConfig) -> dict[str, list[str]]:

@@ -6,113 +6,37 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import torch
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from .._backends import scan_name
-from .._backends.devices import resolve_device
-from .._checks import one_of, positive, whole
+from .._checks import one_of
 from .._errors import InputError
-from .config.data import DATA, Data
-from .config.groups import KERNELS, THRESHOLDS, Decoder, Kernels
-from .config.schema import S, Schema, expand, keys_of, plug_in, single
+from .config.data import DATA
+from .config.device import Device
+from .config.groups import KERNELS, THRESHOLDS, Decoder
+from .config.schema import S, expand, keys_of, plug_in, single
+from .grid import LIMITS, SETTING_GROUPS, Grid
 from .methods import Setting
-from .plugins.measures import Measure, Objective, chosen_measures
+from .plugins.measures import Objective, chosen_measures
 from .plugins.user_method import UserMethod
-from .results.journal import digest
-from .tasks import Task
+from .tasks import Task, task_class
 
-SETTING_GROUPS = ("method", "kernels", "threshold", "decoder")
 _KEYS = ("out", "data", *SETTING_GROUPS, "device", "objective", "task")
 # A config that an earlier release saved lacks these.
 _ADDED_KEYS = ("metrics",)
-# A limit decides whether a row is made, not what it holds, so raising one redoes only failures.
-LIMITS = ("threshold.max_rate", "decoder.max_flops")
 
 
 @dataclass(frozen=True)
-class Device(Schema):
-    """Where and in what portions the work is done; none of it changes a result."""
+class Plan(Grid):
+    """One job: a grid, the task to run over it, and the folder for the results."""
 
-    name: str = "auto"
-    scan: str = "auto"
-    threads: int | None = None
-    batch_seconds: float | None = None
-    memory_budget: int | None = None
-
-    def check(self) -> None:
-        one_of("scan", self.scan, ("auto", "torch", "numba", "triton"))
-        for key in ("threads", "memory_budget"):
-            if getattr(self, key) is not None:
-                whole(key, getattr(self, key))
-        if self.batch_seconds is not None:
-            positive("batch_seconds", self.batch_seconds)
-
-    def resolve(self) -> torch.device:
-        """The device, if this machine has it and the scan can run on it."""
-        device = resolve_device(self.name)
-        scan_name(device, self.scan)
-        return device
-
-
-@dataclass(frozen=True)
-class Plan:
-    """One job. `config` is the resolved config that the rest was made from."""
-
-    config: dict[str, Any]
     out: Path
-    data: list[Data]
-    kernels: list[Kernels]
-    settings: list[Setting]
-    device: Device
-    measures: list[Measure]
-    objective: Objective
-    task: Task | None
-    user_method: UserMethod | None
+    task: Task
 
     @property
     def wants_gpu(self) -> bool:
-        on_host = self.task is None and self.settings[0].method.ON_HOST
+        on_host = self.settings[0].method.ON_HOST and not self.task.USES_DEVICE
         return self.device.name != "cpu" and not on_host
-
-    def describe(self, setting: Setting) -> dict[str, Any]:
-        """What a journal keeps of a setting.
-
-        Its "id" covers the config, and so names a row of the table. Its "recipe" covers all that
-        the result depends on, with a file's content in place of its path, and a user's code.
-        """
-        groups = {name: getattr(setting, name) for name in ("method", *setting.method.USES)}
-        config = {
-            name: {key: v for key, v in group._values().items() if f"{name}.{key}" not in LIMITS}
-            for name, group in groups.items()
-        }
-        identity = {
-            name: {k: v for k, v in values.items() if k not in groups[name]._unused_additions()}
-            for name, values in config.items()
-        }
-        contents = {
-            name: content
-            for name in ("method", "kernels")
-            if name in groups and (content := groups[name].content())
-        }
-        portable = {
-            name: {**values, "path": None} if name in contents else values
-            for name, values in identity.items()
-        }
-        if self.user_method is not None:
-            contents["method"] = digest(self.user_method.fingerprint, contents.get("method"))[:16]
-        return {
-            "id": digest(identity)[:12],
-            "recipe": digest(portable, contents, setting.method.VERSION),
-            "config": config,
-            "contents": contents,
-            **(
-                {"target": self.user_method.target, "code": self.user_method.fingerprint}
-                if self.user_method
-                else {}
-            ),
-        }
 
 
 def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
@@ -137,7 +61,7 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
     def grid(group: str, schema: type[S]) -> list[S]:
         return expand(group, schema, given(group, keys_of(schema)))
 
-    user_method = task = None
+    user_method = None
     if isinstance(values["method"], dict) and "_target_" in values["method"]:
         user_method = UserMethod(values["method"]["_target_"], values["method"])
         methods = user_method.expand(given("method", user_method.keys))
@@ -152,9 +76,8 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
     }
     used = ("method", *methods[0].USES)
     points = itertools.product(*(dict.fromkeys(axes[group]) for group in used))
-    if values["task"]:
-        schema = plug_in("task", f"{__package__}.tasks", _name("task", values)).TASK
-        task = schema.make(given("task", keys_of(schema)))
+    schema = task_class(_name("task", values) if values["task"] else "reconstruct")
+    task = schema.make(given("task", keys_of(schema)) or {})
     objective = single("objective", Objective, values["objective"])
     return Plan(
         config=values,

@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._errors import InputError
-from ._rate import _label, _require, setting_columns
+from .._metrics.curves import COMPARABLE, require_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Rows that agree in these differ only in their code, and so can be compared.
-COMPARABLE = ("dataset", "split", "classifier", "bin_ms", "epochs", "batch")
 _TITLES = {"classifier": "{}", "bin_ms": "{:g} ms bins", "epochs": "{} epochs", "batch": "batch {}"}
 _MARKERS = "osD^vPX<>*"
 _MOST_COLUMNS = 3
@@ -33,9 +31,9 @@ def accuracy_vs_spikes(
     """
     from matplotlib.lines import Line2D
 
-    from ._style import new_figure, palette, save, style
+    from ._style import finish, new_figure, palette, style
 
-    _require(table, *COMPARABLE, "condition", "accuracy", "spikes_per_second", "on_front")
+    require_columns(table, *COMPARABLE, "condition", "accuracy", "spikes_per_second", "on_front")
     if len(table) and condition not in set(table["condition"]):
         known = ", ".join(table["condition"].unique())
         raise InputError(f"the table has no condition {condition!r}; it has {known}")
@@ -68,19 +66,7 @@ def accuracy_vs_spikes(
             handles["beaten on validation"] = hollow
         if handles:
             figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
-    if path is not None:
-        save(figure, path)
-    return figure
-
-
-def setting_labels(table: pd.DataFrame) -> pd.Series:
-    """Each row's method, with the values that tell it from that method's other settings."""
-    labels = pd.Series("", index=table.index, dtype=str)
-    for _, rows in table.groupby("method"):
-        varying = [name for name in setting_columns(rows) if rows[name].nunique(dropna=False) > 1]
-        for _, same in rows.groupby("setting"):
-            labels[same.index] = _label(same, ["method", *varying])
-    return labels
+    return finish(figure, path)
 
 
 def _draw(axes: "Axes", runs: pd.DataFrame, colour: Any, marker: str) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._checks import positive
 from .._errors import InputError
-from ._rate import _require, snr_at_rate
-from ._statistics import finish, measured
+from .._metrics.curves import require_columns, snr_at_rate
+from ._statistics import measured
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,9 +77,9 @@ def grid_heat_maps(
         path: if given, the figure is saved there as PNG and as PDF.
         rate: the spike rate at which the last map compares.
     """
-    from ._style import RATE_LABEL, SNR_LABEL, new_figure, style
+    from ._style import RATE_LABEL, SNR_LABEL, finish, new_figure, style
 
-    _require(table, "clip")
+    require_columns(table, "clip")
     rule = _rule_of(table)
     measured(table, "spike_rate", *rule.columns)
     table = table[table["status"] != "unreadable"].dropna(subset=rule.columns)
@@ -126,7 +126,7 @@ def window_convergence(table: pd.DataFrame, path: str | os.PathLike[str] | None 
     """
     import seaborn as sns
 
-    from ._style import SNR_LABEL, new_figure, palette, style
+    from ._style import SNR_LABEL, finish, new_figure, palette, style
 
     rows, rule = window_losses(table).astype({"window": int}), _rule_of(table)
     rows[rule.period] *= 1000

@@ -17,7 +17,7 @@ def kernel_shapes(
     start: "KernelBank", learned: "KernelBank", path: str | os.PathLike[str] | None = None
 ) -> "Figure":
     """Draw up to twenty kernels from across the bank, each over the start's of that index."""
-    from ._style import new_figure, palette, save, style
+    from ._style import finish, new_figure, palette, style
 
     shown = np.unique(np.linspace(0, len(start) - 1, _SHOWN).round().astype(int))
     rows = -(-len(shown) // _COLUMNS)
@@ -39,6 +39,4 @@ def kernel_shapes(
         figure.supxlabel("Time (ms)")
         figure.supylabel("Amplitude (unit norm)")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    if path is not None:
-        save(figure, path)
-    return figure
+    return finish(figure, path)

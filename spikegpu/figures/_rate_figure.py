@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._metrics.curves import (
+    Curve,
+    curves,
+    interpolate,
+    measured_rows,
+    require_columns,
+    runs_by_clip,
+    snr_at_rate,
+)
 from .._metrics.reconstruction import SCALES, Scale
-from ._rate import Curve, _interpolate, _measured, _require, _runs, curves, snr_at_rate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,18 +53,18 @@ def snr_vs_rate(
     """
     from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-    from ._style import RATE_LABEL, new_figure, palette, save, style
+    from ._style import RATE_LABEL, finish, new_figure, palette, style
 
-    _require(table, "clip", "status", y, x)
+    require_columns(table, "clip", "status", y, x)
     for name in (x, y):
         if not pd.api.types.is_numeric_dtype(table[name]) and table[name].notna().any():
             raise InputError(f"the column {name} does not hold numbers")
-    scale = _scale(_measured(table, x, y), x, y)
-    found = [curve for curve in curves(table, by) if len(_measured(curve.rows, x, y))]
+    scale = _scale(measured_rows(table, x, y), x, y)
+    found = [curve for curve in curves(table, by) if len(measured_rows(curve.rows, x, y))]
     title = f"Median {'SNR ' * (y == 'snr_db')}over clips, with quartiles"
     if len(found) > _MAX_CURVES:
         title += f" (best {_MAX_CURVES} of {len(found)} curves)"
-        typical = _measured(table, x, y)[x].median()
+        typical = measured_rows(table, x, y)[x].median()
         at_rate = partial(snr_at_rate, rate=typical, fill=scale, x=x, y=y)
         found.sort(key=lambda curve: -scale.sign * at_rate(curve.rows).median())
         del found[_MAX_CURVES:]
@@ -79,30 +87,26 @@ def snr_vs_rate(
             if any(line.get_linestyle() == "--" for line in axes.lines):
                 legend.set_title(note)
                 legend.get_title().set_fontsize("small")
-            for text in legend.get_texts():
-                text.set_parse_math(False)
         else:
             note = f"No run has both {y} and a {x} above zero"
             axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
-    if path is not None:
-        save(figure, path)
-    return figure
+    return finish(figure, path)
 
 
 def _draw(
     axes: "Axes", curve: Curve, x: str, y: str, scale: Scale, colour: Any, crowded: bool
 ) -> None:
-    runs, measured = list(_runs(curve.rows, x, y)), _measured(curve.rows, x, y)
+    runs, measured = list(runs_by_clip(curve.rows, x, y)), measured_rows(curve.rows, x, y)
     label = f"{curve.label} ({len(runs)} clip{'s' * (len(runs) != 1)})"
     grid = np.geomspace(measured[x].min(), measured[x].max(), 200)
-    covered = np.mean([np.isfinite(_interpolate(r, s, grid, None)) for _, r, s in runs], axis=0)
+    covered = np.mean([np.isfinite(interpolate(r, s, grid, None)) for _, r, s in runs], axis=0)
     shown = covered >= _DASHED
     if shown.sum() < 3 or all(len(rates) < 2 for _, rates, _ in runs):
         rate, snr = (measured[name].quantile([0.25, 0.5, 0.75]) for name in (x, y))
         xerr, yerr = (np.diff(quartiles)[:, None] for quartiles in (rate, snr))
         axes.errorbar(rate[0.5], snr[0.5], yerr, xerr, fmt="o", color=colour, label=label)
         return
-    filled = [_interpolate(rates, snrs, grid, scale) for _, rates, snrs in runs]
+    filled = [interpolate(rates, snrs, grid, scale) for _, rates, snrs in runs]
     low, median, high = np.where(shown, np.percentile(filled, [25, 50, 75], axis=0), np.nan)
     axes.fill_between(grid, low, high, color=colour, alpha=0.06 if crowded else 0.18, linewidth=0)
     if (shown & (covered < _SOLID)).any():

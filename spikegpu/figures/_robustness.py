@@ -27,7 +27,7 @@ def robustness(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) 
     """The median SNR against the clean clip, with quartiles, for each kind of damage."""
     import seaborn as sns
 
-    from ._style import SNR_LABEL, new_figure, palette, save, style
+    from ._style import SNR_LABEL, finish, new_figure, palette, style
 
     methods = sorted(table["method"].unique())
     codes = [*methods, *(method + _UNTOLD for method in methods)]
@@ -61,6 +61,4 @@ def robustness(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) 
             legend.legend_handles, names, loc="outside lower center", ncols=4, frameon=False
         )
         legend.remove()
-    if path is not None:
-        save(figure, path)
-    return figure
+    return finish(figure, path)

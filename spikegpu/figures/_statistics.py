@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from ._rate import _require
+from .._metrics.curves import require_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ _MARKERS = "osD^vPX"
 
 def measured(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """The runs with a finite SNR. Refuses a table that has none, or lacks one of `columns`."""
-    _require(table, "status", "snr_db", *columns)
+    require_columns(table, "status", "snr_db", *columns)
     rows = table[(table["status"] == "ok") & np.isfinite(table["snr_db"].astype(float))]
     if rows.empty:
         raise InputError("the table has no measured run to draw")
@@ -30,14 +30,6 @@ def snr_bins(snr: pd.Series, top: int) -> pd.Series:
     """Labels of 3 dB bins from 0 to `top` dB; missing outside that range."""
     edges = range(0, top + 1, BIN_DB)
     return pd.cut(snr, edges, right=False, labels=[f"{low}–{low + BIN_DB}" for low in edges[:-1]])
-
-
-def finish(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
-    from ._style import save
-
-    if path is not None:
-        save(figure, path)
-    return figure
 
 
 def reconstruction_statistics(
@@ -53,7 +45,7 @@ def reconstruction_statistics(
     """
     import seaborn as sns
 
-    from ._style import RATE_LABEL, SNR_LABEL, new_figure, palette, style
+    from ._style import RATE_LABEL, SNR_LABEL, finish, new_figure, palette, style
 
     rows = _binned(table, 30)
     shown = rows.dropna(subset="bin")
@@ -95,7 +87,7 @@ def method_comparison(table: pd.DataFrame, path: str | os.PathLike[str] | None =
         table: from `load_results`.
         path: if given, the figure is saved there as PNG and as PDF.
     """
-    from ._style import new_figure, style
+    from ._style import finish, new_figure, style
 
     rows = _binned(table, 36)
     with style():
@@ -113,7 +105,7 @@ def runtime(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> 
         table: from `load_results`.
         path: if given, the figure is saved there as PNG and as PDF.
     """
-    from ._style import new_figure, style
+    from ._style import finish, new_figure, style
 
     rows = measured(table, "method", "seconds", "encode_s", "decode_s")
     rows["length"] = rows["seconds"].round(1).astype("category")

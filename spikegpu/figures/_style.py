@@ -9,6 +9,7 @@ import matplotlib
 import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 
 from .._io.atomic import atomic_write
 
@@ -36,6 +37,19 @@ def style() -> Iterator[None]:
 def new_figure(width: float = 7.0, height: float = 4.5) -> Figure:
     """A figure, sized in inches, that pyplot does not track and that needs no display."""
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def finish(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """Keep users' names from being read as formulas, and save the figure if there is a path."""
+    ticks = [label for axes in figure.axes for label in axes.get_xticklabels()]
+    ticks += [label for axes in figure.axes for label in axes.get_yticklabels()]
+    for text in (*ticks, *figure.findobj(Text)):
+        # Matplotlib's own powers of ten are the only formulas.
+        if "$" in text.get_text() and r"\mathdefault" not in text.get_text():
+            text.set_parse_math(False)
+    if path is not None:
+        save(figure, path)
+    return figure
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> list[Path]:

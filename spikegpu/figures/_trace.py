@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from .._checks import finite, positive, whole
 from .._errors import InputError
-from ._statistics import finish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +63,7 @@ def threshold_trace(
     import torch
     from scipy.signal import oaconvolve
 
-    from ._style import new_figure, palette, style
+    from ._style import finish, new_figure, palette, style
 
     signal = np.atleast_2d(torch.as_tensor(audio).detach().cpu().double().numpy())
     if len(spikes.lengths) != 1 or signal.shape != (1, *spikes.lengths):

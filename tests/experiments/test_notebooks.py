@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import spikegpu
-from spikegpu._sweep.results.reconstruction_table import write_table
+from spikegpu._sweep.results.csv_file import write_table
 
 nbclient = pytest.importorskip("nbclient")
 nbformat = pytest.importorskip("nbformat")

@@ -12,7 +12,7 @@ import soundfile
 
 import spikegpu
 from spikegpu._sweep import app
-from spikegpu._sweep.results import summary as closing
+from spikegpu._sweep.results import reconstruction_summary as closing
 
 ROOT = Path(__file__).resolve().parents[2]
 COMMITTED = ROOT / "experiments" / "results"

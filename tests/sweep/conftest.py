@@ -6,7 +6,7 @@ import pytest
 
 import spikegpu
 from spikegpu._sweep import app
-from spikegpu._sweep.results import summary as closing
+from spikegpu._sweep.results import reconstruction_summary as closing
 from spikegpu.figures import snr_vs_rate
 
 from .helpers import RATE, write_clips

@@ -13,8 +13,8 @@ import spikegpu
 from spikegpu._metrics.classify.training import Trainer
 from spikegpu._sweep.clips import Clip
 from spikegpu._sweep.coding import Coder
+from spikegpu._sweep.results import accuracy_summary
 from spikegpu._sweep.tasks import _splits
-from spikegpu.figures import _accuracy
 
 from .helpers import RATE
 
@@ -31,7 +31,7 @@ def tones(tmp_path, monkeypatch, request):
     """Three classes of 0.1 s. The figure is drawn only for a test that names it."""
     monkeypatch.chdir(tmp_path)
     if "figure" not in request.node.name:
-        monkeypatch.setattr(_accuracy, "accuracy_vs_spikes", lambda *_: None)
+        monkeypatch.setattr(accuracy_summary, "accuracy_vs_spikes", lambda *_: None)
     random = np.random.default_rng(0)
     Path("in").mkdir()
     for label, pitch in PITCHES.items():

@@ -8,7 +8,8 @@ import pytest
 
 from spikegpu import load_results
 from spikegpu._sweep import methods, tasks
-from spikegpu._sweep.clips import Clip
+from spikegpu._sweep.clips import Clip, read_clip
+from spikegpu._sweep.coding import Coder
 from spikegpu._sweep.config.schema import plug_in
 from spikegpu._sweep.methods import _preset, _spikes
 
@@ -48,10 +49,9 @@ from spikegpu._sweep.tasks import Task
 class Count(Task):
     factor: int = 1
 
-    def run(self, context):
-        total = sum(len(clip.audio) for clip in context.clips())
-        bank = context.kernels.bank(8000)
-        (context.out / "count.txt").write_text(f"{total * self.factor} {len(bank)}")
+    def run(self, job):
+        total, bank = len(job.grid.data[0].entries()), job.grid.kernels[0].bank(8000)
+        (job.out / "count.txt").write_text(f"{total * self.factor} {len(bank)}")
 
 TASK = Count
 """
@@ -118,8 +118,10 @@ def test_a_task_gets_spikes_and_pays_for_no_decoding(run, plugged, monkeypatch, 
     run(*plugged, f"method={method}", "threshold.refractory=0.01")
     counts, found = load_results("out").set_index("clip")["n_spikes"].to_dict(), {}
 
-    def collect(self, context):
-        for clip, _, coded in context.code(context.clips(), context.plan.settings):
+    def collect(self, job):
+        (data,), coder = job.grid.data, Coder(job.device, job.grid.device, rebuild=False)
+        work = ((read_clip(entry, data), job.grid.settings) for entry in data.entries())
+        for clip, _, coded in coder.code(work):
             assert coded.audio is None and coded.encode_s > 0 and coded.n_units == 9
             found[clip.name] = len(coded.times)
 
@@ -133,7 +135,9 @@ def test_a_task_gets_spikes_and_pays_for_no_decoding(run, plugged, monkeypatch, 
 def test_a_key_added_later_keeps_stored_rows_at_its_default(run, plugged):
     run(*plugged, "method=quantise")
     later = "bits: int = 8\n    dither: float = added(0.0)"
-    text = "from spikegpu._sweep.config.schema import added" + METHOD.replace("bits: int = 8", later)
+    text = "from spikegpu._sweep.config.schema import added" + METHOD.replace(
+        "bits: int = 8", later
+    )
     Path("methods/quantise.py").write_text(text)
     del sys.modules[f"{methods.__name__}.quantise"]
     assert "6 computed, 6 reused" in run(*plugged, "method=quantise", "method.dither=[0,1]").out
@@ -142,5 +146,5 @@ def test_a_key_added_later_keeps_stored_rows_at_its_default(run, plugged):
 
 def test_a_task_writes_its_own_files(run, plugged):
     run(*plugged, "experiment=count")
-    assert Path("out/count.txt").read_text() == "4800 9"
+    assert Path("out/count.txt").read_text() == "6 9"
     assert not Path("out/results.csv").exists()

@@ -17,15 +17,16 @@ from .helpers import COMMAND, RATE, TWO, assert_same_table, run_process, write_c
 # The real command, held still after five rows so that the signal finds it part-way.
 HELD = """
 import signal, time
-from spikegpu._sweep import app, runner
+from spikegpu._sweep import app
+from spikegpu._sweep.tasks.reconstruct import RowMaker
 signal.signal(signal.SIGINT, signal.default_int_handler)
-finish, count = runner.Runner._finish, iter(range(99))
+finish, count = RowMaker._finish, iter(range(99))
 def held(*arguments):
     if next(count) == 5:
         print("held", flush=True)
         time.sleep(600)
     finish(*arguments)
-runner.Runner._finish = held
+RowMaker._finish = held
 app.main()
 """
 # The real command, with a limit on file size that its journal reaches.

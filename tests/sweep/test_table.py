@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spikegpu import InputError, load_results
-from spikegpu._sweep.results.reconstruction_table import write_table
+from spikegpu._sweep.results.csv_file import write_table
 
 from .helpers import SMALL, write_clip
 

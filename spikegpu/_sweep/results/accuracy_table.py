@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
-from ...figures._accuracy import COMPARABLE, setting_labels
+from ..._metrics.curves import COMPARABLE
 from .csv_file import cell, from_cells
-from .journal import Journal, Record, read_records
-from .reconstruction_table import setting_columns
+from .journal import Journal, Record, Records, read_records
+from .setting_columns import columns_of
 
 FOLDER = "accuracy"
 VERSION = 1
@@ -23,18 +23,10 @@ COLUMNS = (
     *("clips", "failed_clips", "train_clips", "n_units", "parameters", "epochs", "batch"),
     *("device", "dataset", "setting"),
 )
-_MOST_ROWS_SHOWN = 40
-
-Records = list[tuple[Record, Record]]
-
-
-def load_accuracy(out: Path) -> pd.DataFrame:
-    """One row for each setting, classifier, bin width and condition, failed ones included."""
-    return tabulate(accuracy_records(out))
 
 
 def open_journal(out: Path, prefix: str, settings: Iterable[Record]) -> Journal:
-    """For one job, whose settings are as `Plan.describe` gives them."""
+    """For one job, whose settings are as `Grid.describe` gives them."""
     # Refuses a later version's rows before any are added to them.
     accuracy_records(out)
     header = {"version": VERSION, "settings": {setting["id"]: setting for setting in settings}}
@@ -59,7 +51,7 @@ def accuracy_records(out: Path, prefix: str = "") -> Records:
 def tabulate(records: Records) -> pd.DataFrame:
     """The table, in an order that does not depend on which job made a row, or when."""
     rows = [
-        setting_columns(header["settings"][record["setting"]]) | record["clip"] | record["result"]
+        columns_of(header["settings"][record["setting"]]) | record["clip"] | record["result"]
         for header, record in records
     ]
     extra = sorted({name for row in rows for name in row} - set(COLUMNS))
@@ -86,44 +78,3 @@ def _with_choices(table: pd.DataFrame) -> pd.DataFrame:
         table.loc[rows.index, "on_front"] = rows["setting"].isin(front)
         table.loc[rows.index, "chosen"] = rows["setting"] == front.iloc[-1]
     return table
-
-
-def summary(table: pd.DataFrame, ours: Records) -> str:
-    """Of one command's records, as they stand in the folder's whole table."""
-    identity = [*COMPARABLE, "condition", "setting"]
-    rows = table.merge(tabulate(ours)[identity])
-    rows["name"] = setting_labels(rows)
-    ok, failed = rows[rows["status"] == "ok"], rows[rows["status"] != "ok"]
-    shown = ok if len(ok) <= _MOST_ROWS_SHOWN else ok[ok["chosen"] & (ok["condition"] == "clean")]
-    lines = [_listing(shown)] if len(shown) else []
-    if shown["chosen"].any():
-        lines.append("* the method's most accurate setting on the validation split")
-    elif len(ok) and ok["validation_accuracy"].isna().all():
-        lines.append("No setting is chosen, since there is no validation split (data.validation).")
-    reused = sum(record["reused"] for _, record in ours)
-    lines.append(
-        f"{len(rows)} rows: {len(ok) - reused} computed, {reused} reused, {len(failed)} failed"
-    )
-    for status, same in failed.groupby("status"):
-        first = same.iloc[0]
-        what = f"{first['name']} with {first['classifier']}"
-        lines.append(f"  {len(same)} {status}, such as {what}: {first['error']}")
-    return "\n".join(lines)
-
-
-def _listing(rows: pd.DataFrame) -> str:
-    def text(name: str, form: str, scale: float = 1) -> pd.Series:
-        return (rows[name] * scale).map(lambda x: "-" if pd.isna(x) else format(x, form))
-
-    varying = [name for name in (*COMPARABLE, "condition") if rows[name].nunique() > 1]
-    interval = text("accuracy_low", ".1f", 100) + " to " + text("accuracy_high", ".1f", 100)
-    columns = {
-        "method": rows["name"] + np.where(rows["chosen"], " *", "  "),
-        **{name: rows[name] for name in dict.fromkeys(["classifier", *varying])},
-        f"{'/'.join(rows['split'].unique())} accuracy (%)": text("accuracy", ".1f", 100),
-        "95% interval": interval.where(rows["seeds"] > 1, "-"),
-        "spikes/s": text("spikes_per_second", ",.0f"),
-        "synops": text("synops", ",.0f"),
-        "encoding (ms)": text("encode_s", ".1f", 1000),
-    }
-    return pd.DataFrame(columns).to_string(index=False)

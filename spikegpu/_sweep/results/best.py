@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._metrics.curves import curves, setting_columns, snr_at_rate
 from ..._metrics.reconstruction import SCALES, Scale
-from ...figures._rate import curves, setting_columns, snr_at_rate
-from ..launch import as_yaml
+from ..config.writing import as_yaml
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class Goal:
 
 @dataclass(frozen=True)
 class Best:
-    """
+    """The winning curve.
+
     Attributes:
         score: the curve's median at the goal's rate.
         measured: how many of the `clips` had runs on both sides of that rate.

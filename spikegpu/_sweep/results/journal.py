@@ -17,6 +17,7 @@ from typing import Any
 
 from ..._errors import InputError, SpikeGPUWarning
 from ..._io.atomic import atomic_write
+from ..._stopping import raise_if_stopped
 
 FORMAT_VERSION = 1
 MARKER = "format.json"
@@ -24,6 +25,8 @@ MARKER = "format.json"
 _OUTPUTS = ("results.csv", "config.yaml", "versions.json", "best.yaml", "rows")
 
 Record = dict[str, Any]
+# Each row with the header of its journal.
+Records = list[tuple[Record, Record]]
 _RECORD_KEYS = {"time", "source", "setting", "key", "clip", "result"}
 
 
@@ -110,6 +113,7 @@ class Journal:
 
     def append(self, records: Iterable[Record]) -> None:
         """Return once the records are on disk."""
+        raise_if_stopped()
         # A later record replaces an earlier one, even if this machine's clock is behind.
         self._time = max(self._time + 1, time.time_ns())
         lines = "".join(json.dumps({"time": self._time, **record}) + "\n" for record in records)

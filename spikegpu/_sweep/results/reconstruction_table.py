@@ -1,17 +1,13 @@
-"""From a results folder's journals to one table."""
+"""The table of reconstructions, from the journals under `rows` in a results folder."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from ..._errors import InputError
-from .csv_file import cell, from_cells, read_table, write_table
-from .journal import MARKER, Record, check_format, read_records
-
-__all__ = ["load_results", "write_table"]
+from .csv_file import cell, from_cells
+from .journal import Record, Records, read_records
+from .setting_columns import columns_of
 
 # Always there, in this order. Columns that only some sweeps have come after them.
 COLUMNS = (
@@ -20,38 +16,9 @@ COLUMNS = (
     *("encode_s", "decode_s", "device", "status", "error", "baseline_used", "jump_used"),
     *("window_used", "ridge_used", "scan", "sample_rate", "samples", "start", "audio", "setting"),
 )
-_SHORT = (
-    *("threshold.baseline", "threshold.jump", "threshold.refractory"),
-    *("decoder.window", "decoder.ridge"),
-)
 
 
-def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a sweep's table: one row for each clip and setting, failed ones included.
-
-    Args:
-        path: the `out` folder of a finished, running or killed sweep, or a `results.csv`. The
-            folder of `task=classify` gives its table of accuracies, as `out/accuracy` always does.
-    """
-    from .accuracy_table import FOLDER, load_accuracy
-
-    path = Path(path).expanduser()
-    if path.name == FOLDER and (path.parent / MARKER).is_file() and not (path / MARKER).exists():
-        check_format(path.parent)
-        return load_accuracy(path.parent)
-    if (path / MARKER).is_file():
-        check_format(path)
-        if (path / FOLDER / "rows").is_dir() and not (path / "rows").is_dir():
-            return load_accuracy(path)
-        return tabulate(current_records(path))
-    if path.is_dir() and not (path / "results.csv").is_file():
-        raise InputError(f"{path} holds no results: it has neither {MARKER} nor results.csv")
-    if not path.exists():
-        raise InputError(f"{path} does not exist")
-    return read_table(path / "results.csv" if path.is_dir() else path)
-
-
-def current_records(out: Path, prefix: str = "") -> list[tuple[Record, Record]]:
+def current_records(out: Path, prefix: str = "") -> Records:
     """The newest record of each row, with its header, and none of a file or method since edited."""
     records = sorted(read_records(out, prefix), key=lambda pair: pair[1]["time"])
     # Shards split one table. Any other swept key tells rows apart.
@@ -72,7 +39,7 @@ def current_records(out: Path, prefix: str = "") -> list[tuple[Record, Record]]:
     return list(distinct.values())
 
 
-def tabulate(records: list[tuple[Record, Record]]) -> pd.DataFrame:
+def tabulate(records: Records) -> pd.DataFrame:
     """The table, in an order that does not depend on which job made a row, or when."""
     swept = _swept(records)
     in_order = sorted(records, key=lambda pair: pair[1]["time"])
@@ -80,7 +47,7 @@ def tabulate(records: list[tuple[Record, Record]]) -> pd.DataFrame:
     rows = [
         {
             **{key: header["context"].get(key) for key in swept},
-            **setting_columns(header["settings"][record["setting"]]),
+            **columns_of(header["settings"][record["setting"]]),
             **record["clip"],
             **_result_columns(record["result"], versions),
         }
@@ -118,13 +85,3 @@ def _result_columns(result: Record, versions: Record) -> Record:
 
 def _swept(records: Iterable[tuple[Record, Record]]) -> set[str]:
     return {key for header, _ in records for key in header["swept"]}
-
-
-def setting_columns(setting: Record) -> dict[str, Any]:
-    """The table's columns for what `Plan.describe` says of a setting."""
-    columns = {"setting": setting["id"]}
-    for group, values in setting["config"].items():
-        for key, value in values.items():
-            dotted = f"{group}.{key}"
-            columns[group if key == "name" else key if dotted in _SHORT else dotted] = value
-    return columns | {f"{group}.content": value for group, value in setting["contents"].items()}

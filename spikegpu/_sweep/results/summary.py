@@ -1,133 +1,90 @@
-"""After the last job: gather the table, draw the figure, and say what happened."""
+"""After the last job of any task that makes rows: its table, its figures and what happened."""
 
 import os
-from collections import Counter
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar, NamedTuple
 
 import pandas as pd
 from filelock import FileLock
 
-from ...figures._rate import setting_columns
-from ...figures._rate_figure import snr_vs_rate
-from ..launch import Launch
-from .best import Goal, best_config, find_best
+from .best import Goal
 from .csv_file import write_table
-from .journal import Record, write_text
-from .reconstruction_table import current_records, tabulate
-
-_MAX_SETTINGS_SHOWN = 12
-_SOLVERS = {"exact": "exact decoder (blocked skyline Cholesky)", "paper": "windowed decoder"}
+from .journal import Records
 
 
-def close(launch: Launch, *, draw: bool = True) -> int:
-    """Write the folder's outputs and print a summary. Returns this command's successful rows."""
-    out = Path(launch.out)
-    ours = current_records(out, launch.prefix)
-    if not ours:
-        return 0
-    lines, files, goal = [], ["results.csv"], Goal(**launch.goal)
-    measures = list(dict.fromkeys(name for header, _ in ours for name in header["measures"]))
-    # Of two commands on one folder, the one that writes last has then also read last.
-    with FileLock(out / ".lock"):
-        records = current_records(out)
-        table = tabulate(records)
-        write_table(table, out / "results.csv")
-        if draw:
-            snr_vs_rate(table, out / "snr_vs_rate")
-            files += ["snr_vs_rate.png", "snr_vs_rate.pdf"]
-            for name in measures:
-                snr_vs_rate(table, out / f"{name}_vs_rate", y=name)
-                files.append(f"{name}_vs_rate.png")
-        if draw and (best := find_best(table, goal)):
-            chosen = best.rows["setting"].iloc[0]
-            setting = next(h["settings"][chosen] for h, r in records if r["setting"] == chosen)
-            write_text(out / "best.yaml", best_config(best, goal, setting))
-            files.append("best.yaml")
-            if table["setting"].nunique() > 1:
-                texts = {name: _text(best.rows[name].iloc[0]) for name in _varying(table)}
-                values = ", ".join(f"{name}={text}" for name, text in texts.items() if text != "-")
-                lines.append(
-                    f"Best median at spike rate {goal.rate:g}: {goal.text(best.score)} "
-                    f"({best.measured} of {best.clips} clips measured on both sides of it)\n"
-                    f"  nearest setting: {values}"
-                )
-    rows = tabulate(ours)
-    ok = rows[rows["status"] == "ok"]
-    reused = sum(record.get("reused", False) for _, record in ours)
-    counts = f"{len(rows)} rows: {len(ok) - reused} computed, {reused} reused, "
-    lines = [*_medians(ok, measures), *lines, f"{counts}{len(rows) - len(ok)} failed"]
-    lines += [*_failures(rows), *_gaps(ours, measures)]
-    lines += [*_machinery(ok), f"Results in {_shown(out)}: {', '.join(files)}"]
-    print("\n".join(lines), flush=True)
-    return len(ok)
+class ClosedTable(NamedTuple):
+    """The folder's whole table, and how many of this command's rows succeeded."""
+
+    table: pd.DataFrame
+    succeeded: int
 
 
-def job_errors(launch: Launch) -> Counter[str]:
-    """How many jobs stopped for each reason."""
-    folder = Path(launch.folder)
-    paths = sorted(folder.rglob("error.txt"))
-    return Counter(path.read_text(encoding="utf-8", errors="replace") for path in paths)
+@dataclass
+class Summary(ABC):
+    """Ends one command. A subclass says how its task's rows are read, drawn and described.
 
+    Attributes:
+        prefix: how the names of this command's journals start.
+    """
 
-def _varying(table: pd.DataFrame) -> list[str]:
-    names = (name for name in setting_columns(table) if name != "method.content")
-    return [name for name in names if table[name].nunique(dropna=False) > 1]
+    TABLE_FILE: ClassVar[str]
 
+    out: Path
+    prefix: str
+    goal: Goal
 
-def _text(value: object) -> str:
-    if pd.isna(value) or value == "":
-        return "-"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    def close(self, *, draw: bool) -> ClosedTable:
+        """Write the folder's table, and its figures if asked, and print this command's part."""
+        if not (ours := self.records(self.prefix)):
+            return ClosedTable(self.tabulate(self.records("")), 0)
+        # Of two commands on one folder, the one that writes last has then also read last.
+        with FileLock(self.out / ".lock"):
+            records = self.records("")
+            table = self.tabulate(records)
+            write_table(table, self.out / self.TABLE_FILE)
+            files = [self.TABLE_FILE, *(self.draw(table, records, ours) if draw else ())]
+        rows = self.tabulate(ours)
+        failed = rows[rows["status"] != "ok"]
+        succeeded, reused = len(rows) - len(failed), sum(r.get("reused", 0) for _, r in ours)
+        lines = self.findings(table, rows, ours)
+        lines.append(
+            f"{len(rows)} rows: {succeeded - reused} computed, {reused} reused, "
+            f"{len(failed)} failed"
+        )
+        for status, same in failed.assign(name=self.row_names(rows)).groupby("status"):
+            first = same.iloc[0]
+            lines.append(f"  {len(same)} {status}, such as {first['name']}: {first['error']}")
+        lines += [*self.remarks(rows, ours), f"Results in {self._shown()}: {', '.join(files)}"]
+        print("\n".join(lines), flush=True)
+        return ClosedTable(table, succeeded)
 
+    @abstractmethod
+    def records(self, prefix: str) -> Records:
+        """The current records of the journals whose names start so."""
 
-def _medians(ok: pd.DataFrame, measures: list[str]) -> list[str]:
-    if ok.empty:
+    @abstractmethod
+    def tabulate(self, records: Records) -> pd.DataFrame:
+        """The table of these records."""
+
+    @abstractmethod
+    def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
+        """Write what is made from the whole table, and return the files' names."""
+
+    @abstractmethod
+    def findings(self, table: pd.DataFrame, rows: pd.DataFrame, ours: Records) -> list[str]:
+        """The lines before the count of rows. `rows` are this command's part of `table`."""
+
+    @abstractmethod
+    def row_names(self, rows: pd.DataFrame) -> pd.Series:
+        """What to call each row if it has failed."""
+
+    def remarks(self, rows: pd.DataFrame, ours: Records) -> list[str]:
+        """The lines after the failures."""
         return []
-    names = _varying(ok) or ["method"]
-    groups = ok.groupby(names, dropna=False)
-    if groups.ngroups > _MAX_SETTINGS_SHOWN:
-        return [f"{groups.ngroups} settings on {ok['audio'].nunique()} clips"]
-    formats = {"spike_rate": ".3f", "snr_db": ".1f", **dict.fromkeys(measures, ".3g")}
-    lines = [
-        [*map(_text, key), len(g), *(_median(g[name], spec) for name, spec in formats.items())]
-        for key, g in groups
-    ]
-    columns = [*names, "clips", "median spike rate", "median SNR (dB)", *measures]
-    return [pd.DataFrame(lines, columns=columns).to_string(index=False)]
 
-
-def _median(values: pd.Series, spec: str) -> str:
-    return format(values.median(), spec) if values.notna().any() else "-"
-
-
-def _gaps(records: list[tuple[Record, Record]], measures: list[str]) -> list[str]:
-    """A line for each measure that left cells empty."""
-    lines = []
-    for name in measures:
-        taken = ((r["clip"], r["result"].get("measures", {}).get(name, {})) for _, r in records)
-        if gaps := [
-            f"{clip['clip']}: {each['reason']}" for clip, each in taken if "reason" in each
-        ]:
-            lines.append(f"  {len(gaps)} without {name}, such as {gaps[0]}")
-    return lines
-
-
-def _failures(rows: pd.DataFrame) -> list[str]:
-    return [
-        f"  {len(failed)} {status}, such as {failed['clip'].iloc[0]}: {failed['error'].iloc[0]}"
-        for status, failed in rows[rows["status"] != "ok"].groupby("status")
-    ]
-
-
-def _machinery(ok: pd.DataFrame) -> list[str]:
-    def distinct(name: str) -> list[str]:
-        return sorted(set(ok[name]) - {""})
-
-    parts = [*distinct("device"), *(f"{scan} scan" for scan in distinct("scan"))]
-    parts += [_SOLVERS.get(name, f"{name} decoder") for name in distinct("decoder")]
-    return [f"Measured on {', '.join(dict.fromkeys(parts))}"] if parts else []
-
-
-def _shown(out: Path) -> str:
-    inside = out.is_relative_to(Path.cwd())
-    return os.fsencode(out.relative_to(Path.cwd()) if inside else out).decode(errors="replace")
+    def _shown(self) -> str:
+        out, here = self.out, Path.cwd()
+        shown = out.relative_to(here) if out.is_relative_to(here) else out
+        return os.fsencode(shown).decode(errors="replace")

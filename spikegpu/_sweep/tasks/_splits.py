@@ -19,12 +19,12 @@ from ..._io.atomic import atomic_write
 from ..._metrics.classify import inputs as codes
 from ..._metrics.classify.inputs import Codes, Stored
 from ..clips import Clip, choose, read_clip
-from ..coding import failure
+from ..coding import Coder, failure
 from ..config.data import Data, Entry
 from ..methods import Setting
 from ..methods._coded import Coded
 from ..results.journal import Record, digest
-from . import Context
+from . import Job
 
 # The most encoding that a killed job loses, in clips.
 PART = 512
@@ -118,7 +118,7 @@ class CodeCache:
     """
 
     folder: Path
-    context: Context
+    context: Job
     recipes: Mapping[Setting, str]
     max_failures: int
 
@@ -128,11 +128,8 @@ class CodeCache:
         """Encode what the cache lacks. Returns the status and error of the settings that failed."""
         self.folder.mkdir(parents=True, exist_ok=True)
         faults: dict[Setting, list[tuple[Path, Stored]]] = {setting: [] for setting in settings}
-        with tqdm(
-            desc=f"encoding {split.name}, {condition.name}",
-            total=split.n_files * len(settings),
-            unit="clip",
-            **self.context.bar_options,
+        with self.context.bar(
+            f"encoding {split.name}, {condition.name}", split.n_files * len(settings), "clip", 1
         ) as bar:
             for part, entries in split.parts.items():
                 going = [each for each in settings if len(faults[each]) <= self.max_failures]
@@ -175,7 +172,13 @@ class CodeCache:
                         atomic_write(paths[setting].with_suffix(".bin"))
                     )
                     files[setting] = writing.enter_context(open(partial, "wb"))
-                for clip, setting, coded in self.context.code(clips, [*made]) if made else ():
+                for clip, setting, coded in (
+                    Coder(self.context.device, self.context.grid.device, False).code(
+                        (c, [*made]) for c in clips
+                    )
+                    if made
+                    else ()
+                ):
                     made[setting].append(split.stored(clip, coded, files[setting]))
                     bar.update()
             for setting, index in made.items():

@@ -24,7 +24,7 @@ from ..config.data import Data
 from ..methods import Setting
 from ..results.accuracy_table import open_journal
 from ..results.journal import Record, digest
-from . import Context
+from . import Job
 from ._splits import CLEAN, CodeCache, Condition, Split
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class Classifier:
 class Trials:
     """The job's settings, readers and conditions, on one data set."""
 
-    def __init__(self, task: "Classify", context: Context, data: Data) -> None:
+    def __init__(self, task: "Classify", context: Job, data: Data) -> None:
         self.task, self.context, self.data = task, context, data
         if len(data.dataset.classes) < 2:
             raise InputError(f"task=classify needs two classes: {data.dataset.problems()[-1]}")
@@ -61,7 +61,7 @@ class Trials:
         splits = (self.training, self.validation, self.scored)
         self.dataset = digest([split and split.digest for split in splits])[:12]
 
-        self.settings = {each: context.plan.describe(each) for each in context.plan.settings}
+        self.settings = {each: context.grid.describe(each) for each in context.grid.settings}
         self.journal = open_journal(context.out, context.prefix, self.settings.values())
         self.folder = Path(task.cache).expanduser() if task.cache else context.out / "cache"
         recipes = {setting: described["recipe"] for setting, described in self.settings.items()}
@@ -124,8 +124,7 @@ class Trials:
         )
         number = f"{list(self.settings).index(setting) + 1}/{len(self.settings)}"
         title = f"training {reader.name} at {reader.bin_ms:g} ms on {setting.method.name} {number}"
-        options = self.context.bar_options
-        with tqdm(desc=title, total=task.seeds * task.epochs, unit="epoch", **options) as bar:
+        with self.context.bar(title, task.seeds * task.epochs, "epoch", 1) as bar:
             models = [
                 self._model(trainer, training, self._recipe(setting, reader), seed, bar)
                 for seed in range(task.seeds)

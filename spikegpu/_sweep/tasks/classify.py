@@ -3,11 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any, Self
-
-import pandas as pd
-from filelock import FileLock
 
 from ..._checks import finite, one_of, positive, whole
 from ..._errors import InputError
@@ -15,10 +11,9 @@ from ..._metrics.classify.networks import CLASSIFIERS, import_snntorch
 from ..config.schema import expand, single
 from ..plugins.fingerprint import fingerprint
 from ..plugins.locate import locate, name_of
-from ..results.accuracy_table import accuracy_records, summary, tabulate
-from ..results.csv_file import write_table
+from ..results.accuracy_summary import AccuracySummary
 from ..results.journal import Record
-from . import Context, Task
+from . import Job, Task
 from ._splits import CLEAN, Condition
 from ._trials import Classifier, Trials
 
@@ -64,6 +59,8 @@ class Classify(_Keys):
     readers: tuple[Classifier, ...] = ()
     conditions: tuple[Condition, ...] = ()
 
+    SUMMARY = AccuracySummary
+
     @classmethod
     def make(cls, values: Mapping[str, Any]) -> Self:
         given = {key: v for key, v in values.items() if v != [] or not key.endswith("_db")}
@@ -86,30 +83,15 @@ class Classify(_Keys):
             conditions=tuple(dict.fromkeys([CLEAN, *changed])),
         )
 
-    def run(self, context: Context) -> float:
+    def run(self, job: Job) -> float:
         """The objective is the best validation accuracy; no test clip has a part in it."""
-        for data in context.plan.data:
+        for data in job.grid.data:
             if getattr(data, "split", None) is not None:
                 raise InputError("task=classify uses each split; set task.split, not data.split")
             if data.shards > 1:
                 raise InputError("task=classify cannot train on a shard; leave data.shards at 1")
-        results = [row for data in context.plan.data for row in Trials(self, context, data).run()]
+        results = [row for data in job.grid.data for row in Trials(self, job, data).run()]
         return max(map(self._objective, results))
-
-    def close(self, out: Path, prefix: str = "") -> pd.DataFrame | None:
-        from ...figures._accuracy import accuracy_vs_spikes
-
-        if not (ours := accuracy_records(out, prefix)):
-            return None
-        # Of two commands on one folder, the one that writes last has then also read last.
-        with FileLock(out / ".lock"):
-            table = tabulate(accuracy_records(out))
-            write_table(table, out / "accuracy.csv")
-            accuracy_vs_spikes(table, out / "accuracy_vs_spikes")
-        files = "accuracy.csv, accuracy_vs_spikes.png, accuracy_vs_spikes.pdf"
-        print(f"{summary(table, ours)}\nResults in {out}: {files}", flush=True)
-        table.attrs["succeeded"] = sum(record["result"]["status"] == "ok" for _, record in ours)
-        return table
 
     def _objective(self, result: Record) -> float:
         spent, budget = result.get("validation_spikes_per_second", 0), self.spike_budget

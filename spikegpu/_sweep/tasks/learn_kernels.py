@@ -1,6 +1,8 @@
 """`experiment=learn_kernels`: fit a bank to a corpus, and report on clips that it has not seen."""
 
 import json
+import warnings
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import chain, product
 from pathlib import Path
@@ -13,16 +15,18 @@ from tqdm import tqdm, trange
 
 from ..._checks import positive, whole
 from ..._codec.decoder import decode_rows
-from ..._errors import InputError
+from ..._errors import InputError, SpikeGPUError, SpikeGPUWarning
 from ..._io.atomic import atomic_write
 from ..._io.spikes.bank_file import load_bank, save_bank
 from ..._metrics.snr import snr_db
 from ..._model.kernels import KernelBank
 from ..._presets.learning import lean_code, learning_step, replaced
 from ..._presets.targets import checked_target
+from ..clips import Clip, choose, read_clip
+from ..config.data import Data
+from ..results.csv_file import write_table
 from ..results.journal import digest
-from ..results.reconstruction_table import write_table
-from . import Context, Task
+from . import Job, Task
 
 _STEP_SIZE = 0.7
 _PLACINGS = list(product((0.3, 0.6, 0.9), (1.0, 1.5, 2.2)))
@@ -32,6 +36,8 @@ _STEPS_BETWEEN_PROBES = 10
 
 @dataclass(frozen=True)
 class LearnKernels(Task):
+    """conf/experiment/learn_kernels.yaml explains the keys."""
+
     rate: float = 0.03
     steps: int = 40
     batch: int = 8
@@ -46,32 +52,34 @@ class LearnKernels(Task):
         if positive("held_out", self.held_out) >= 1:
             raise InputError(f"held_out must be a share below 1, got {self.held_out}")
 
-    def run(self, context: Context) -> None:
+    def run(self, job: Job) -> None:
         from ...figures._kernels import kernel_shapes
 
-        clips = [clip for clip in context.clips() if clip.audio.any()]
+        if job.grid.data[1:] or job.grid.kernels[1:]:
+            raise InputError("this task takes no lists under data or kernels")
+        clips = [clip for clip in _readable(job.grid.data[0]) if clip.audio.any()]
         rates = sorted({clip.sample_rate for clip in clips})
         if len(clips) < 2:
             raise InputError(f"learning needs two or more clips with sound, got {len(clips)}")
         if len(rates) > 1:
             raise InputError(f"the clips have sample rates {rates}; set data.sample_rate")
         n_held = min(max(1, round(self.held_out * len(clips))), len(clips) - 1)
-        start = context.kernels.bank(rates[0])
-        training = [clip.audio.to(context.device) for clip in clips[n_held:]]
-        bank = self._learn(start, training, context.out)
-        save_bank(bank, context.out / "learned.bank")
-        kernel_shapes(start, bank, context.out / "kernels")
+        start = job.grid.kernels[0].bank(rates[0])
+        training = [clip.audio.to(job.device) for clip in clips[n_held:]]
+        bank = self._learn(start, training, job.out)
+        save_bank(bank, job.out / "learned.bank")
+        kernel_shapes(start, bank, job.out / "kernels")
 
-        held = [clip.audio.to(context.device) for clip in clips[:n_held]]
+        held = [clip.audio.to(job.device) for clip in clips[:n_held]]
         scores = zip(clips, self._snrs(start, held), self._snrs(bank, held), strict=False)
         rows = [(clip.name, clip.label, before, after) for clip, before, after in scores]
         table = pd.DataFrame(rows, columns=["clip", "label", "snr_db_start", "snr_db_learned"])
-        write_table(table, context.out / "held_out.csv")
+        write_table(table, job.out / "held_out.csv")
         gains = table["snr_db_learned"] - table["snr_db_start"]
         print(
             f"Learned from {len(training)} clips. On {n_held} others at spike rate {self.rate:g}, "
             f"the median gain is {gains.median():+.2f} dB; {(gains > 0).sum()} of them improved.\n"
-            f"Wrote learned.bank, kernels.png and held_out.csv in {context.out}"
+            f"Wrote learned.bank, kernels.png and held_out.csv in {job.out}"
         )
 
     def _snrs(self, bank: KernelBank, clips: list[Tensor]) -> list[float]:
@@ -120,6 +128,14 @@ class LearnKernels(Task):
                 best, best_score = bank, new_score
             save(best, stop)
         return best
+
+
+def _readable(data: Data) -> Iterator[Clip]:
+    for entry in choose(data):
+        try:
+            yield read_clip(entry, data)
+        except (SpikeGPUError, OSError) as error:
+            warnings.warn(f"left out a clip: {error}", SpikeGPUWarning, stacklevel=2)
 
 
 TASK = LearnKernels

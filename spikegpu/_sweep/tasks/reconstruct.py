@@ -1,43 +1,78 @@
-"""Runs a grid of settings over clips, measures each code, and journals each row."""
+"""`task=reconstruct`, the default: rebuild each clip from each code, and measure the result."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from ..._errors import InputError, SpikeGPUError
 from ..._metrics.snr import snr_db
-from ..clips import Clip, read_clip
+from ..clips import Clip, choose, read_clip
 from ..coding import Coder, Work, failure
 from ..config.data import Data, Entry
+from ..grid import LIMITS, SETTING_GROUPS
 from ..methods import Setting
 from ..methods._coded import Coded, explain
 from ..plugins.measures import Measure
+from ..results.best import Goal, find_best
 from ..results.journal import Journal, Record, digest
+from ..results.reconstruction_summary import ReconstructionSummary
+from ..results.reconstruction_table import current_records, tabulate
+from . import Job, Task
 
 
-@dataclass
-class Runner:
-    """
-    Attributes:
-        settings: each with what `Plan.describe` says of it.
-        salt: joins every row's key; for swept keys that are otherwise assumed not to matter.
-        advance: told how many rows have just been written.
-    """
+@dataclass(frozen=True)
+class Reconstruct(Task):
+    """One row for each clip and setting."""
 
-    settings: Mapping[Setting, Record]
-    measures: Sequence[Measure]
-    journal: Journal
-    coder: Coder
-    salt: Any
-    advance: Callable[[int], Any]
-    # Of each clip under way, its source (which names its file and the cut) and its columns.
-    _origins: WeakKeyDictionary[Clip, tuple[str, Record]] = field(default_factory=WeakKeyDictionary)
+    name: str = "reconstruct"
 
-    def run(self, data: Data, entries: Iterable[Entry]) -> None:
-        for outcome in self.coder.code(self._work(data, entries)):
-            self._finish(*outcome)
+    SUMMARY = ReconstructionSummary
+    USES_DEVICE = False
+
+    def run(self, job: Job) -> float | None:
+        for data in job.grid.data:
+            entries = choose(data)
+            RowMaker(job, data).run(entries)
+        if not job.is_one_of_many:
+            return None
+        objective = job.grid.objective
+        goal = Goal(objective.rate, objective.column, objective.sign)
+        best = find_best(tabulate(current_records(job.out, job.prefix)), goal)
+        return best.score if best else goal.worst
+
+
+class RowMaker:
+    """Runs a job's settings over one data set's clips, and journals each row."""
+
+    def __init__(self, job: Job, data: Data) -> None:
+        grid, context = job.grid, _context(job, data)
+        self.job, self.data, self.measures = job, data, grid.measures
+        self.settings = {setting: grid.describe(setting) for setting in grid.settings}
+        listed = [
+            f"data.{k}" for k, value in grid.config["data"].items() if isinstance(value, list)
+        ]
+        keys = ["device.name" if key == "device" else key for key in (*job.swept, *listed)]
+        swept = sorted(set(keys) & set(context))
+        header = {
+            "context": context,
+            "swept": swept,
+            "settings": {described["id"]: described for described in self.settings.values()},
+            "measures": {measure.name: measure.version for measure in self.measures},
+        }
+        self.journal = Journal(job.out, job.prefix, header)
+        # It joins every row's key: whoever sweeps the device wants each one's own timings.
+        self.salt = {k: context[k] for k in swept if k.startswith("device.") or k in LIMITS}
+        self.coder = Coder(job.device, grid.device)
+        # Of each clip under way, its source (which names its file and the cut) and its columns.
+        self._origins: WeakKeyDictionary[Clip, tuple[str, Record]] = WeakKeyDictionary()
+
+    def run(self, entries: list[Entry]) -> None:
+        title = f"{len(entries)} clips x {len(self.settings)} settings"
+        with self.job.bar(title, len(entries) * len(self.settings), "row") as self._bar:
+            for outcome in self.coder.code(self._work(self.data, entries)):
+                self._finish(*outcome)
 
     def _work(self, data: Data, entries: Iterable[Entry]) -> Iterator[Work]:
         """The clips with work to do. Rows that need none are written on the way."""
@@ -111,7 +146,7 @@ class Runner:
             }
             for setting, result in results.items()
         )
-        self.advance(len(results))
+        self._bar.update(len(results))
 
 
 def _result(clip: Clip, coded: Coded) -> Record:
@@ -127,3 +162,21 @@ def _result(clip: Clip, coded: Coded) -> Record:
         except InputError as error:
             return values | failure(InputError(f"the rebuilt {error}"))
     return values | {"status": "ok", "error": ""}
+
+
+def _context(job: Job, data: Data) -> Record:
+    """The values outside the setting, any of which becomes a column once it is swept."""
+    groups = {"data": data, "device": job.grid.device, "objective": job.grid.objective}
+    context = {
+        f"{name}.{key}": value
+        for name, group in groups.items()
+        for key, value in asdict(group).items()
+    }
+    for limit in LIMITS:
+        name, key = limit.split(".")
+        context[limit] = job.grid.config[name].get(key)
+    others = (name for name in job.choices if name not in (*groups, *SETTING_GROUPS))
+    return context | {name: job.choices[name] for name in others if not name.startswith("hydra/")}
+
+
+TASK = Reconstruct

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._metrics.reconstruction import SCALES, Scale
+from .reconstruction import SCALES, Scale
 
 Floats = NDArray[np.float64]
 
@@ -23,6 +23,8 @@ _PLAIN_SETTINGS = (
 )
 # Swept keys that only choose clips, and so do not start a new curve.
 _SELECTION = ("data.shard", "data.shards", "data.seed", "data.limit", "data.skip")
+# Accuracy rows that agree in these differ only in their code, and so can be compared.
+COMPARABLE = ("dataset", "split", "classifier", "bin_ms", "epochs", "batch")
 
 
 @dataclass(frozen=True)
@@ -43,20 +45,35 @@ def setting_columns(table: pd.DataFrame) -> list[str]:
     ]
 
 
+def varying_settings(table: pd.DataFrame) -> list[str]:
+    """The setting columns in which the rows differ."""
+    return [name for name in setting_columns(table) if table[name].nunique(dropna=False) > 1]
+
+
+def setting_labels(table: pd.DataFrame) -> pd.Series:
+    """Each row's method, with the values that tell it from that method's other settings."""
+    labels = pd.Series("", index=table.index, dtype=str)
+    for _, rows in table.groupby("method"):
+        varying = varying_settings(rows)
+        for _, same in rows.groupby("setting"):
+            labels[same.index] = setting_label(same, ["method", *varying])
+    return labels
+
+
 def curves(table: pd.DataFrame, by: str | Sequence[str] | None = None) -> list[Curve]:
     """Split a table into curves: by the columns `by`, or by every setting but the rate's own."""
     if by is not None:
         names = [by] if isinstance(by, str) else list(by)
-        _require(table, *names)
-        return [Curve(_label(rows, names), None, rows) for rows in _split(table, names)]
+        require_columns(table, *names)
+        return [Curve(setting_label(rows, names), None, rows) for rows in _split(table, names)]
     found = []
     methods = _split(table, ["method"] if "method" in table else [])
     for part in methods:
-        varying = [name for name in setting_columns(part) if part[name].nunique(dropna=False) > 1]
+        varying = varying_settings(part)
         along = _rate_key(part, varying)
         names = [name for name in varying if name != along]
         shown = ["method", *names] if "method" in table and (methods[1:] or not names) else names
-        found += [Curve(_label(rows, shown), along, rows) for rows in _split(part, names)]
+        found += [Curve(setting_label(rows, shown), along, rows) for rows in _split(part, names)]
     return found
 
 
@@ -78,8 +95,8 @@ def snr_at_rate(
     """
     scale = SCALES["snr_db"] if fill is True else fill or None
     values = {
-        clip: _interpolate(rates, snrs, np.array([rate]), scale)[0]
-        for clip, rates, snrs in _runs(rows, x, y)
+        clip: interpolate(rates, snrs, np.array([rate]), scale)[0]
+        for clip, rates, snrs in runs_by_clip(rows, x, y)
     }
     return pd.Series(values, dtype=float, name=y)
 
@@ -91,7 +108,7 @@ def rate_for_snr(rows: pd.DataFrame, snr: float, *, x: str = "spike_rate") -> pd
     `snr` gets that run's rate. Silent and unreadable clips are left out.
     """
     values = {}
-    for clip, rates, snrs in _runs(rows, x):
+    for clip, rates, snrs in runs_by_clip(rows, x):
         reached = np.flatnonzero(snrs >= snr)
         if not len(reached):
             values[clip] = np.inf
@@ -103,13 +120,15 @@ def rate_for_snr(rows: pd.DataFrame, snr: float, *, x: str = "spike_rate") -> pd
     return pd.Series(values, dtype=float, name=x)
 
 
-def _measured(rows: pd.DataFrame, x: str, y: str = "snr_db") -> pd.DataFrame:
+def measured_rows(rows: pd.DataFrame, x: str, y: str = "snr_db") -> pd.DataFrame:
     return rows[(rows["status"] == "ok") & (rows[x] > 0) & np.isfinite(rows[y].astype(float))]
 
 
-def _runs(rows: pd.DataFrame, x: str, y: str = "snr_db") -> Iterator[tuple[Any, Floats, Floats]]:
+def runs_by_clip(
+    rows: pd.DataFrame, x: str, y: str = "snr_db"
+) -> Iterator[tuple[Any, Floats, Floats]]:
     """Each clip's distinct rates in rising order, and its mean `y` at each."""
-    _require(rows, "clip", "status", y, x)
+    require_columns(rows, "clip", "status", y, x)
     rows = rows[rows["status"] != "unreadable"]
     names = rows["clip"].astype(str)
     if "audio" in rows:
@@ -126,7 +145,7 @@ def _runs(rows: pd.DataFrame, x: str, y: str = "snr_db") -> Iterator[tuple[Any, 
             yield clip, distinct, np.bincount(which, snrs[kept]) / np.bincount(which)
 
 
-def _interpolate(rates: Floats, snrs: Floats, at: Floats, fill: Scale | None) -> Floats:
+def interpolate(rates: Floats, snrs: Floats, at: Floats, fill: Scale | None) -> Floats:
     if not len(rates):
         return np.full(len(at), fill.floor if fill else np.nan)
     values = np.interp(np.log(at), np.log(rates), snrs)
@@ -164,7 +183,7 @@ def _split(table: pd.DataFrame, names: list[str]) -> list[pd.DataFrame]:
     return [rows for _, rows in table.groupby(names, dropna=False)] if names else [table]
 
 
-def _label(rows: pd.DataFrame, names: list[str]) -> str:
+def setting_label(rows: pd.DataFrame, names: list[str]) -> str:
     parts = []
     for name in names:
         value = rows[name].iloc[0]
@@ -175,6 +194,6 @@ def _label(rows: pd.DataFrame, names: list[str]) -> str:
     return ", ".join(parts) or "default"
 
 
-def _require(table: pd.DataFrame, *names: str) -> None:
+def require_columns(table: pd.DataFrame, *names: str) -> None:
     if missing := [name for name in names if name not in table]:
         raise InputError(f"the table has no column {', '.join(missing)}")

@@ -1,0 +1,66 @@
+"""What one job runs its task over: clips, settings and measures."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .config.data import Data
+from .config.device import Device
+from .config.groups import Kernels
+from .methods import Setting
+from .plugins.measures import Measure, Objective
+from .plugins.user_method import UserMethod
+from .results.journal import digest
+
+SETTING_GROUPS = ("method", "kernels", "threshold", "decoder")
+# A limit decides whether a row is made, not what it holds, so raising one redoes only failures.
+LIMITS = ("threshold.max_rate", "decoder.max_flops")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One job's config with its lists spelled out. `config` has the resolved values."""
+
+    config: dict[str, Any]
+    data: list[Data]
+    kernels: list[Kernels]
+    settings: list[Setting]
+    device: Device
+    measures: list[Measure]
+    objective: Objective
+    user_method: UserMethod | None
+
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        """What a journal keeps of a setting.
+
+        Its "id" covers the config, and so names a row of the table. Its "recipe" covers all that
+        the result depends on, with a file's content in place of its path, and a user's code.
+        """
+        groups = {name: getattr(setting, name) for name in ("method", *setting.method.USES)}
+        config = {
+            name: {key: v for key, v in group._values().items() if f"{name}.{key}" not in LIMITS}
+            for name, group in groups.items()
+        }
+        identity = {
+            name: {k: v for k, v in values.items() if k not in groups[name]._unused_additions()}
+            for name, values in config.items()
+        }
+        contents = {
+            name: content
+            for name in ("method", "kernels")
+            if name in groups and (content := groups[name].content())
+        }
+        portable = {
+            name: {**values, "path": None} if name in contents else values
+            for name, values in identity.items()
+        }
+        origin = {}
+        if self.user_method is not None:
+            origin = {"target": self.user_method.target, "code": self.user_method.fingerprint}
+            contents["method"] = digest(origin["code"], contents.get("method"))[:16]
+        return {
+            "id": digest(identity)[:12],
+            "recipe": digest(portable, contents, setting.method.VERSION),
+            "config": config,
+            "contents": contents,
+            **origin,
+        }

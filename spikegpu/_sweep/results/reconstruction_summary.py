@@ -1,0 +1,113 @@
+"""How a sweep of reconstructions ends: results.csv, its figures, best.yaml and the medians."""
+
+import pandas as pd
+
+from ..._metrics.curves import varying_settings
+from ...figures._rate_figure import snr_vs_rate
+from .best import Best, best_config, find_best
+from .journal import Records, write_text
+from .reconstruction_table import current_records, tabulate
+from .summary import Summary
+
+_MAX_SETTINGS_SHOWN = 12
+_SOLVERS = {"exact": "exact decoder (blocked skyline Cholesky)", "paper": "windowed decoder"}
+
+
+class ReconstructionSummary(Summary):
+    """The end of a sweep that has no other task."""
+
+    TABLE_FILE = "results.csv"
+    _best: Best | None = None
+
+    def records(self, prefix: str) -> Records:
+        return current_records(self.out, prefix)
+
+    def tabulate(self, records: Records) -> pd.DataFrame:
+        return tabulate(records)
+
+    def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
+        snr_vs_rate(table, self.out / "snr_vs_rate")
+        files = ["snr_vs_rate.png", "snr_vs_rate.pdf"]
+        for name in _measures(ours):
+            snr_vs_rate(table, self.out / f"{name}_vs_rate", y=name)
+            files.append(f"{name}_vs_rate.png")
+        self._best = find_best(table, self.goal)
+        if self._best is not None:
+            chosen = self._best.rows["setting"].iloc[0]
+            setting = next(h["settings"][chosen] for h, r in records if r["setting"] == chosen)
+            write_text(self.out / "best.yaml", best_config(self._best, self.goal, setting))
+            files.append("best.yaml")
+        return files
+
+    def findings(self, table: pd.DataFrame, rows: pd.DataFrame, ours: Records) -> list[str]:
+        lines = _medians(rows[rows["status"] == "ok"], _measures(ours))
+        if (best := self._best) and table["setting"].nunique() > 1:
+            texts = {name: _text(best.rows[name].iloc[0]) for name in _varying(table)}
+            values = ", ".join(f"{name}={text}" for name, text in texts.items() if text != "-")
+            lines.append(
+                f"Best median at spike rate {self.goal.rate:g}: {self.goal.text(best.score)} "
+                f"({best.measured} of {best.clips} clips measured on both sides of it)\n"
+                f"  nearest setting: {values}"
+            )
+        return lines
+
+    def row_names(self, rows: pd.DataFrame) -> pd.Series:
+        return rows["clip"]
+
+    def remarks(self, rows: pd.DataFrame, ours: Records) -> list[str]:
+        return [*_gaps(ours, _measures(ours)), *_machinery(rows[rows["status"] == "ok"])]
+
+
+def _measures(records: Records) -> list[str]:
+    return list(dict.fromkeys(name for header, _ in records for name in header["measures"]))
+
+
+def _varying(table: pd.DataFrame) -> list[str]:
+    return [name for name in varying_settings(table) if name != "method.content"]
+
+
+def _text(value: object) -> str:
+    if pd.isna(value) or value == "":
+        return "-"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _medians(ok: pd.DataFrame, measures: list[str]) -> list[str]:
+    if ok.empty:
+        return []
+    names = _varying(ok) or ["method"]
+    groups = ok.groupby(names, dropna=False)
+    if groups.ngroups > _MAX_SETTINGS_SHOWN:
+        return [f"{groups.ngroups} settings on {ok['audio'].nunique()} clips"]
+    formats = {"spike_rate": ".3f", "snr_db": ".1f", **dict.fromkeys(measures, ".3g")}
+    lines = [
+        [*map(_text, key), len(g), *(_median(g[name], spec) for name, spec in formats.items())]
+        for key, g in groups
+    ]
+    columns = [*names, "clips", "median spike rate", "median SNR (dB)", *measures]
+    return [pd.DataFrame(lines, columns=columns).to_string(index=False)]
+
+
+def _median(values: pd.Series, spec: str) -> str:
+    return format(values.median(), spec) if values.notna().any() else "-"
+
+
+def _gaps(records: Records, measures: list[str]) -> list[str]:
+    """A line for each measure that left cells empty."""
+    lines = []
+    for name in measures:
+        taken = ((r["clip"], r["result"].get("measures", {}).get(name, {})) for _, r in records)
+        if gaps := [
+            f"{clip['clip']}: {each['reason']}" for clip, each in taken if "reason" in each
+        ]:
+            lines.append(f"  {len(gaps)} without {name}, such as {gaps[0]}")
+    return lines
+
+
+def _machinery(ok: pd.DataFrame) -> list[str]:
+    def distinct(name: str) -> list[str]:
+        return sorted(set(ok[name]) - {""})
+
+    parts = [*distinct("device"), *(f"{scan} scan" for scan in distinct("scan"))]
+    parts += [_SOLVERS.get(name, f"{name} decoder") for name in distinct("decoder")]
+    return [f"Measured on {', '.join(dict.fromkeys(parts))}"] if parts else []

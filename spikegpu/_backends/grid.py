@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._model.arrays import Floats, Ints
 from .._model.kernels import KernelBank
 from .._model.rounding import periods
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _FEWEST_POINTS = 64
 _HOP = 1.25  # At most, in standard deviations of the kernel's energy over time.

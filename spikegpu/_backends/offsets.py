@@ -24,7 +24,7 @@ def offset_rises(
     """Each kernel that is raised in some row, and its [rows, blocks, cells] rises.
 
     A rise is a cell's first, as a share of the hop; -1 for none. Time 0 is sample `zero`, and
-    `settings` has each row's `Task.settings`.
+    `settings` has each row's `PursuitTask.settings`.
     """
     baselines, rooms = settings[:, 0], 2 * (settings[:, 2] + settings[:, 3]) + 1
     grid, size = grid_of(bank), power_of_two(audio.shape[1] + max(bank.lengths))

@@ -11,10 +11,8 @@ from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from .._model.arrays import Floats, Ints
 
 RIDGE = 1e-8
 # A kernel is not looked at in a block while its largest energy there, when last seen, is under

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
+from .._model.arrays import Floats, Ints
 from .._model.atoms import Atoms
 from .._model.kernels import KernelBank
-
-Ints = NDArray[np.int64]
 
 
 class System(NamedTuple):
@@ -36,8 +35,8 @@ class Spans(NamedTuple):
     new: Ints
     stop: Ints
     row: Ints
-    flops: NDArray[np.float64]
-    memory: NDArray[np.float64]  # The bytes of its factor and front.
+    flops: Floats
+    memory: Floats  # The bytes of its factor and front.
 
     def take(self, index: NDArray[np.bool_] | Ints | slice) -> "Spans":
         return Spans._make(field[index] for field in self)

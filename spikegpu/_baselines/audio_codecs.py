@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import correlate, resample_poly
 
 from .._errors import InputError
-
-Floats = NDArray[np.float64]
+from .._model.arrays import Floats
 
 _LONGEST_DELAY = 0.3  # Seconds.
 _PEAK = 0.5

@@ -2,16 +2,14 @@
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from scipy import fft
 
 from .._codec.decoder import project
+from .._model.arrays import Floats, Ints
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .._model.threshold import Threshold
 from .events import Signal
-
-Indexes = NDArray[np.int64]
 
 
 class Dictionary:
@@ -31,17 +29,17 @@ class Dictionary:
         ends = samples + np.array(bank.lengths)[:, None] - 1
         self.meets_audio = np.arange(self.size) < ends
 
-    def analyse(self, signal: Signal) -> NDArray[np.float64]:
+    def analyse(self, signal: Signal) -> Floats:
         """The inner product with every atom, [kernels, size]."""
         return fft.irfft(self.spectra * fft.rfft(signal, self.size), self.size) * self.meets_audio
 
-    def synthesise(self, kernels: Indexes, positions: Indexes, amplitudes: Signal) -> Signal:
+    def synthesise(self, kernels: Ints, positions: Ints, amplitudes: Signal) -> Signal:
         """The sum of some atoms, [size]; the adjoint of `analyse`."""
         trains = np.zeros((len(self.bank), self.size))
         trains[kernels, positions] = amplitudes
         return fft.irfft(np.einsum("kf,kf->f", fft.rfft(trains), self.spectra.conj()), self.size)
 
-    def refit(self, audio: Signal, kernels: Indexes, positions: Indexes) -> Signal:
+    def refit(self, audio: Signal, kernels: Ints, positions: Ints) -> Signal:
         """The least-squares fit of `audio` on some atoms, by the spike decoder's solver."""
         order = np.argsort(positions, kind="stable")
         kernels, positions = kernels[order], positions[order]

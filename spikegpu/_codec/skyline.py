@@ -2,11 +2,11 @@
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from .._backends import backend
-from .._backends.system import Ints, Spans
+from .._backends.system import Spans
+from .._model.arrays import Floats, Ints
 from .._model.atoms import Atoms
 
 
@@ -38,7 +38,7 @@ def plan_spans(heights: Tensor, counts: list[int], window: int | None, block: in
     return Spans(first, new, stop, rows, *_costs(heights, first, stop))
 
 
-def _costs(heights: Tensor, first: Ints, stop: Ints) -> tuple[NDArray[np.float64], ...]:
+def _costs(heights: Tensor, first: Ints, stop: Ints) -> tuple[Floats, ...]:
     """Each span's flops, and the bytes of its factor and front."""
     ends = torch.as_tensor(np.stack([first, stop]), device=heights.device)
     sums = torch.nn.functional.pad(torch.stack([heights, heights**2]).cumsum(1), (1, 0))

@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from .._backends.primitives import LONGEST_HOP
@@ -17,13 +16,13 @@ from .._codec.encoder import scan_responses
 from .._codec.responses import Responses, convolve
 from .._codec.streaming import LAG, StreamDecoder, StreamEncoder
 from .._errors import CostLimitError, InputError
+from .._model.arrays import Floats
 from .._model.kernels import KernelBank
 from .._model.samples import excerpt
 from .._model.spikes import Spikes
 from .._model.threshold import Rule
 from .levels import Levels, row_sums
 
-Floats = NDArray[np.float64]
 Steps = tuple[float, ...] | None
 Progress = Callable[[str, int], None]
 # Samples from a start up to a stop, as [rows, n], with zeros outside. Starts must not go back.

@@ -3,17 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from torch import Tensor
 
+from ..._model.arrays import Floats, Ints
 from ..._model.kernels import KernelBank
 from ..._model.samples import excerpt, power_of_two
 from ..threads import run_tasks
 from .fft import ITEM, forward, inverse_of_product, twiddles
 from .jit import compiled, flat
 from .simd import LANES, Pointer, aligned, at, load, store
-
-Floats = NDArray[np.float64]
 
 _SIZES = (2**10, 2**12, 2**13, 2**14)
 _VALUES_PER_TASK = 2**17
@@ -22,7 +20,7 @@ _VALUES_PER_TASK = 2**17
 class _KernelGroup(NamedTuple):
     """Kernels that share a block size, and so the audio's transform."""
 
-    kernels: NDArray[np.int64]
+    kernels: Ints
     size: int
     hop: int
     spectra: Floats
@@ -86,7 +84,7 @@ def _transform(data: Floats, table: Floats) -> None:
 @compiled()
 def _filter(
     source: Floats,
-    kernels: NDArray[np.int64],
+    kernels: Ints,
     size: int,
     hop: int,
     spectra: Floats,

@@ -7,6 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from ..._model.arrays import Floats, Ints
 from ..._model.kernels import KernelBank
 from ..grid import Grid, grid_of
 from ..pursuit import WAKING
@@ -15,8 +16,6 @@ from .fft import ITEM, forward, inverse_of_product, twiddles
 from .jit import compiled
 from .simd import LANES, aligned, at
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
 
 _compiled = compiled(error_model="numpy", fastmath={"contract"})

@@ -5,17 +5,12 @@ a slot. Gram entries are gathered once, straight into each step's *panel*. A pan
 rows are the atoms that it eliminates, and the others are the slots. `tiles` has the layouts.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ..._model.arrays import Floats, Ints
 from .entries import add_gram, add_skyline, describe
 from .jit import compiled
 from .plan import EliminationPlan
 from .simd import LANES, Pointer, at, load, splat, store
 from .tiles import downdate, factor_panel, front_index, panel_index
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _compiled = compiled(error_model="numpy", fastmath={"contract"})
 _EMPTY, _GONE = -1, -2

@@ -2,16 +2,13 @@
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from ..._model.arrays import Floats, Ints
 from ..lanes import FoundSpikes
 from ..threads import run_tasks
 from .jit import compiled
 from .simd import at
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _SPIKES_WORTH_THREADS = 2**12
 

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._model.arrays import Floats, Ints
 from ..grid import Grid
 from ..pursuit import BIT_WORTH, LEAST_INDEPENDENCE, MOST_ZEROS, NEWTON_STEPS, TRIES
 from .jit import compiled
 from .simd import Pointer, at
 from .taps import ReversedTaps
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _compiled = compiled(error_model="numpy")
 _summing = compiled(error_model="numpy", fastmath={"contract", "reassoc"})

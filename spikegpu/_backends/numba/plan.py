@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._model.arrays import Floats, Ints
 from .entries import FIELDS
 from .simd import LANES, aligned
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _FLOPS_WORTH_TWO_FRONTS = 5e7
 # A column's gathering and bookkeeping cost as much as this many more rows would.

@@ -3,14 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._model.arrays import Floats, Ints
 from .jit import compiled
 from .simd import LANES, Pointer, Vector, aligned, at, load, splat, store
 from .taps import ReversedTaps
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _STRETCH = 512
 _BAND = 24  # New atoms whose samples stay in the cache while the others' stream past.

@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._model.arrays import Floats, Ints
 from ..pursuit import CLOSE, NEIGHBOURS, RIDGE
 from .jit import compiled
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _compiled = compiled(error_model="numpy", fastmath={"contract"})
 

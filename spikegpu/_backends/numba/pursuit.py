@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ..._errors import DecodeError
+from ..._model.arrays import Floats, Ints
 from ..._model.kernels import KernelBank
 from ..._model.samples import power_of_two
 from ..grid import grid_of
@@ -32,9 +33,6 @@ from .simd import aligned
 from .solver import later_and_begun, solve_span
 from .taps import taps_of
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-
 
 @own_threads()
 def pursue(
@@ -45,10 +43,8 @@ def pursue(
     taps_of(bank), bands_of(bank)
 
     def run(index: int) -> ChosenSpikes:
-        row, progress = (
-            _RowPursuit(bank, rows[index], window, tasks[index]),
-            PlanRunner(tasks[index]),
-        )
+        row = _RowPursuit(bank, rows[index], window, tasks[index])
+        progress = PlanRunner(tasks[index])
         while progress.move is not None:
             progress.note(*row.advance(progress.move))
         return progress.chosen(row.described(row.members.cell >= 0))

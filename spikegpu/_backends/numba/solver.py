@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from ..._model.arrays import Floats, Ints
 from ..._model.gram import wants_table
 from ..memory import usable_memory
 from ..system import Solution, Spans, System
@@ -22,9 +22,6 @@ from .jit import compiled
 from .plan import EliminationPlan, prepare, split
 from .products import skyline
 from .taps import taps_of
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _SPANS_AT_ONCE = 256
 # Smaller spans are mostly Python, and threads would only queue for its lock.

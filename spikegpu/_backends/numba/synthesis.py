@@ -2,18 +2,15 @@
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from ..._model.arrays import Floats, Ints
 from ..._model.atoms import Atoms
 from ..._model.kernels import KernelBank
 from ..threads import run_tasks
 from .jit import compiled
 from .simd import LANES, at, load_tile, plus_scaled, store_tile
 from .taps import ReversedTaps, taps_of
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _SAMPLES_PER_TASK = 2**14
 _TILE = LANES * LANES

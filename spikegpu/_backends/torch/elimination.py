@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..system import Ints, Spans, System
+from ..._model.arrays import Ints
+from ..system import Spans, System
 from .schedule import NONE, STRIP, StepGroup, schedule
 
 # Inner products of the atoms with these indexes, whose shapes broadcast.

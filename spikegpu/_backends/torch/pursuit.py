@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from ..._errors import DecodeError
+from ..._model.arrays import Floats
 from ..._model.atoms import Atoms
 from ..._model.kernels import KernelBank
 from ..._model.samples import excerpt
@@ -36,8 +36,6 @@ from .products import runs, skyline
 from .pruning import droppable, independence
 from .solver import overlaps, solve_with
 from .synthesis import synthesise
-
-Floats = NDArray[np.float64]
 
 _BYTES_A_CELL = 256
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..system import Ints
+from ..._model.arrays import Ints
 
 STRIP = 32  # Every depth is a multiple of this.
 NONE = -1

@@ -11,13 +11,12 @@ from torch import Tensor
 from ..._backends import backend
 from ..._backends.grid import grid_of
 from ..._backends.pursuit import AudioPlace, ChosenSpikes, PursuitPlan, PursuitTask
+from ..._model.arrays import Floats, Ints
 from ..._model.kernels import KernelBank
 from ..._model.rounding import frequencies
 from ..._model.spikes import Spikes
 from ..._model.threshold import Threshold
 from ..signals import ExcerptSource, Signal, Steps
-
-Floats = NDArray[np.float64]
 
 _JUMP = 0.6  # Of the row's peak response.
 _BASELINE = 2.0**-20  # Of the jump: first spikes are all but zero crossings.
@@ -86,9 +85,7 @@ class Pursuer:
         self._settings[:, :2] /= self.units[:, None, None]
         self._context = round(_CONTEXT * max(bank.lengths))
         self.history = self._context + max(bank.lengths)
-        self._fixed: list[tuple[Floats, NDArray[np.int64]]] = [
-            (np.zeros(0), np.zeros(0, np.int64))
-        ] * rows
+        self._fixed: list[tuple[Floats, Ints]] = [(np.zeros(0), np.zeros(0, np.int64))] * rows
 
     def pursue(
         self, read: ExcerptSource, start: int, stretches: Sequence[Stretch]

@@ -3,14 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...._model.arrays import Floats, Ints
 from ...torch.rules.additive import TICKS
 from ..crossing import crossing, first_above, rounded
 from ..jit import compiled
 from ..simd import Pointer
-
-Floats = NDArray[np.float64]
 
 
 @compiled(error_model="numpy")
@@ -65,7 +63,7 @@ def scan_lane(stretch: Any, rule: Any, clock: Any, times: Pointer, capacity: int
 
 
 @compiled(boundscheck=True, error_model="numpy")
-def replay(table: Floats, lanes: NDArray[np.int64], position: Floats) -> tuple[Floats, Floats]:
+def replay(table: Floats, lanes: Ints, position: Floats) -> tuple[Floats, Floats]:
     """Exact sums of ages, kept for a queue of recent spikes in each lane."""
     samples = np.floor(position).astype(np.int64)
     ticks = np.rint((position - samples) * TICKS).astype(np.int64)

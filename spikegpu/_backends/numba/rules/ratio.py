@@ -3,14 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...._model.arrays import Floats, Ints
 from ...._model.threshold import HIGHEST_EXPONENT
 from ..crossing import crossing, first_above, rounded
 from ..jit import compiled
 from ..simd import Pointer
-
-Floats = NDArray[np.float64]
 
 _SHORT = 1 - 1e-9  # Keeps rounding from lifting a tangent above its curve.
 
@@ -49,7 +47,7 @@ def scan_lane(stretch: Any, rule: Any, clock: Any, times: Pointer, capacity: int
 
 
 @compiled(boundscheck=True, error_model="numpy")
-def replay(table: Floats, lanes: NDArray[np.int64], position: Floats) -> tuple[Floats, Floats]:
+def replay(table: Floats, lanes: Ints, position: Floats) -> tuple[Floats, Floats]:
     level, fall = np.empty_like(position), np.empty_like(position)
     loads, lasts = np.zeros(table.shape[1]), np.full(table.shape[1], -np.inf)
     for i, lane in enumerate(lanes):

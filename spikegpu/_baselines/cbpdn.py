@@ -147,5 +147,5 @@ def pose(
         settings |= {"rho": solver.rho * penalty, "AutoRho": {"Period": 2**31}}
     # Single precision is faster, and far finer than the stopping tolerance.
     scaled = np.pad(audio / (peak or 1), (0, size - len(audio))).astype(np.float32)
-    options = admm.DataSetOptions(settings)
+    options = admm.Options(settings)
     return admm(filters.astype(np.float32), scaled, penalty, options, dimK=0, dimN=1), peak

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..._errors import InputError
 from ..._io.atomic import PathLike
+from ..._io.text import read_text
 from .dataset import (
     UNLABELLED,
     DataSet,
@@ -21,7 +22,6 @@ from .options import DataSetOptions, names_in
 from .patterns import Pattern
 from .sources import FoundFiles, from_folder, from_table
 from .splits import divide
-from .text import read_text
 
 _SPEECH_COMMANDS_NOISE = "_background_noise_"
 _SPEECH_COMMANDS_LISTS = {"test": "testing_list.txt", "validation": "validation_list.txt"}
@@ -140,9 +140,10 @@ def _given_classes(labels: Sequence[str], options: DataSetOptions) -> list[str]:
         names = list(
             read_text(
                 Path(value),
-                options,
                 lambda lines: tuple(line.strip() for line in lines if line.strip()),
                 lambda names: sum(printable(n) in labels for n in names if not n.isascii()),
+                options.encoding,
+                options.typed,
             )
         )
     else:

@@ -4,16 +4,17 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from ..._errors import InputError
+from ..._io.text import read_text
 from .dataset import first_few
 from .files import bare
 from .matching import FileFinder
 from .options import DataSetOptions
-from .text import read_text
 
 FIELDS = ("path", "label", "split", "group")
 _DELIMITERS = ",;\t|"
@@ -51,7 +52,8 @@ def read_table(path: Path, options: DataSetOptions, finder: FileFinder) -> Manif
         telling = (row.path for row in table.rows if not row.path.isascii())
         return sum(map(finder.knows, islice(telling, _NAMES_TO_CONFIRM)))
 
-    table = read_text(path, options, lambda lines: _parse(path, lines, options, finder), confirmed)
+    parse = partial(_parse, path, options=options, finder=finder)
+    table = read_text(path, parse, confirmed, options.encoding, options.typed)
     if not table.rows:
         raise InputError(f"{path} lists no files")
     return table

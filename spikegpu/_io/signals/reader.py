@@ -14,7 +14,7 @@ from ..._errors import InputError, SpikeGPUWarning
 from ..audio.decoders import BLOCK_VALUES, NO_SAMPLES, AudioDecoder, AudioFormat, DecodedStream
 from ..input import Input, Stretches
 from ..limits import check_recording
-from .table import TABLE_SUFFIXES, Column, SignalTable, is_numbers, read_table
+from .table import TABLE_SUFFIXES, Column, SignalTable, is_numbers, read_signal_table
 
 Columns = Sequence[str | int] | str | int
 _NPY_MAGIC = b"\x93NUMPY"
@@ -43,13 +43,16 @@ def signal_reader(
             "Python, --sample-rate to a command, or data.signal_rate= in a sweep"
         )
     rate = whole("sample_rate", sample_rate)
-    table = _read_array(source) if head.startswith(_NPY_MAGIC) else _read_text(source, head)
+    wanted: Any = [columns] if isinstance(columns, str | Integral) else columns
+    if head.startswith(_NPY_MAGIC):
+        table = _read_array(source)
+    else:
+        table = _read_text(source, head, [] if wanted is None else [*map(str, wanted)])
     remarks = list(table.remarks)
     if columns is None:
         chosen = _signals(table.columns, rate, remarks)
     else:
-        wanted = [columns] if isinstance(columns, str | Integral) else columns
-        chosen = [_named(source.name, table.columns, name) for name in wanted]  # type: ignore
+        chosen = [_named(source.name, table.columns, name) for name in wanted]
     for column in chosen:
         if column.flaw:
             raise InputError(f"{source.name}, {column.flaw}; every row needs its sample")
@@ -69,8 +72,8 @@ def signal_reader(
     return read
 
 
-def _read_text(source: Input, head: bytes) -> SignalTable:
-    table = read_table(source, head)
+def _read_text(source: Input, head: bytes, headings: list[str]) -> SignalTable:
+    table = read_signal_table(source, head, headings)
     rows = [column.values for column in table.columns if column.values is not None]
     if len(rows) > 8 * len(rows[0]):  # Each line is a channel.
         if flaw := next((column.flaw for column in table.columns if column.flaw), ""):

@@ -1,13 +1,12 @@
 """Columns of numbers from a text file, as loggers and spreadsheets save them."""
 
-import codecs
 import csv
-import io
 import math
 import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..._errors import InputError
 from ..input import Input
+from ..text import likely_encoding, stream_lines
 from .numerals import decimal_mark, is_number, is_word, parsed
 
 TABLE_SUFFIXES = (".csv", ".tsv")
@@ -38,13 +38,15 @@ class SignalTable(NamedTuple):
 
 def is_numbers(head: bytes) -> bool:
     """Whether a file that begins so is mostly rows of numbers."""
-    lines = [line for line in head.decode(_encoding(head), "replace").splitlines() if line.strip()]
+    text = head.decode(likely_encoding(head), "replace").replace("\ufeff", "")
+    lines = [line for line in text.splitlines() if line.strip()]
     rows = [re.fullmatch(r"[-+\u2212\d.,;:/|\s\"eETZ]+", line) for line in lines]
     return 2 * sum(map(bool, rows)) > len(lines)
 
 
-def read_table(source: Input, head: bytes) -> SignalTable:
-    with io.TextIOWrapper(source.open(), _encoding(head), "replace") as text:
+def read_signal_table(source: Input, head: bytes, headings: Iterable[str]) -> SignalTable:
+    """`headings` are those that were asked for, which may tell the code page."""
+    with source.open() as file, closing(stream_lines(source.name, file, head, headings)) as text:
         first = list(islice(text, _SNIFFED_LINES))
         delimiter = _delimiter(first)
         try:
@@ -53,17 +55,6 @@ def read_table(source: Input, head: bytes) -> SignalTable:
             return _table(source.name, top, rows, delimiter)
         except csv.Error as error:
             raise InputError(f"{source.name} is not a table of numbers: {error}") from None
-
-
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    # Digits are the same in every legacy code page, so a wrong guess can only garble a name.
-    return "cp1252" if "\ufffd" in head.decode("utf-8", "replace")[:-1] else "utf-8-sig"
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -97,7 +88,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[TextLine]:
         lines = (line.replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells = [cell.strip(" \t\u00a0\x1a\ufeff") for cell in row]
+        cells = [cell.strip(" \t\u00a0\x1a") for cell in row]
         while cells and not cells[-1]:
             cells.pop()
         yield reader.line_num, cells

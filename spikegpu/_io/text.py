@@ -2,14 +2,13 @@
 
 import codecs
 import io
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
-from ..._errors import InputError
-from ..._io.paths import open_input
-from .options import DataSetOptions
+from .._errors import InputError
+from .paths import open_input
 
 T = TypeVar("T", bound=Hashable)
 
@@ -31,28 +30,26 @@ _RARE_CODE_PAGES = ("cp1258", "latin_1", "iso8859_2", "iso8859_5", "koi8_r", "eu
 
 def read_text(
     path: Path,
-    options: DataSetOptions,
     parse: Callable[[list[str]], T],
     confirmed: Callable[[T], int],
+    encoding: str | None,
+    typed: Callable[..., str],
 ) -> T:
     """What `parse` makes of the file's lines.
 
     A file that is not Unicode is read in the code page under which the most names are
-    `confirmed`, unless others that do as well would read it differently.
+    `confirmed`, unless others that do as well would read it differently. `typed` spells
+    the option `encoding` for a message.
     """
     with open_input(path) as file:
         raw = file.read()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a spreadsheet's own format; save it as CSV")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), options.encoding)
-    if encoding is None and b"\0" in raw[:2]:
-        # UTF-16 without a mark: the zero bytes are the high halves of the header's letters.
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    _refuse_workbook(path, raw)
+    encoding = _stated_encoding(raw, encoding)
     try:
         return parse(_lines(path, raw.decode(encoding or "utf-8")))
     except LookupError:
         raise InputError(
-            f"{options.typed('encoding')}: {encoding!r} is not a known text encoding"
+            f"{typed('encoding')}: {encoding!r} is not a known text encoding"
         ) from None
     except UnicodeDecodeError as error:
         line = len((raw[: error.start] + b".").splitlines())
@@ -78,8 +75,55 @@ def read_text(
             problem += ", and no name on disk tells which code page it is in"
     raise InputError(
         f"{problem}; save the file as UTF-8, or name its code page, as in "
-        f"{options.typed('encoding', likely)}"
+        f"{typed('encoding', likely)}"
     )
+
+
+def stream_lines(
+    name: str, file: BinaryIO, head: bytes, words: Iterable[str]
+) -> Generator[str, None, None]:
+    """The lines of a file of numbers that begins with `head`, however long it is.
+
+    Digits are the same in every code page, so a wrong guess can only garble a heading. The guess
+    is the one under which most of `words` are found.
+    """
+    _refuse_workbook(name, head)
+    with io.TextIOWrapper(file, likely_encoding(head, words), "replace") as text:
+        yield from map(_without_marks, text)
+
+
+def likely_encoding(head: bytes, words: Iterable[str] = ()) -> str:
+    """That of a file which begins with `head`, and probably holds `words`."""
+    if stated := _stated_encoding(head):
+        return stated
+    if "\ufffd" not in head.decode("utf-8", "replace")[:-1]:  # The last letter may be cut.
+        return "utf-8"
+    telling = [word.strip().lower() for word in words if not word.isascii()]
+    return max(
+        (*_CODE_PAGES, *_RARE_CODE_PAGES),
+        key=lambda page: sum(word in head.decode(page, "replace").lower() for word in telling),
+    )
+
+
+def _stated_encoding(head: bytes, given: str | None = None) -> str | None:
+    """By the byte-order mark, or else as given, or else by the zero bytes of wide characters."""
+    if stated := next((name for mark, name in _MARKS if head.startswith(mark)), given):
+        return stated
+    if len(head) >= 4 and head[:4].count(0) == 3 and head[1:3] == b"\0\0":
+        return "utf-32-le" if head[0] else "utf-32-be"
+    if b"\0" in head[:2]:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    return None
+
+
+def _refuse_workbook(name: Path | str, head: bytes) -> None:
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name} is a spreadsheet's own format; save it as CSV")
+
+
+def _without_marks(text: str) -> str:
+    # Joined files have marks in the middle, and old Windows tools end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
 def _readings(
@@ -91,8 +135,7 @@ def _readings(
 
 
 def _lines(path: Path, text: str) -> list[str]:
-    # Joined files have marks in the middle, and old Windows tools end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    text = _without_marks(text)
     if "\0" in text:
         line = len(text[: text.index("\0") + 1].splitlines())
         raise InputError(f"{path}, line {line}: there is a NUL byte, so this is not a text file")

@@ -1,13 +1,19 @@
 """`metrics=`, and the objective and figures on any measure."""
 
+import random
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from omegaconf import OmegaConf
+from torchmetrics.audio import ShortTimeObjectiveIntelligibility, SignalNoiseRatio
+from torchmetrics.functional.audio import signal_noise_ratio
 
 from spikegpu import Coded, InputError
+from spikegpu._sweep.plugins import measures
 from spikegpu._sweep.plugins.locate import PassedObjects
 from spikegpu._sweep.plugins.measures import Objective, chosen_measures
 from spikegpu._sweep.results.best import Goal, find_best
@@ -112,3 +118,92 @@ def test_ones_own_objective_needs_a_direction(sweep):
     with pytest.raises(InputError, match="objective.direction"):
         sweep({"objective.metric": peak_error})
     assert not Path("out").exists()
+
+
+def measure_of(function):
+    passed = PassedObjects()
+    with passed.in_use():
+        return chosen_measures([passed.add(function)], Objective())[0]
+
+
+def defined(parameters, result="0"):
+    space = {"__name__": "mine"}
+    exec(f"def score({parameters}): return {result}", space)
+    return space["score"]
+
+
+def taken(function, seed=0):
+    original = torch.ones(4, dtype=torch.float64)
+    record = measure_of(function).take(original, original / 2, 8000, seed)
+    return record.get("value", record.get("reason"))
+
+
+@pytest.mark.parametrize(
+    ("parameters", "check"),
+    [
+        ("a, b, c", "a > b and c == 8000"),
+        ("x, y, r=16000", "x > y and r == 8000"),
+        ("input, output, _=None", "input > output and _ == 8000"),
+        ("source, target, fs", "source > target and fs == 8000"),
+        ("ref_output, y, c, rate=0.5", "ref_output > y and c == 8000 and rate == 0.5"),
+        ("*a", "a[0] > a[1] and a[2] == 8000"),
+        ("a, b, *c", "a > b and c == (8000,)"),
+        ("preds, target, zero_mean=False", "target > preds and zero_mean is False"),
+        ("estimate, reference, sample_rate, /", "reference > estimate and sample_rate == 8000"),
+        ("est_targets, targets", "targets > est_targets"),
+        ("y_true, y_pred, sample_weight=None", "y_true > y_pred and sample_weight is None"),
+        ("yPred, yTrue, *, sr", "yTrue > yPred and sr == 8000"),
+        ("input, target, size_average=None", "target > input and size_average is None"),
+        ("fs, ref, deg", "ref > deg and fs == 8000"),
+        ("a, b, eps=0.5, sr=1", "a > b and eps == 0.5 and sr == 8000"),
+        ("original, rebuilt, n_fft=4096", "original > rebuilt and n_fft == 4096"),
+    ],
+)
+def test_each_parameter_gets_what_its_name_says(parameters, check):
+    function = defined(parameters, check.replace(" > ", "[0] > ").replace(" and", "[0] and", 1))
+    if " and" not in check:
+        function = defined(parameters, f"({check}).all()")
+    assert taken(function) == 1
+
+
+@pytest.mark.parametrize(
+    "parameters", ["a, b", "preds, target, c", "original, rebuilt, n_fft", "a, b, floor=None"]
+)
+def test_parameters_that_leave_doubt_are_refused(parameters):
+    with pytest.raises(InputError, match="must take"):
+        measure_of(defined(parameters))
+
+
+def test_functions_and_objects_of_torchmetrics_and_torch():
+    metric = SignalNoiseRatio()
+    for each in (signal_noise_ratio, partial(signal_noise_ratio, zero_mean=False), metric):
+        assert taken(each) == pytest.approx(6.0206, abs=1e-4)
+    assert metric.total == 0
+    assert taken(torch.nn.MSELoss()) == taken(torch.nn.functional.mse_loss) == 0.25
+    for each in (ShortTimeObjectiveIntelligibility(16000), partial(defined("a, b, fs"), fs=16000)):
+        assert taken(each) == "it was made with fs=16000, and the clip is at 8000 Hz"
+    with pytest.raises(InputError, match="must take"):
+        measure_of(-metric)
+
+
+def test_values_that_were_taken_by_position_are_taken_again(sweep, monkeypatch):
+    options = {"method": scaled, "metrics": [signal_noise_ratio, peak_error]}
+    with monkeypatch.context() as patch:
+        patch.setattr(measures, "in_our_order", lambda function, name: function)
+        assert sweep(**options)["signal_noise_ratio"].max() < 1
+        version = measure_of(peak_error).version
+    assert list(sweep(**options)["signal_noise_ratio"]) == pytest.approx([6.0206] * 2, abs=1e-4)
+    assert measure_of(peak_error).version == version
+
+
+@pytest.mark.parametrize("draw", [random.random, np.random.rand, lambda: torch.rand(()).item()])
+def test_a_measure_is_seeded_and_leaves_the_generators_alone(draw):
+    def take(seed):
+        measure = measures.Measure("noisy", "1", lambda *_: draw())
+        return measure.take(torch.ones(1), torch.ones(1), 8000, seed)["value"]
+
+    def states():
+        return random.getstate(), repr(np.random.get_state()), torch.get_rng_state().tolist()
+
+    before = states()
+    assert take(1) == take(1) != take(2) and states() == before

@@ -1,8 +1,7 @@
 """`metrics=` and `objective`: further measures of each reconstruction, and the one that ranks."""
 
-import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -12,11 +11,13 @@ from torch import Tensor
 from ..._checks import one_of, positive
 from ..._errors import InputError
 from ..._metrics.reconstruction import MEASURES, SCALES
+from ..._seeding import seeded
 from ..config.schema import Schema
 from ..methods._coded import as_error, column_name, explain
 from ..results.journal import Record
 from .fingerprint import fingerprint
 from .locate import locate, name_of
+from .measure_arguments import MeasureFunction, in_our_order
 
 # Raise it when a measure of ours starts to give other values, so that they are taken again.
 _VERSION = "1"
@@ -24,20 +25,23 @@ _VERSION = "1"
 
 @dataclass(frozen=True)
 class Measure:
-    """`name` is its column, and `version` changes when it is edited."""
+    """A score of a reconstruction. `name` is its column, and `version` changes with an edit."""
 
     name: str
     version: str
-    function: Callable[[Tensor, Tensor, int], Any]
+    function: MeasureFunction
 
-    def take(self, original: Tensor, rebuilt: Tensor | None, sample_rate: int) -> Record:
+    def take(
+        self, original: Tensor, rebuilt: Tensor | None, sample_rate: int, seed: int = 0
+    ) -> Record:
         """What a journal keeps: the value, or the reason why there is none."""
         try:
             if rebuilt is None:
                 raise InputError("the method gave no reconstruction")
             # Copies, since a user's function may work in place.
             original, rebuilt = (audio.to("cpu", copy=True) for audio in (original, rebuilt))
-            value = _number(self.function(original, rebuilt, sample_rate))
+            with seeded(seed):
+                value = _number(self.function(original, rebuilt, sample_rate))
         except (Exception, SystemExit) as error:
             return {"version": self.version, "reason": explain(as_error(error))}
         return {"version": self.version, "value": value}
@@ -45,6 +49,8 @@ class Measure:
 
 @dataclass(frozen=True)
 class Objective(Schema):
+    """What ranks the settings: a measure, at a spike rate."""
+
     rate: float = 0.2
     metric: str = "snr_db"
     direction: str | None = None
@@ -102,13 +108,11 @@ def _measure(name: Any) -> Measure:
     function = locate(name)
     if (column := name_of(function)) == "lambda":
         raise InputError("a metric's name becomes its column, so write it with def, not lambda")
-    try:
-        inspect.signature(function).bind("original", "rebuilt", "sample_rate")
-    except (TypeError, ValueError):
-        raise InputError(
-            f"the metric {column} must take (original, rebuilt, sample_rate)"
-        ) from None
-    return Measure(column_name(column, "a metric"), fingerprint(function), function)
+    ordered, version = in_our_order(function, column), fingerprint(function)
+    if ordered is not function:
+        # A folder may hold values from when every measure was called by position.
+        version += " by name"
+    return Measure(column_name(column, "a metric"), version, ordered)
 
 
 def _number(value: Any) -> float:

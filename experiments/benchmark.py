@@ -10,7 +10,7 @@ from pathlib import Path
 
 # These pin OpenBLAS to old kernels, which slows the NumPy and SciPy peers. It reads them on import.
 SLOW_BLAS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-# The parts in each module, benchmark_NAME.py.
+# The parts in each module of studies/benchmarks. A part is a function of that name.
 MODULES = {
     "speed": ("decode", "factor", "encode", "lag"),
     "cbpdn": ("sporco",),
@@ -19,7 +19,7 @@ MODULES = {
     "datasets": ("folder", "passes", "files"),
     "classify": ("classify",),
 }
-PARTS = {part: f"benchmark_{name}" for name, parts in MODULES.items() for part in parts}
+PARTS = {part: f"studies.benchmarks.{name}" for name, parts in MODULES.items() for part in parts}
 
 
 def main() -> None:
@@ -29,27 +29,21 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("outputs", "benchmark.csv"))
     args = parser.parse_args()
 
-    import pandas as pd
     import scipy.linalg  # noqa: F401  Loads the BLAS whose kernels are named below.
+    from studies.benchmarks.tools import run_parts
     from threadpoolctl import threadpool_info
 
     from spikegpu._backends.devices import describe_device, resolve_device
 
-    device, rows = resolve_device(args.device), []
+    device = resolve_device(args.device)
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"On {describe_device(device)}; OpenBLAS kernels: {', '.join(sorted(kernels))}")
-    args.out.parent.mkdir(parents=True, exist_ok=True)
-    for part in args.parts:
-        for measure in import_module(PARTS[part]).PARTS[part](device):
-            print(measure, flush=True)
-            rows.append({"part": part, **measure._asdict(), "holds": measure.holds})
-            pd.DataFrame(rows).to_csv(args.out, index=False, float_format="%.4g")
-    print(f"Wrote {args.out}")
+    run_parts(args.parts, lambda part: getattr(import_module(PARTS[part]), part)(device), args.out)
 
 
 if __name__ == "__main__":
     for name in SLOW_BLAS:
         os.environ.pop(name, None)
-    from sweeps import run_script
+    from studies.stages import run_script
 
     run_script(main)

@@ -4,144 +4,13 @@ docs/lean.md has the results. Memory is read from /proc, so it needs Linux.
 """
 
 import argparse
-import json
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
-import numpy as np
-import pandas as pd
-import torch
-from benchmark_tools import RATE, Measure, bundled, seconds
-from scipy.signal import resample_poly
-from sweeps import run_script
-from torch import Tensor
-
-import spikegpu
-from spikegpu._backends.pursuit import Move
-from spikegpu._model.recipes import bank_from_recipe
-from spikegpu._presets.lean import plans
-
-WORKER = Path(__file__).with_name("benchmark_lean_worker.py")
-
-
-def first_seconds(args: argparse.Namespace, rate: int = RATE) -> list[Tensor]:
-    """The first second of clips spread evenly over the split."""
-    clips = bundled()
-    if args.data:
-        paths = sorted((args.data / f"FSDKaggle2018.audio_{args.split}").iterdir())
-        chosen = np.unique(np.linspace(0, len(paths) - 1, args.clips).round().astype(int))
-        clips = [spikegpu.load_audio(paths[index])[0][0] for index in chosen]
-    return [torch.from_numpy(resample_poly(clip[:RATE], rate, RATE)) for clip in clips]
-
-
-def _run(*command: str | Path, folder: Path) -> str:
-    """In an empty folder, so that each interpreter imports its own spikegpu."""
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=folder).stdout
-
-
-def _mean_ratio(ours: Any, theirs: Any) -> float:
-    return float(np.exp(np.log(np.divide(ours, theirs)).mean()))
-
-
-def batch(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
-    for rate in args.rates:
-        torch.save((first_seconds(args, rate), rate), folder / "clips")
-        for job in ("encode", "decode"):
-            runs: dict[str, list[Any]] = {"old": [], "new": []}
-            for _ in range(args.repeats if job == "encode" else 1):
-                for side, python in (("old", args.released), ("new", sys.executable)):
-                    text = _run(python, WORKER, job, "clips", f"{side}.spikes", folder=folder)
-                    runs[side].append(json.loads(text))
-            old, new = (min(side, key=lambda run: run["seconds"]) for side in runs.values())
-            what, is_encoding = f"{job} at {rate} Hz", job == "encode"
-            detail = f"{old['seconds']:.3g} s, now {new['seconds']:.3g} s"
-            speed = old["seconds"] / new["seconds"]
-            yield Measure(f"{what}: speed", speed, 3 if is_encoding else None, detail=detail)
-            detail = f"{old['added']:.0f} MiB, now {new['added']:.0f} MiB"
-            yield Measure(f"{what}: memory", new["added"] / old["added"], None, 0.333, detail)
-            if is_encoding:
-                ratios = np.divide(new["counts"], old["counts"])
-                detail = f"{ratios.min():.2f} to {ratios.max():.2f} over {len(ratios)} clips"
-                yield Measure(f"{what}: spikes", _mean_ratio(ratios, 1), None, 1.03, detail)
-
-
-def start(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
-    """On the clip whose code is of the median size."""
-    clips = first_seconds(args)
-    median = spikegpu.encode_preset(clips, RATE).counts.argsort()[len(clips) // 2]
-    spikegpu.save_audio(clips[median], folder / "a.wav", RATE)
-    encode = ("encode", "a.wav", "--overwrite", "--quiet")
-    commands = [
-        (sys.executable, "-c", "import torch"),
-        *(
-            (Path(python).with_name("spikegpu"), *encode)
-            for python in (sys.executable, args.released)
-        ),
-    ]
-    rounds = [
-        [seconds(lambda c=c: _run(*c, folder=folder), 1) for c in commands]  # type: ignore[misc]
-        for _ in range(args.repeats + 1)
-    ]
-    bare, new, old = np.min(rounds, 0)
-    detail = f"import torch {bare:.2f} s; encode {old:.2f} s, now {new:.2f} s"
-    yield Measure(
-        "encode one second in a new process, over import torch", new / bare, None, 1.7, detail
-    )
-
-
-def online(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
-    """A stream of all the clips, each at full scale, in one thread's CPU time."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    for rate in args.rates:
-        audio = torch.cat([clip / clip.abs().max() for clip in first_seconds(args, rate)])
-        spikegpu.LeanStreamEncoder(rate).push(audio[:rate])
-        encoder, began = spikegpu.LeanStreamEncoder(rate), time.process_time()
-        pieces = [*map(encoder.push, audio.split(1024)), encoder.flush()]
-        speed = len(audio) / rate / (time.process_time() - began)
-        spikes = spikegpu.Spikes.join(pieces)
-        snr = float(spikegpu.snr_db(audio, spikegpu.decode(spikes)))
-        detail = f"{snr:.1f} dB at rate {float(spikes.rates):.3f}"
-        yield Measure(f"stream at {rate} Hz: times real time", speed, 1, detail=detail)
-        for lag in (0.3, 0.5):
-            decoder, began = spikegpu.StreamDecoder(lag, hop=0.1), time.process_time()
-            rebuilt = torch.cat([*map(decoder.push, pieces), decoder.flush()])
-            detail = f"{len(audio) / rate / (time.process_time() - began):.1f} times real time"
-            lost = snr - float(spikegpu.snr_db(audio, rebuilt))
-            yield Measure(
-                f"decoding that stream with a lag of {lag} s: dB lost", lost, detail=detail
-            )
-    torch.set_num_threads(threads)
-
-
-def steps(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
-    """Spikes for 20 dB as each step is added, over those of the first."""
-    clips, short = first_seconds(args), bank_from_recipe({"kind": "lean"}, RATE)
-
-    def only_adding(least_gain: float = np.inf, *_: float, **__: float) -> Move:
-        return Move(least_gain)
-
-    trials: dict[str, tuple[Any, dict[str, Any]]] = {
-        "adding alone": (short, {"Move": only_adding}),
-        "with pruning": (short, {"Move": Move}),
-        "with long kernels (the preset)": (None, {"Move": Move}),
-        "with 4 rounds of swaps": (None, {"_SWAPS": 4}),
-    }
-    counts = []
-    for what, (bank, changes) in trials.items():
-        spikegpu.encode_preset(clips[0], RATE, bank=bank)
-        with mock.patch.multiple(plans, **changes):
-            began = time.process_time()
-            counts.append(spikegpu.encode_preset(clips, RATE, bank=bank).counts.numpy())
-        detail = f"{time.process_time() - began:.1f} s of CPU"
-        yield Measure(f"spikes {what}", _mean_ratio(counts[-1], counts[0]), detail=detail)
-
+from studies.benchmarks.lean import batch, online, start, steps
+from studies.benchmarks.tools import RATE, run_parts
+from studies.stages import FSDKAGGLE_HELP, run_script
 
 PARTS = {part.__name__: part for part in (batch, start, online, steps)}
 
@@ -150,24 +19,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--released", help="for batch and start: a Python that has the earlier release installed")
-    add("--data", type=Path, help="the FSDKaggle2018 folder; by default the bundled clips")
+    add("--data", type=Path, help=FSDKAGGLE_HELP)
     add("--split", default="test", choices=("train", "test"))
     add("--clips", type=int, default=24)
     add("--rates", type=int, nargs="+", default=[16_000, RATE])
     add("--repeats", type=int, default=2)
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     add("--out", type=Path, default=Path("outputs", "benchmark_lean.csv"))
-    args, rows = parser.parse_args(), []
+    args = parser.parse_args()
     if {"batch", "start"} & set(args.parts) and not args.released:
         parser.error("the parts batch and start need --released")
     args.released = Path(args.released or sys.executable).absolute()
-    args.out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
-        for part in args.parts:
-            for measure in PARTS[part](args, Path(folder)):
-                print(measure, flush=True)
-                rows.append({"part": part, **measure._asdict(), "holds": measure.holds})
-                pd.DataFrame(rows).to_csv(args.out, index=False, float_format="%.4g")
+        run_parts(args.parts, lambda part: PARTS[part](args, Path(folder)), args.out)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,12 @@
+# @package _global_
+# SNR when the spike times are jittered, and the decoder is not told.
+defaults:
+  - override /method: lean
+
+data:
+  seconds: 0.5
+  limit: 20
+method:
+  rate: 0.02
+  jitter: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4]
+  expected_jitter: 0

@@ -1,0 +1,1 @@
+"""The parts of the scripts in experiments/: a folder for each study."""

@@ -56,7 +56,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--start", type=_number(float, 0), default=0.0, metavar="S", help="in seconds (default: 0)")
     add(
         "--seconds",
-        type=_number(float, 0, above=True),
+        type=_POSITIVE,
         default=10.0,
         metavar="S",
         help="how much to draw (default: 10)",
@@ -76,7 +76,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     export.add_argument(
         "--bin-seconds",
-        type=_number(float, 0, above=True),
+        type=_POSITIVE,
         metavar="S",
         help="bin width for --format binned (default: 0.001)",
     )
@@ -107,7 +107,8 @@ def _command(commands: Any, name: str, summary: str, takes: str | None) -> argpa
 
 
 def _output(parser: argparse.ArgumentParser, what: str, *, per_file: bool = True) -> None:
-    what += "; a folder if IN is one" * per_file
+    if per_file:
+        what += "; a folder if IN is one"
     parser.add_argument(
         "-o", "--output", metavar="OUT", type=_path, required=not per_file, help=what
     )
@@ -122,7 +123,8 @@ def _output(parser: argparse.ArgumentParser, what: str, *, per_file: bool = True
 
 
 def _code_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "--preset",
         choices=tuple(PRESETS),
         default="lean",
@@ -130,38 +132,28 @@ def _code_options(parser: argparse.ArgumentParser) -> None:
     )
     target = parser.add_mutually_exclusive_group()
     target.add_argument(
-        "--rate",
-        type=_number(float, 0, above=True),
-        metavar="R",
-        help="aim for R spikes per audio sample, such as 0.1",
+        "--rate", type=_POSITIVE, metavar="R", help="aim for R spikes per audio sample, such as 0.1"
     )
     target.add_argument(
-        "--snr",
-        type=_number(float, 0, above=True),
-        metavar="DB",
-        help="aim for this SNR with few spikes",
+        "--snr", type=_POSITIVE, metavar="DB", help="aim for this SNR with few spikes"
     )
-    parser.add_argument(
-        "--compact", action="store_true", help="round and entropy-code the times: a smaller file"
-    )
-    parser.add_argument(
+    add("--compact", action="store_true", help="round and entropy-code the times: a smaller file")
+    add(
         "--look-ahead",
-        type=_number(float, 0, above=True),
+        type=_POSITIVE,
         metavar="S",
         help="for lean: encode online, with no spike depending on audio more than this much later",
     )
-    add = parser.add_argument
     add(
         "--level",
         action="store_const",
         const=True,
         help="for cochlea: move the threshold with each recording's peak, for very quiet ones",
     )
-    above_zero = _number(float, 0, above=True)
     for flag, kind, unit, what in (
         ("--floor-db", _number(float), "DB", "the quietest tone that fires, in dBFS"),
-        ("--step-db", above_zero, "DB", "how far a spike raises the threshold"),
-        ("--leak", above_zero, "S", "seconds over which the threshold recovers"),
+        ("--step-db", _POSITIVE, "DB", "how far a spike raises the threshold"),
+        ("--leak", _POSITIVE, "S", "seconds over which the threshold recovers"),
     ):
         add(flag, type=kind, metavar=unit, help=f"for cochlea: {what}")
 
@@ -241,3 +233,6 @@ def _number(kind: type, low: float = -math.inf, *, above: bool = False) -> Calla
         raise argparse.ArgumentTypeError(f"expected {wanted}, got {text!r}")
 
     return convert
+
+
+_POSITIVE = _number(float, 0, above=True)

@@ -9,7 +9,7 @@ from tqdm import tqdm
 T = TypeVar("T")
 
 
-def counted(items: Iterable[T], unit: str, quiet: bool) -> Iterator[T]:
+def with_progress(items: Iterable[T], unit: str, quiet: bool) -> Iterator[T]:
     """Iterate over a sized collection, under a bar."""
     with tqdm(items, unit=unit, leave=False, disable=quiet or None) as bar:
         yield from bar

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .._errors import InputError, SpikeGPUError, SpikeGPUWarning, TargetWarning, is_out_of_memory
 from .._io.atomic import check_output
 from .._io.paths import find_files
-from .progress import counted, say
+from .._io.wording import plural as plural
+from .progress import say, with_progress
 
 if TYPE_CHECKING:
     from .._data.catalog.dataset import DataSet
@@ -24,6 +25,8 @@ EXIT_CODES = {"ok": 0, "skipped": 0, "target_missed": 3, "error": 1}
 
 
 class FileJob(NamedTuple):
+    """An input file, and where its output goes."""
+
     input: Path
     output: Path | None
 
@@ -116,7 +119,7 @@ def run(kind: type[BaseCommand], arguments: Namespace) -> int:
             command.expect(jobs)
     if whole["status"] != "error":
         written: set[Path] = set()
-        bar = counted(jobs, "file", arguments.quiet or not command.is_batch())
+        bar = with_progress(jobs, "file", arguments.quiet or not command.is_batch())
         reports = (_run_job(command, job, written) for job in bar)
         if command.is_batch():
             whole = _summed(whole | command.about_all, reports, arguments)
@@ -218,14 +221,11 @@ def _summed(whole: Report, reports: Iterable[Report], arguments: Namespace) -> R
     counts, kept = dict.fromkeys(EXIT_CODES, 0), []
     for report in reports:
         counts[report["status"]] += 1
-        kept += [report] * arguments.json
+        if arguments.json:
+            kept.append(report)
     status = next((bad for bad in ("error", "target_missed") if counts[bad]), "ok")
     if not (arguments.json or arguments.quiet):
         words = {"error": "failed", "target_missed": "missed the target"}
         parts = [f"{count} {words.get(key, key)}" for key, count in counts.items() if count]
         say(f"{plural(sum(counts.values()), 'file')}: {', '.join(parts)}")
     return {**whole, "status": status, "counts": counts, "files": kept}
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -134,7 +134,7 @@ class FrameReader:
 
 
 @contextmanager
-def naming(path: object) -> Iterator[None]:
+def naming_file(path: object) -> Iterator[None]:
     """Turn format errors into user errors that name the file."""
     try:
         yield

@@ -15,7 +15,7 @@ PathOrFile = PathLike | IO[Any]
 Stretches = Sequence[range]
 
 
-class Input:
+class InputFile:
     """Bytes that can be opened any number of times.
 
     Attributes:
@@ -33,10 +33,10 @@ class Input:
             self.name = name if name and isinstance(name, str) else "the file object"
             self._data = _contents(source, self.name)
         else:
-            advice = "; wrap a file's bytes in io.BytesIO" * isinstance(source, bytes | bytearray)
-            raise InputError(
-                f"expected a path or a file object, got {type(source).__name__}{advice}"
-            )
+            problem = f"expected a path or a file object, got {type(source).__name__}"
+            if isinstance(source, bytes | bytearray):
+                problem += "; wrap a file's bytes in io.BytesIO"
+            raise InputError(problem)
         self.suffix = os.path.splitext(self.name)[1].lower()
 
     def open(self, stretches: Stretches | None = None) -> BinaryIO:

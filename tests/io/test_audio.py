@@ -13,7 +13,7 @@ from spikegpu._io.audio import reader as audio_module
 from spikegpu._io.audio.ffmpeg import read_with_ffmpeg
 from spikegpu._io.audio.reader import AudioFile
 from spikegpu._io.audio.search import find_audio, search_audio
-from spikegpu._io.input import Input
+from spikegpu._io.input import InputFile
 
 from .helpers import tones, write_with_ffmpeg
 
@@ -47,7 +47,7 @@ def test_both_libraries_read_lossless_files_alike(tmp_path, container, subtype, 
     loaded, sample_rate = spikegpu.load_audio(path)
     assert (loaded.dtype, sample_rate) == (torch.float64, 192_000)
     assert np.abs(loaded.numpy() - audio).max() <= step
-    _, *blocks = read_with_ffmpeg(Input(path))
+    _, *blocks = read_with_ffmpeg(InputFile(path))
     assert np.array_equal(np.concatenate(blocks, 1), loaded.numpy())
 
 

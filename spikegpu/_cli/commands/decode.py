@@ -8,11 +8,14 @@ from ..._errors import InputError
 from ..._io.audio.decoders import Block
 from ..._io.audio.writer import choose_format, write_blocks
 from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile
+from ..._io.wording import plural
 from ..progress import AudioProgress
-from ..runner import BaseCommand, Report, plural
+from ..runner import BaseCommand, Report
 
 
 class Command(BaseCommand):
+    """Turns each spike file into audio."""
+
     takes, kind = {SPIKE_SUFFIX}, SPIKE_SUFFIX
     # Beside its spike file, take.wav is probably the original.
     makes, makes_beside = ".wav", ".decoded.wav"
@@ -24,11 +27,8 @@ class Command(BaseCommand):
 
     def handle(self, source: Path, output: Path) -> Report:
         arguments, file = self.arguments, SpikeFile(source)
-        sample_rate, channels, samples = (
-            file.header.sample_rate,
-            file.header.rows,
-            max(file.lengths),
-        )
+        sample_rate, channels = file.header.sample_rate, file.header.rows
+        samples = max(file.lengths)
         if not samples:
             raise InputError(f"{source} has no samples")
         _, bits = choose_format(output, sample_rate, channels, samples, arguments.bits)
@@ -36,14 +36,9 @@ class Command(BaseCommand):
         from ..._backends.devices import resolve_device
 
         device = str(resolve_device(arguments.device))
+        blocks = decoded_blocks(file, device, arguments.quiet)
         peak, clipped = write_blocks(
-            decoded_blocks(file, device, arguments.quiet),
-            output,
-            sample_rate,
-            channels,
-            samples,
-            bits=bits,
-            overwrite=arguments.overwrite,
+            blocks, output, sample_rate, channels, samples, bits=bits, overwrite=arguments.overwrite
         )
         return {
             "sample_rate": sample_rate,

@@ -5,8 +5,9 @@ from pathlib import Path
 from ..._data.catalog.options import DataSetOptions
 from ..._errors import InputError
 from ..._io.spikes.spike_file import SpikeFile
-from ..progress import counted
-from ..runner import BaseCommand, FileJob, Report, plural
+from ..._io.wording import plural
+from ..progress import with_progress
+from ..runner import BaseCommand, FileJob, Report
 
 _SUFFIXES = {"shd": (".h5", ".hdf5"), "events": (".npz",), "binned": (".npz",)}
 _ROUNDING = {"shd": "exact", "events": "rounded to 1 microsecond", "binned": "rounded to bins"}
@@ -43,7 +44,7 @@ class Command(BaseCommand):
         if items.dataset is not None and source.is_dir():
             self.show_summary(items.dataset)
         items.warn()
-        job = (items, counted(items, "item", arguments.quiet), output, arguments.overwrite)
+        job = (items, with_progress(items, "item", arguments.quiet), output, arguments.overwrite)
         if arguments.format == "shd":
             n_spikes = export_files.write_shd(*job)
         elif arguments.format == "events":
@@ -60,9 +61,8 @@ class Command(BaseCommand):
         }
 
     def describe(self, report: Report) -> str:
-        classes = len(report["classes"])
         return (
             f"{report['output']}: {plural(report['n_items'], 'item')}, "
-            f"{classes} class{'es' * (classes != 1)}, {plural(report['n_kernels'], 'kernel')}, "
+            f"{plural(len(report['classes']), 'class')}, {plural(report['n_kernels'], 'kernel')}, "
             f"{plural(report['n_spikes'], 'spike')}; times {_ROUNDING[report['format']]}"
         )

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
-from ..._io.spikes.header import RULES, Setting
+from ..._io.spikes.header import RULES, ThresholdValue
 from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile
-from ..runner import BaseCommand, Report, plural
+from ..._io.wording import plural
+from ..runner import BaseCommand, Report
 
 
 class Command(BaseCommand):
+    """Checks and describes each spike file."""
+
     takes, kind = {SPIKE_SUFFIX}, SPIKE_SUFFIX
 
     def handle(self, source: Path, output: None) -> Report:
@@ -58,7 +61,7 @@ def one_line(report: Report) -> str:
     )
 
 
-def _single(setting: Setting) -> float | None:
+def _single(setting: ThresholdValue) -> float | None:
     """The value, unless it differs between kernels or channels."""
     first = float(setting.values.flat[0])
     return None if setting.over_centres or (setting.values != first).any() else first

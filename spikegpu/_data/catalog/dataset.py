@@ -5,11 +5,13 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..._errors import InputError, SpikeGPUWarning
+from ..._io.wording import first_few as first_few
+from ..._io.wording import plural
 from .options import DataSetOptions, Names, names_in
 
 ROLES = {
@@ -19,6 +21,7 @@ ROLES = {
 }
 UNLABELLED = "unlabelled"
 _MOST_CLASSES_SHOWN = 12
+counted = plural  # The name by which the tasks import it.
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +43,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class DataSet:
-    """
+    """Files with their labels, splits and groups.
+
     Attributes:
         root: where the entries' names start.
         classes: in the order of their numbers, over all splits.
@@ -58,7 +62,7 @@ class DataSet:
     def all_classes(self) -> list[str]:
         """`classes`, and one for the files that have no label, for where each needs a number."""
         lacking = UNLABELLED not in self.classes and not all(e.label for e in self.entries)
-        return [*self.classes, *[UNLABELLED] * lacking]
+        return [*self.classes, UNLABELLED] if lacking else list(self.classes)
 
     @property
     def groups(self) -> list[str]:
@@ -106,9 +110,10 @@ class DataSet:
         """A line of totals, then a table of the files by class and split."""
         counts, chosen = self.counts(), self._chosen(self.options.split)
         totals = {split: sum(column.values()) for split, column in counts.items()}
-        facts = [counted(sum(totals.values()), "file")]
-        facts.append(counted(len(self.classes), "class") if self.classes else "no labels")
-        facts += [counted(len(self.groups), "group")] * bool(self.groups)
+        facts = [plural(sum(totals.values()), "file")]
+        facts.append(plural(len(self.classes), "class") if self.classes else "no labels")
+        if self.groups:
+            facts.append(plural(len(self.groups), "group"))
         head = f"data set: {', '.join(facts)}"
         uses = Counter(group for group, _ in {(e.group, e.split) for e in self.entries if e.group})
         if divided := sum(count > 1 for count in uses.values()):
@@ -119,7 +124,7 @@ class DataSet:
         if not counts or not (self.classes or self.splits):
             return head
         labels = list(next(iter(counts.values())))
-        shown = labels[: _MOST_CLASSES_SHOWN - (len(labels) > _MOST_CLASSES_SHOWN)]
+        shown = labels if len(labels) <= _MOST_CLASSES_SHOWN else labels[: _MOST_CLASSES_SHOWN - 1]
         rows = [["class", *(split or ("no split" if self.splits else "files") for split in counts)]]
         for label in shown:
             rows.append([label[:40] or "(none)", *(f"{c[label]:,}" for c in counts.values())])
@@ -137,13 +142,10 @@ class DataSet:
     def problems(self, *, needs_labels: bool = True) -> list[str]:
         """The notes, and what would spoil training."""
         found = list(self.notes)
-        for field, known in (
-            ("label", self.classes),
-            ("split", self.splits),
-            ("group", self.groups),
-        ):
+        fields = {"label": self.classes, "split": self.splits, "group": self.groups}
+        for field, known in fields.items():
             if known and (names := [e.name for e in self.entries if not getattr(e, field)]):
-                found.append(f"there is no {field} for {counted(len(names), 'file', names)}")
+                found.append(f"there is no {field} for {plural(len(names), 'file', names)}")
             spellings = Counter(map(_loosely, known))
             if alike := [repr(name) for name in known if spellings[_loosely(name)] > 1]:
                 found.append(
@@ -162,7 +164,7 @@ class DataSet:
             if absent and any(column.values()):
                 where = f"split {split}" if split else "the data set"
                 if split or not self.splits:
-                    found.append(f"{where} has no file of {counted(len(absent), 'class', absent)}")
+                    found.append(f"{where} has no file of {plural(len(absent), 'class', absent)}")
         return found
 
     def warn(self, *, needs_labels: bool = True) -> None:
@@ -228,13 +230,3 @@ def _number(text: str, otherwise: str) -> float | str:
         return otherwise
     # Python reads "1_0" and "12e3", which in a name are no numbers.
     return number if math.isfinite(number) and not re.search("_|[eE][0-9]", text) else otherwise
-
-
-def first_few(names: Sequence[object], most: int = 3) -> str:
-    more = f" and {len(names) - most:,} more" * (len(names) > most)
-    return ", ".join(map(str, names[:most])) + more
-
-
-def counted(count: int, noun: str, examples: Sequence[object] = ()) -> str:
-    ending = "" if count == 1 else "es" if noun.endswith("s") else "s"
-    return f"{count:,} {noun}{ending}" + f" ({first_few(examples)})" * bool(examples)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..._io.audio.search import AUDIO_SUFFIXES, SIGNAL_SUFFIXES, search_audio
 from ..._io.paths import find_files
 from ..._io.spikes.spike_file import SPIKE_SUFFIX
-from .dataset import counted
+from ..._io.wording import plural
 
 
 class FileKind(NamedTuple):
@@ -106,9 +106,7 @@ def once_each(
         files = {os.path.join(real_folder(p.parent), p.name) for p in paths if p not in links}
         if again := [path for path, target in links.items() if target in files]:
             names = [inside(path, root) for path in again]
-            notes.append(
-                f"left out {counted(len(names), 'link', names)} to files that are here too"
-            )
+            notes.append(f"left out {plural(len(names), 'link', names)} to files that are here too")
             paths = sorted(set(paths) - set(again))
     note_twins(paths, root, notes)
     return list(paths)
@@ -128,7 +126,7 @@ def note_twins(paths: Sequence[Path], root: Path, notes: list[str]) -> None:
     pairs = (same[:2] for same in names.values() if same[1:] and any(map(_is_linked, same)))
     if twins := [" = ".join(inside(path, root) for path in pair) for pair in pairs]:
         notes.append(
-            f"links make {counted(len(twins), 'file', twins)} count more than once; "
+            f"links make {plural(len(twins), 'file', twins)} count more than once; "
             "remove the extra names"
         )
 

@@ -15,11 +15,12 @@ from pathlib import Path
 from ..._errors import InputError
 from .files import bare, inside, printable
 
-Parts = tuple[str, ...]
+PathParts = tuple[str, ...]
 
 
 class FileFinder:
-    """
+    """Finds the file that a listed path means.
+
     Args:
         files: gives the files that can be meant; called only if it must be.
         anywhere: a path that exists is taken at its word, even outside `files`.
@@ -84,7 +85,7 @@ class FileFinder:
         return next((f for f in files if os.path.exists(f) and not os.path.isdir(f)), None)
 
     @cached_property
-    def _index(self) -> tuple[dict[Parts, list[Path]], dict[Parts, list[Path]]]:
+    def _index(self) -> tuple[dict[PathParts, list[Path]], dict[PathParts, list[Path]]]:
         """The files by their whole path, and by each shorter end of it."""
         whole, ends = defaultdict(list), defaultdict(list)
         for file in self._files():
@@ -93,10 +94,10 @@ class FileFinder:
                 ends[parts[start:]].append(file)
         return whole, ends
 
-    def _parts(self, file: Path) -> Parts:
+    def _parts(self, file: Path) -> PathParts:
         return tuple(bare(_folded(printable(inside(file, self.root)))).split("/"))
 
-    def _wanted(self, text: str) -> Parts:
+    def _wanted(self, text: str) -> PathParts:
         if os.path.isabs(text) and Path(text).is_relative_to(self.root.absolute()):
             text = inside(Path(text), self.root.absolute())
         parts = [part for part in bare(_folded(text)).split("/") if part not in ("", ".")] or [""]

@@ -16,7 +16,7 @@ Names = str | float | PathLike | Iterable[str | float] | None
 
 @dataclass(frozen=True)
 class DataSetOptions:
-    """docs/datasets.md explains each.
+    """How to read a folder or table as a data set. docs/datasets.md explains each option.
 
     Attributes:
         front: where the user gave them, so that a message can show an option as it is typed.
@@ -72,7 +72,7 @@ class DataSetOptions:
 
     def _label_sources(self) -> list[str]:
         sources = [key for key in ("label_column", "label_depth") if getattr(self, key) is not None]
-        return sources + ["pattern"] * bool(re.search(r"[{<]label[>}]", self.pattern or ""))
+        return [*sources, "pattern"] if re.search(r"[{<]label[>}]", self.pattern or "") else sources
 
     def typed(self, key: str, value: object = None) -> str:
         """An option, with a value if one is given, as this user would write it."""

@@ -9,7 +9,7 @@ from .options import DataSetOptions
 _FIELDS = {"label", "group", "split"}
 
 
-class Pattern:
+class PathPattern:
     """A template such as "{split}/{label}_{group}_*", or a regular expression with such groups.
 
     A template must fit the end of the path, from the start of a name, with or without the

@@ -8,19 +8,12 @@ from pathlib import Path
 from ..._errors import InputError
 from ..._io.atomic import PathLike
 from ..._io.text import read_text
-from .dataset import (
-    UNLABELLED,
-    DataSet,
-    Entry,
-    counted,
-    first_few,
-    in_natural_order,
-    matching_names,
-)
+from ..._io.wording import first_few, plural
+from .dataset import UNLABELLED, DataSet, Entry, in_natural_order, matching_names
 from .files import FileKind, excluded_by, printable
 from .options import DataSetOptions, names_in
-from .patterns import Pattern
-from .sources import FoundFiles, from_folder, from_table
+from .patterns import PathPattern
+from .sources import from_folder, from_table
 from .splits import divide
 
 _SPEECH_COMMANDS_NOISE = "_background_noise_"
@@ -42,11 +35,6 @@ def read_dataset(
         found = from_folder(root, kind, options, notes)
     else:
         found = from_table(root.resolve(), kind, options, notes)
-    return build(found, options, notes, depth)
-
-
-def build(found: FoundFiles, options: DataSetOptions, notes: list[str], depth: int = -1) -> DataSet:
-    """Label the files, divide them, and number the classes."""
     entries = found.entries
     if found.split is not None:
         depth = -1
@@ -76,7 +64,7 @@ def build(found: FoundFiles, options: DataSetOptions, notes: list[str], depth: i
 def folder_at(name: str, depth: int) -> str:
     """1 is the outermost folder of a path, and -1 the one that holds the file."""
     folders = name.split("/")[:-1]
-    return folders[depth - (depth > 0)] if abs(depth) <= len(folders) else ""
+    return folders[depth - 1 if depth > 0 else depth] if abs(depth) <= len(folders) else ""
 
 
 def _speech_commands(root: Path, options: DataSetOptions) -> DataSetOptions:
@@ -117,7 +105,7 @@ def _not_excluded(
 
 
 def _by_pattern(entries: Sequence[Entry], options: DataSetOptions, notes: list[str]) -> list[Entry]:
-    pattern = Pattern(str(options.pattern), options)
+    pattern = PathPattern(str(options.pattern), options)
     kept, others = [], []
     for entry in entries:
         if (values := pattern.read(entry.name)) is None:
@@ -128,9 +116,7 @@ def _by_pattern(entries: Sequence[Entry], options: DataSetOptions, notes: list[s
     if not kept:
         raise InputError(f"{given} fits none of the names, such as {first_few(others)}")
     if others:
-        notes.append(
-            f"passed over {counted(len(others), 'file', others)} that {given} does not fit"
-        )
+        notes.append(f"passed over {plural(len(others), 'file', others)} that {given} does not fit")
     return kept
 
 
@@ -170,7 +156,7 @@ def _in_classes(
         )
     if others:
         notes.append(
-            f"passed over {counted(len(entries) - len(kept), 'file')} of "
-            f"{counted(len(others), 'class', others)} not in {options.typed('classes')}"
+            f"passed over {plural(len(entries) - len(kept), 'file')} of "
+            f"{plural(len(others), 'class', others)} not in {options.typed('classes')}"
         )
     return kept

@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..._io.spikes.spike_file import SPIKE_SUFFIX
-from .dataset import Entry, counted, first_few, role_of
+from ..._io.wording import first_few, plural
+from .dataset import Entry, role_of
 from .files import FileKind, excluded_by, inside, note_twins, once_each, printable
 from .matching import FileFinder, on_windows_drive
 from .options import DataSetOptions, names_in
-from .table import ListedFile, Manifest, read_table
+from .table import ListedFile, Manifest, read_manifest
 
 
 class FoundFiles(NamedTuple):
-    """
+    """A data set's files, before they are labelled and divided.
+
     Attributes:
         root: where the entries' names start. The names still have their suffixes.
         labelled: a table has given the labels, so the folders do not.
@@ -35,14 +37,7 @@ def from_folder(
     paths = _search(root, kind, options, notes)
     if not paths:
         raise InputError("; ".join([f"there are no {kind.noun} files in {root}", *notes]))
-    return FoundFiles(root, [_entry(path, root) for path in paths])
-
-
-def from_files(paths: Sequence[Path], root: Path | None = None) -> FoundFiles:
-    """Names start at `root`, or at the innermost folder that holds every file."""
-    if root is None or not all(path.is_relative_to(root) for path in paths):
-        root = Path(os.path.commonpath([path.parent for path in paths]))
-    return FoundFiles(root, [_entry(path, root) for path in paths])
+    return FoundFiles(root, [Entry(path, _name(path, root), "") for path in paths])
 
 
 def from_table(root: Path, kind: FileKind, options: DataSetOptions, notes: list[str]) -> FoundFiles:
@@ -55,27 +50,29 @@ def from_table(root: Path, kind: FileKind, options: DataSetOptions, notes: list[
         return on_disk
 
     finder = FileFinder(root, search, anywhere=SPIKE_SUFFIX not in kind.suffixes)
-    table = read_table(path, options, finder)
+    table = read_manifest(path, options, finder)
     matches = finder.match(row.path for row in table.rows)
     absent = [text for text, file in matches.items() if file is None]
     if drive := on_windows_drive(absent):
         raise InputError(f"{drive} is on a Windows drive; list paths from {root}")
-    rows = _once(path, table, {t: file or finder.expected(t) for t, file in matches.items()}, notes)
-    listed = from_files(list(rows), root)
+    rows = _first_rows(
+        path, table, {t: file or finder.expected(t) for t, file in matches.items()}, notes
+    )
+    top = root
+    if not all(file.is_relative_to(root) for file in rows):
+        top = Path(os.path.commonpath([file.parent for file in rows]))
     entries = [
-        Entry(entry.path, entry.name, row.label, row.split, row.group, matches[row.path] is None)
-        for entry, row in zip(listed.entries, rows.values(), strict=True)
+        Entry(file, _name(file, top), row.label, row.split, row.group, matches[row.path] is None)
+        for file, row in rows.items()
     ]
     if absent:
-        notes.append(f"{path} lists {counted(len(absent), 'file', absent)} not found in {root}")
-    note_twins(list(rows), listed.root, notes)
+        notes.append(f"{path} lists {plural(len(absent), 'file', absent)} not found in {root}")
+    note_twins(list(rows), top, notes)
     if not table.header:
-        return _with_the_rest(FoundFiles(listed.root, entries), path, root, kind, options)
+        return _with_the_rest(FoundFiles(top, entries), path, root, kind, options)
     near = on_disk or _beside([entry.path for entry in entries if not entry.missing], kind, options)
     if others := [inside(file, root) for file in near if file not in rows]:
-        notes.append(
-            f"passed over {counted(len(others), 'file', others)} that {path} does not list"
-        )
+        notes.append(f"passed over {plural(len(others), 'file', others)} that {path} does not list")
     if "label" not in table.fields and options.label_depth is None and options.pattern is None:
         unused = [name for name in table.header if name not in table.fields]
         if unused[1 if options.path_column else 0 :]:
@@ -83,10 +80,10 @@ def from_table(root: Path, kind: FileKind, options: DataSetOptions, notes: list[
                 f"{path} has no column named label; choose among {first_few(table.header, 20)} "
                 f"with {options.typed('label_column')}"
             )
-    return FoundFiles(listed.root, entries, labelled=True)
+    return FoundFiles(top, entries, labelled=True)
 
 
-def _once(
+def _first_rows(
     path: Path, table: Manifest, files: dict[str, Path], notes: list[str]
 ) -> dict[Path, ListedFile]:
     rows: dict[Path, ListedFile] = {}
@@ -99,10 +96,10 @@ def _once(
                 f"{row.label!r}"
             )
         if first is not row:
-            moved = f", in split {row.split} and not {first.split}" * (row.split != first.split)
-            repeats.append(f"line {row.line}{moved}")
+            moved = f", in split {row.split} and not {first.split}"
+            repeats.append(f"line {row.line}{moved if row.split != first.split else ''}")
     if repeats:
-        notes.append(f"left out {counted(len(repeats), 'repeated row', repeats)} of {path}")
+        notes.append(f"left out {plural(len(repeats), 'repeated row', repeats)} of {path}")
     return rows
 
 
@@ -122,19 +119,20 @@ def _with_the_rest(
         rest = [file for file in others if len(file.parts) in depths]
     other = "unlisted" if split == "train" else "train"
     together = [Entry(e.path, e.name, "", split, missing=e.missing) for e in entries.values()]
-    together += [Entry(file, _entry(file, root).name, "", other) for file in rest]
+    together += [Entry(file, _name(file, root), "", other) for file in rest]
     return FoundFiles(listed.root, together, split=split)
 
 
 def _search(root: Path, kind: FileKind, options: DataSetOptions, notes: list[str]) -> list[Path]:
     found, note = kind.search(root)
-    notes += [note] * bool(note)
+    if note:
+        notes.append(note)
     tables = [options.manifest, options.test, options.validation]
     tables = [os.path.basename(each) for each in tables if isinstance(each, str | os.PathLike)]
     paths = [path for path in found if path.name not in tables]
     if exclude := names_in(options.exclude):
         # Those that are left out stay for now, to be counted; no link may give way to one.
-        out = {path for path in paths if excluded_by(printable(inside(path, root)), exclude)}
+        out = {path for path in paths if excluded_by(_name(path, root), exclude)}
         return sorted([*once_each([p for p in paths if p not in out], root, exclude, notes), *out])
     return once_each(paths, root, exclude, notes)
 
@@ -147,5 +145,5 @@ def _beside(paths: Sequence[Path], kind: FileKind, options: DataSetOptions) -> l
     return sorted(file for file in names if file.suffix.lower() in suffixes and file.name != own)
 
 
-def _entry(path: Path, root: Path) -> Entry:
-    return Entry(path, printable(inside(path, root)), "")
+def _name(path: Path, root: Path) -> str:
+    return printable(inside(path, root))

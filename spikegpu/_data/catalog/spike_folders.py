@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .dataset import UNLABELLED, DataSet, Entry, first_few, in_natural_order
+from ..._io.wording import first_few
+from .dataset import UNLABELLED, DataSet, Entry, in_natural_order
 from .files import SPIKE_FILES, inside
 from .options import DataSetOptions
 from .reading import folder_at, read_dataset
@@ -51,7 +52,7 @@ def read_spike_files(paths: Sequence[Path], options: DataSetOptions) -> DataSet:
             f"takes their folders ({first_few(folders)})"
         )
         entries = tuple(Entry(path, path.name, "") for path in paths)
-        return DataSet(Path(), entries, (), options, (note,) * (len(folders) > 1))
+        return DataSet(Path(), entries, (), options, (note,) if len(folders) > 1 else ())
     files = [Path(os.path.abspath(path)) for path in paths]
     root = Path(os.path.commonpath([file.parent for file in files]))
     if (options.label_depth or -1) < 0 and any(file.parent == root for file in files):

@@ -9,11 +9,12 @@ from itertools import accumulate
 from pathlib import Path
 
 from ..._errors import InputError
-from .dataset import Entry, counted, first_few, in_natural_order, matching_names, role_of
+from ..._io.wording import first_few, plural
+from .dataset import Entry, in_natural_order, matching_names, role_of
 from .files import bare
 from .matching import FileFinder
 from .options import DataSetOptions, Names, names_in
-from .table import read_table
+from .table import read_manifest
 
 
 def divide(
@@ -40,7 +41,7 @@ def divide(
         if both := [entries[at].name for at in chosen if splits[at] in asked]:
             raise InputError(
                 f"{options.typed('test')} and {options.typed('validation')} share "
-                f"{counted(len(both), 'file', both)}"
+                f"{plural(len(both), 'file', both)}"
             )
         for at in chosen:
             splits[at] = role
@@ -74,7 +75,8 @@ def _named(
         if matches and all(matches):
             wanted = {name for match in matches for name in match}
             return [at for at, entry in enumerate(entries) if getattr(entry, field) in wanted]
-        has += [f"its {field}s are {first_few(known, 12)}"] * bool(known)
+        if known:
+            has.append(f"its {field}s are {first_few(known, 12)}")
     if isinstance(value, str | os.PathLike):
         given = Path(value).expanduser()
         folders = [root, *([Path(options.manifest).parent] if options.manifest else [])]
@@ -94,17 +96,17 @@ def _listed(
     finder = FileFinder(root, lambda: places, anywhere=False)
     plain = DataSetOptions(encoding=options.encoding, front=options.front)
     try:
-        table = read_table(path, replace(plain, path_column=options.path_column), finder)
+        table = read_manifest(path, replace(plain, path_column=options.path_column), finder)
     except InputError:
         if options.path_column is None:
             raise
-        table = read_table(path, plain, finder)
+        table = read_manifest(path, plain, finder)
     found = finder.match(row.path for row in table.rows)
     absent = [text for text, file in found.items() if file is None]
     if len(absent) == len(found):
         raise InputError(f"{path} lists no file of this data set; it has {first_few(absent)}")
     if absent:
-        notes.append(f"{path} lists {counted(len(absent), 'file', absent)} not in the data set")
+        notes.append(f"{path} lists {plural(len(absent), 'file', absent)} not in the data set")
     return sorted({places[file] for file in found.values() if file is not None})
 
 
@@ -119,7 +121,7 @@ def _drawn(pool: dict[int, Entry], wanted: float, role: str, options: DataSetOpt
     if len(units) < 2:
         raise InputError(
             f"{options.typed(role, getattr(options, role))} cannot be drawn: only "
-            f"{counted(len(units), 'group')} or file is left, and a group is never divided"
+            f"{plural(len(units), 'group')} or file is left, and a group is never divided"
         )
     seed = options.split_seed
     order = sorted(units, key=lambda unit: hashlib.sha256(f"{seed}/{unit}".encode()).digest())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..._io.text import read_text
-from .dataset import first_few
+from ..._io.wording import first_few
 from .files import bare
 from .matching import FileFinder
 from .options import DataSetOptions
@@ -24,6 +24,8 @@ _NAMES_TO_CONFIRM = 200
 
 
 class ListedFile(NamedTuple):
+    """One row of a manifest."""
+
     line: int
     path: str
     label: str = ""
@@ -32,20 +34,20 @@ class ListedFile(NamedTuple):
 
 
 class Manifest(NamedTuple):
-    """`header` has every column's name; a plain list has none."""
+    """A table or list of files. `header` has every column's name; a plain list has none."""
 
     rows: tuple[ListedFile, ...]
     fields: tuple[str, ...]
     header: tuple[str, ...]
 
 
-class _Header(NamedTuple):
+class _HeaderLine(NamedTuple):
     line: int
     delimiter: str
     names: list[str]
 
 
-def read_table(path: Path, options: DataSetOptions, finder: FileFinder) -> Manifest:
+def read_manifest(path: Path, options: DataSetOptions, finder: FileFinder) -> Manifest:
     """The columns that `options` names, and otherwise those named as in `FIELDS`."""
 
     def confirmed(table: Manifest) -> int:
@@ -66,7 +68,7 @@ def _parse(path: Path, lines: list[str], options: DataSetOptions, finder: FileFi
     if header is None:
         if any(named.values()) or not _is_list(lines, finder):
             raise _no_header(path, lines, named["path"] or "path", options)
-        header, wanted = _Header(-1, _NO_DELIMITER, ["path"]), {"path": "path"}
+        header, wanted = _HeaderLine(-1, _NO_DELIMITER, ["path"]), {"path": "path"}
     columns = {}
     for field, name in wanted.items():
         if header.names.count(name) > 1 and (named[field] or field in ("path", "label")):
@@ -101,7 +103,7 @@ def _parse(path: Path, lines: list[str], options: DataSetOptions, finder: FileFi
 
 
 def _records(
-    path: Path, lines: list[str], header: _Header, columns: dict[str, int]
+    path: Path, lines: list[str], header: _HeaderLine, columns: dict[str, int]
 ) -> Iterator[tuple[int, list[str]]]:
     """Each record's line number and cells.
 
@@ -139,14 +141,14 @@ def _is_like(row: list[str], other: list[str], columns: dict[str, int]) -> bool:
     return (bare(name) != name and len(other) > 1) or len(other) == len(row) > 2
 
 
-def _find_header(lines: list[str], column: str) -> _Header | None:
+def _find_header(lines: list[str], column: str) -> _HeaderLine | None:
     """The first line that has this column."""
     for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
         splits = {mark: [_key(cell) for cell in _split(line, mark)] for mark in _DELIMITERS}
         if fitting := [mark for mark, names in splits.items() if column in names]:
             mark = max(fitting, key=lambda mark: len(splits[mark]))
             # With one column there is no delimiter, and a comma is part of a name.
-            return _Header(index, mark if splits[mark][1:] else _NO_DELIMITER, splits[mark])
+            return _HeaderLine(index, mark if splits[mark][1:] else _NO_DELIMITER, splits[mark])
     return None
 
 
@@ -158,9 +160,11 @@ def _is_list(lines: list[str], finder: FileFinder) -> bool:
 
 def _no_header(path: Path, lines: list[str], column: str, options: DataSetOptions) -> InputError:
     first = next((line.strip() for line in lines if line.strip()), None)
-    found = "it is empty" if first is None else f"it starts with {first[:100]!r}"
-    advice = f"; name the column of the files with {options.typed('path_column')}" * bool(first)
-    return InputError(f"{path} has no header with a column named {column}; {found}{advice}")
+    problem = f"{path} has no header with a column named {column}"
+    if first is None:
+        return InputError(f"{problem}; it is empty")
+    advice = f"name the column of the files with {options.typed('path_column')}"
+    return InputError(f"{problem}; it starts with {first[:100]!r}; {advice}")
 
 
 def _is_comment(cells: list[str]) -> bool:

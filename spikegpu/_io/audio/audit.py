@@ -36,13 +36,13 @@ class Fault(NamedTuple):
     seconds: float = 0.0  # How much is lost, if that is known.
 
 
-class Part(NamedTuple):
+class AudioPart(NamedTuple):
     """Bytes that decode as a file of their own; None is the whole file."""
 
     stretches: Stretches | None = None
 
 
-class Outline(NamedTuple):
+class FileOutline(NamedTuple):
     """A file as its container describes it.
 
     Attributes:
@@ -51,12 +51,12 @@ class Outline(NamedTuple):
         sample_format: for the refusal of a file that no decoder reads.
     """
 
-    items: tuple[Part | Fault, ...] = (Part(),)
+    items: tuple[AudioPart | Fault, ...] = (AudioPart(),)
     whole: bool = False
     sample_format: str = ""
 
 
-class Audit:
+class LossAudit:
     """The account of one pass over a file.
 
     Attributes:
@@ -84,11 +84,8 @@ class Audit:
     def problems(self) -> str:
         """What is wrong with the file, as the rest of a sentence about it; empty if nothing."""
         kinds = defaultdict(list)
-        ending = (
-            FaultKind.CUT
-            if any(f.kind is FaultKind.CUT for _, f in self._faults)
-            else FaultKind.SHORT
-        )
+        is_cut = any(fault.kind is FaultKind.CUT for _, fault in self._faults)
+        ending = FaultKind.CUT if is_cut else FaultKind.SHORT
         for at, fault in self._faults:
             # Damage that no sample follows may be only a missing end.
             is_end = fault.kind is FaultKind.DAMAGED and at == self.samples
@@ -100,10 +97,10 @@ class Audit:
     def _describe(self, kind: FaultKind, noted: list[tuple[int, Fault]]) -> str:
         text = kind.value
         if kind not in _UNPLACED:
-            places = len({at for at, _ in noted})
-            text += f" in {places} places, first" * (places > 1)
+            if (places := len({at for at, _ in noted})) > 1:
+                text += f" in {places} places, first"
             text += f" at {noted[0][0] / self.sample_rate:.3f} s"
         details = list(dict.fromkeys(fault.detail for _, fault in noted if fault.detail))[:3]
         if seconds := sum(fault.seconds for _, fault in noted):
             details.append(f"{seconds:.3f} s left out")
-        return text + f" ({'; '.join(details)})" * bool(details)
+        return f"{text} ({'; '.join(details)})" if details else text

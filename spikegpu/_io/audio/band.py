@@ -21,6 +21,8 @@ MUCH_OUT_OF_BAND = 0.05
 
 
 class OutOfBand(NamedTuple):
+    """The part of a recording that a bank does not hear."""
+
     share: float  # of the recording's energy
     description: str
     is_slow: bool = False  # Most of it is an offset, or below the band.
@@ -29,11 +31,10 @@ class OutOfBand(NamedTuple):
         """If it is enough to matter."""
         if self.share < MUCH_OUT_OF_BAND:
             return
+        advice = "; --bank signal codes offsets and slow drift too" if self.is_slow else ""
         warnings.warn(
             f"{self.share:.0%} of the energy lies outside the bank's band ({self.description}); "
-            "ordinary spike rates lose it, and no rate is sure to recover it"
-            + "; --bank signal codes offsets and slow drift too"
-            * self.is_slow,
+            f"ordinary spike rates lose it, and no rate is sure to recover it{advice}",
             SpikeGPUWarning,
             stacklevel=2,
         )

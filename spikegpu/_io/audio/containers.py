@@ -12,7 +12,7 @@ from functools import partial
 from itertools import pairwise, takewhile
 from typing import BinaryIO, NamedTuple
 
-from .audit import Fault, FaultKind, Outline, Part
+from .audit import AudioPart, Fault, FaultKind, FileOutline
 from .ogg import ogg_outline
 
 # Programs that write to a pipe cannot go back to fill in the length, and put about 2 or 4 GiB.
@@ -21,7 +21,7 @@ TAGS = (b"ID3", b"TAG", b"APET", b"LYRI")
 _FLAC_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")
 
 
-class _Chunks(NamedTuple):
+class _ChunkFamily(NamedTuple):
     """A family of files made of named chunks."""
 
     first: int  # The first chunk's offset.
@@ -36,7 +36,7 @@ class _Chunk(NamedTuple):
     size: int
 
 
-def _walk(file: BinaryIO, family: _Chunks, position: int) -> Iterator[_Chunk]:
+def _walk(file: BinaryIO, family: _ChunkFamily, position: int) -> Iterator[_Chunk]:
     width = struct.calcsize(family.header)
     while file.seek(position) == position and len(header := file.read(width)) == width:
         name, size = struct.unpack(family.header, header)
@@ -45,19 +45,19 @@ def _walk(file: BinaryIO, family: _Chunks, position: int) -> Iterator[_Chunk]:
         position += width + size + -size % family.align
 
 
-def _ending(end: int, size: int, sample_format: str = "") -> Outline:
+def _ending(end: int, size: int, sample_format: str = "") -> FileOutline:
     """For a file of `size` bytes whose audio is said to run up to `end`."""
     if end <= size:
-        return Outline(whole=True, sample_format=sample_format)
+        return FileOutline(whole=True, sample_format=sample_format)
     cut = Fault(FaultKind.CUT, f"{end - size:,} of its {end:,} bytes are missing")
-    return Outline((Part(), cut), sample_format=sample_format)
+    return FileOutline((AudioPart(), cut), sample_format=sample_format)
 
 
 def _is_unknown(size: int) -> bool:
     return size == 0 or any(size in sizes for sizes in _UNKNOWN_SIZES)
 
 
-def _chunked(family: _Chunks, file: BinaryIO, size: int) -> Outline:
+def _chunked(family: _ChunkFamily, file: BinaryIO, size: int) -> FileOutline:
     """WAV, RF64, Wave64, AIFF, IFF and CAF."""
     sample_format, long_size = "", None
     for name, start, length in _walk(file, family, family.first):
@@ -68,19 +68,19 @@ def _chunked(family: _Chunks, file: BinaryIO, size: int) -> Outline:
         elif name in (b"data", b"SSND", b"BODY"):
             length = length if long_size is None else long_size
             if _is_unknown(length):
-                return Outline(whole=True, sample_format=sample_format)
+                return FileOutline(whole=True, sample_format=sample_format)
             # Some writers count the byte that pads a chunk, and leave it out.
             outline = _ending(start + length - (start + length == size + 1), size, sample_format)
             if surplus := _surplus(file, family, start + length, size):
                 fault = Fault(FaultKind.SURPLUS, f"the last {surplus:,} bytes were left out")
-                return outline._replace(items=(Part(), fault))
+                return outline._replace(items=(AudioPart(), fault))
             return outline
         if start + length > size:
             break
-    return Outline()
+    return FileOutline()
 
 
-def _surplus(file: BinaryIO, family: _Chunks, end: int, size: int) -> int:
+def _surplus(file: BinaryIO, family: _ChunkFamily, end: int, size: int) -> int:
     """The bytes after the audio, unless they are further chunks, tags or padding.
 
     A recorder that lost power leaves a header with the length at its last update.
@@ -102,30 +102,30 @@ def _wav_format(tag: int, bits: int) -> str:
     return f"{bits}-bit {kinds[tag]}" if tag in kinds else f"WAV format tag {tag:#06x}"
 
 
-def _au(order: str, file: BinaryIO, size: int) -> Outline:
+def _au(order: str, file: BinaryIO, size: int) -> FileOutline:
     start, length, encoding = struct.unpack(f"{order}4x3I", file.read(16))
     end = start + (0 if _is_unknown(length) else length)
     return _ending(end, size, f"AU encoding {encoding}")
 
 
-def _sphere(file: BinaryIO, size: int) -> Outline:
+def _sphere(file: BinaryIO, size: int) -> FileOutline:
     header = file.read(1024)
     fields = dict(re.findall(rb"^(\w+) -\w+ (\S+)", header, re.M))
     coding = fields.get(b"sample_coding", b"pcm").decode("latin-1")
     if "embedded" in coding:  # Compressed, so the count of samples gives no size.
-        return Outline(whole=True, sample_format=coding)
+        return FileOutline(whole=True, sample_format=coding)
     length = int(fields.get(b"sample_count", 0)) * int(fields.get(b"sample_n_bytes", 1))
     return _ending(int(header[8:16]) + length * int(fields.get(b"channel_count", 1)), size, coding)
 
 
-def _avi(file: BinaryIO, size: int) -> Outline:
+def _avi(file: BinaryIO, size: int) -> FileOutline:
     """A long AVI file is several RIFF chunks."""
     chunks = takewhile(lambda chunk: chunk.name == b"RIFF", _walk(file, _RIFF, 0))
     ends = [start + length for _, start, length in chunks if not _is_unknown(length)]
     return _ending(max(ends, default=0), size)
 
 
-def _mp4(file: BinaryIO, size: int) -> Outline:
+def _mp4(file: BinaryIO, size: int) -> FileOutline:
     position, names = 0, set()
     while position + 8 <= size:
         file.seek(position)
@@ -137,13 +137,13 @@ def _mp4(file: BinaryIO, size: int) -> Outline:
         names.add(name)
         position += length
     if not names & {b"moov", b"meta"}:
-        return Outline(
-            (Part(), Fault(FaultKind.CUT, "the index of this MP4 or M4A file is missing"))
+        return FileOutline(
+            (AudioPart(), Fault(FaultKind.CUT, "the index of this MP4 or M4A file is missing"))
         )
     return _ending(position, size)
 
 
-def _matroska(file: BinaryIO, size: int) -> Outline:
+def _matroska(file: BinaryIO, size: int) -> FileOutline:
     """The header, then the segment. One that was written live has no size, but its clusters may."""
     position = 0
     while position < size:
@@ -161,7 +161,7 @@ def _matroska(file: BinaryIO, size: int) -> Outline:
     return _ending(position, size)
 
 
-def _asf(file: BinaryIO, size: int) -> Outline:
+def _asf(file: BinaryIO, size: int) -> FileOutline:
     """WMA and WMV. A file that was written live says so, and has no size."""
     header = file.read(2**16)
     properties = header.index(b"\xa1\xdc\xab\x8c\x47\xa9")
@@ -169,19 +169,19 @@ def _asf(file: BinaryIO, size: int) -> Outline:
     return _ending(0 if flags & 1 else length, size)
 
 
-def _voc(file: BinaryIO, size: int) -> Outline:
+def _voc(file: BinaryIO, size: int) -> FileOutline:
     (position,) = struct.unpack("<20xH", file.read(22))
     while file.seek(position) + 4 <= size and 0 < (block := file.read(4))[0] < 10:
         position += 4 + int.from_bytes(block[1:], "little")
     return _ending(position, size)
 
 
-def _transport_stream(file: BinaryIO, size: int) -> Outline:
+def _transport_stream(file: BinaryIO, size: int) -> FileOutline:
     """It states no length, but is made of whole packets."""
     return _ending(size + -size % 188, size)
 
 
-def _flac(file: BinaryIO, size: int) -> Outline:
+def _flac(file: BinaryIO, size: int) -> FileOutline:
     """Files that were joined with `cat` are parts; a decoder stops after the first."""
     starts = [0]
     for position in range(0, size, 2**20):
@@ -191,7 +191,7 @@ def _flac(file: BinaryIO, size: int) -> Outline:
     return _joined(starts, size)
 
 
-def _mp3(file: BinaryIO, size: int) -> Outline:
+def _mp3(file: BinaryIO, size: int) -> FileOutline:
     """Likewise, since the first one's Xing header would be taken for that of them all."""
     starts = [0]
     while True:
@@ -212,20 +212,20 @@ def _mp3(file: BinaryIO, size: int) -> Outline:
     return _joined(starts, size)
 
 
-def _joined(starts: list[int], size: int) -> Outline:
+def _joined(starts: list[int], size: int) -> FileOutline:
     if len(starts) == 1:
-        return Outline()
-    return Outline(tuple(Part([range(*ends)]) for ends in pairwise([*starts, size])))
+        return FileOutline()
+    return FileOutline(tuple(AudioPart([range(*ends)]) for ends in pairwise([*starts, size])))
 
 
-_RIFF = _Chunks(12, "<4sI", 2)
+_RIFF = _ChunkFamily(12, "<4sI", 2)
 _FILE_CHUNKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff")
-_CONTAINERS: dict[bytes, Callable[[BinaryIO, int], Outline]] = {
+_CONTAINERS: dict[bytes, Callable[[BinaryIO, int], FileOutline]] = {
     rb"(RIFF|RF64|BW64)....WAVE": partial(_chunked, _RIFF),
-    rb"RIFX....WAVE": partial(_chunked, _Chunks(12, ">4sI", 2)),
-    rb"riff\x2e\x91": partial(_chunked, _Chunks(40, "<16sQ", 8, counts_header=True)),
-    rb"FORM....(AIF[FC]|8SVX|16SV)": partial(_chunked, _Chunks(12, ">4sI", 2)),
-    rb"caff": partial(_chunked, _Chunks(8, ">4sQ", 1)),
+    rb"RIFX....WAVE": partial(_chunked, _ChunkFamily(12, ">4sI", 2)),
+    rb"riff\x2e\x91": partial(_chunked, _ChunkFamily(40, "<16sQ", 8, counts_header=True)),
+    rb"FORM....(AIF[FC]|8SVX|16SV)": partial(_chunked, _ChunkFamily(12, ">4sI", 2)),
+    rb"caff": partial(_chunked, _ChunkFamily(8, ">4sQ", 1)),
     rb"\.snd": partial(_au, ">"),
     rb"dns\.": partial(_au, "<"),
     rb"NIST_1A": _sphere,
@@ -241,7 +241,7 @@ _CONTAINERS: dict[bytes, Callable[[BinaryIO, int], Outline]] = {
 }
 
 
-def outline_of(file: BinaryIO, head: bytes) -> Outline | None:
+def outline_of(file: BinaryIO, head: bytes) -> FileOutline | None:
     """None unless the file, which begins with `head`, is one of these containers."""
     for magic, read in _CONTAINERS.items():
         if re.match(magic, head, re.S):
@@ -250,5 +250,5 @@ def outline_of(file: BinaryIO, head: bytes) -> Outline | None:
             try:
                 return read(file, size)
             except (struct.error, ValueError):  # The header itself is cut or garbled.
-                return Outline()
+                return FileOutline()
     return None

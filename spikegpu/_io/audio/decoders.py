@@ -1,13 +1,13 @@
 """What a decoder yields, and the first of them: libsndfile."""
 
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..input import Input, Stretches
+from ..input import InputFile, Stretches
 from .audit import FaultKind
 
 Block = NDArray[np.float64]
@@ -24,18 +24,28 @@ class Unreadable(Exception):
 
 
 class AudioFormat(NamedTuple):
+    """What a file states of its audio."""
+
     sample_rate: int
     channels: int
     samples: int  # As the header has it, 0 if it does not say.
     slack: int = 0  # How many fewer a sound file may give, for its codec's delay and padding.
 
 
-# A source yields one Layout, and then [channels, n] blocks with any `Fault` where it occurs.
+# A decoder yields one AudioFormat, and then [channels, n] blocks with any `Fault` where it occurs.
 DecodedStream = Generator[Any, None, None]
-AudioDecoder = Callable[[Input, Stretches | None], DecodedStream]
+AudioDecoder = Callable[[InputFile, Stretches | None], DecodedStream]
 
 
-def read_with_libsndfile(source: Input, stretches: Stretches | None = None) -> DecodedStream:
+def read_arrays(sample_rate: int, channels: Sequence[Any], *_: object) -> DecodedStream:
+    """Channels that are already in memory, or mapped into it."""
+    yield AudioFormat(sample_rate, len(channels), len(channels[0]))
+    size = max(1, BLOCK_VALUES // len(channels))
+    for start in range(0, len(channels[0]), size):
+        yield np.array([values[start : start + size] for values in channels], np.float64)
+
+
+def read_with_libsndfile(source: InputFile, stretches: Stretches | None = None) -> DecodedStream:
     import soundfile
 
     try:

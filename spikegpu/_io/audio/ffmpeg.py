@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..input import Input, Stretches
+from ..input import InputFile, Stretches
+from ..wording import plural
 from .audit import Fault, FaultKind
 from .containers import TAGS
 from .decoders import NO_SAMPLES, NO_TRACK, AudioFormat, Block, DecodedStream, Unreadable
@@ -47,7 +48,7 @@ class _Frame(NamedTuple):
         return self.block.shape[1] / self.sample_rate
 
 
-def read_with_ffmpeg(source: Input, stretches: Stretches | None = None) -> DecodedStream:
+def read_with_ffmpeg(source: InputFile, stretches: Stretches | None = None) -> DecodedStream:
     import av
 
     options: dict[str, Any] = {
@@ -88,30 +89,30 @@ def _read(container: Any) -> DecodedStream:
         items = _without_padding(items, _mp4_end(container, stream))
     if kind in _STAMPED:
         items = _with_gaps(items, FaultKind.DAMAGED if kind in _COUNTED else FaultKind.GAP)
-    layout, faults = None, []
+    audio_format, faults = None, []
     if (tracks := len(container.streams.audio)) > 1:
         faults.append(Fault(FaultKind.TRACKS, f"only the first of {tracks} was read"))
     for item in items:
-        if isinstance(item, Fault) and layout is None:
+        if isinstance(item, Fault) and audio_format is None:
             faults.append(item)
         elif isinstance(item, Fault):
             yield item
-        elif layout is None:
+        elif audio_format is None:
             stated = _stated(container, stream, kind, item)
-            yield (layout := AudioFormat(item.sample_rate, len(item.block), *stated))
+            yield (audio_format := AudioFormat(item.sample_rate, len(item.block), *stated))
             yield from (*faults, item.block)
-        elif (item.sample_rate, len(item.block)) == layout[:2]:
+        elif (item.sample_rate, len(item.block)) == audio_format[:2]:
             yield item.block
         else:
             yield other_format(item.sample_rate, len(item.block), item.seconds)
-    if layout is None:
+    if audio_format is None:
         failed = (Unreadable(f.detail, f.kind) for f in faults if f.kind is not FaultKind.TRACKS)
         is_cut = kind in _COUNTED and stream.duration
         raise next(failed, Unreadable("it ends inside its first packet" if is_cut else NO_SAMPLES))
 
 
 def other_format(sample_rate: int, channels: int, seconds: float) -> Fault:
-    detail = f"to {sample_rate} Hz and {channels} channel{'s' * (channels != 1)}"
+    detail = f"to {sample_rate} Hz and {plural(channels, 'channel')}"
     return Fault(FaultKind.OTHER_FORMAT, detail, seconds)
 
 
@@ -125,19 +126,20 @@ def _stated(container: Any, stream: Any, kind: str, first: _Frame) -> tuple[int,
         return 0, 0
     if kind == "avi":
         # Written to a pipe, it has 2^30 for its length.
-        seconds = float(stream.frames * stream.time_base) * (stream.frames < 2**30)
+        seconds = float(stream.frames * stream.time_base) if stream.frames < 2**30 else 0
     elif kind not in ("mov", "mp3"):
         if seconds:  # These containers give no stream a length, so FFmpeg has guessed one.
             return 0, 0
         # The time at which the longest stream ends, unless a tag gives this one's.
-        seconds = (container.duration or 0) / 1e6 * (len(container.streams) == 1)
+        seconds = (container.duration or 0) / 1e6 if len(container.streams) == 1 else 0
         with suppress(KeyError, ValueError):
             hours, minutes, rest = map(float, stream.metadata["DURATION"].split(":"))
             seconds = min(3600 * hours + 60 * minutes + rest, (container.duration or 0) / 1e6)
         seconds -= max(first.start or 0, 0)
     frame = max(stream.codec_context.frame_size, first.block.shape[1], 1024)
     # Clocks differ a little, and a recorder's timestamps need not follow its sound card's.
-    slack = _PADDING * frame + (_JITTER + 0.001 * seconds) * first.sample_rate * (kind != "mp3")
+    drift = 0 if kind == "mp3" else _JITTER + 0.001 * seconds
+    slack = _PADDING * frame + drift * first.sample_rate
     return max(round(seconds * first.sample_rate), 0), round(slack)
 
 

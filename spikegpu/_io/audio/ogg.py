@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
-from .audit import Fault, FaultKind, Outline, Part
+from .audit import AudioPart, Fault, FaultKind, FileOutline
 
 _HEADER = struct.Struct("<5xBqIIIB")
 _AUDIO_CODECS = (b"\x01vorbis", b"OpusHead", b"\x7fFLAC", b"Speex   ", b"fLaC")
@@ -29,7 +29,7 @@ class _Page(NamedTuple):
 
 
 @dataclass
-class _Stream:
+class _OggStream:
     serial: int
     number: int = -1
     ended: bool = False
@@ -51,19 +51,19 @@ class _Stream:
             self.headers += run
             run.clear()
 
-    def items(self) -> Iterator[Part | Fault]:
+    def items(self) -> Iterator[AudioPart | Fault]:
         for index, run in enumerate(self.runs):
             if index:
                 yield _LOST
             if run or len(self.runs) == 1:
-                yield Part(self.headers + run)
+                yield AudioPart(self.headers + run)
         if not self.ended:
             yield Fault(FaultKind.CUT, "an Ogg stream has no last page")
 
 
-def ogg_outline(file: BinaryIO, size: int) -> Outline:
+def ogg_outline(file: BinaryIO, size: int) -> FileOutline:
     """Follow the first audio stream of each link of the chain."""
-    found: list[_Stream | Fault] = []
+    found: list[_OggStream | Fault] = []
     serials: set[int] = set()
     stream, opening = None, False
     for page in _pages(file, size):
@@ -74,7 +74,7 @@ def ogg_outline(file: BinaryIO, size: int) -> Outline:
             if page.is_audio_start and stream:
                 found.append(Fault(FaultKind.TRACKS, "only the first was read"))
             elif page.is_audio_start:
-                found.append(stream := _Stream(page.serial))
+                found.append(stream := _OggStream(page.serial))
         elif page.serial not in serials:
             found.append(_LOST)
         opening = bool(page.flags & _FIRST)
@@ -85,16 +85,16 @@ def ogg_outline(file: BinaryIO, size: int) -> Outline:
                 stream = None
             else:
                 stream.add(page)
-    items = [item for f in found for item in (f.items() if isinstance(f, _Stream) else [f])]
+    items = [item for f in found for item in (f.items() if isinstance(f, _OggStream) else [f])]
     whole = bool(serials) and all(
-        isinstance(item, Part) or item.kind is FaultKind.TRACKS for item in items
+        isinstance(item, AudioPart) or item.kind is FaultKind.TRACKS for item in items
     )
-    parts = [item for item in items if isinstance(item, Part)]
+    parts = [item for item in items if isinstance(item, AudioPart)]
     if not parts:
-        items.insert(0, Part())
+        items.insert(0, AudioPart())
     elif items == parts[:1] and sum(map(len, parts[0].stretches or ())) == size:
-        items = [Part()]
-    return Outline(tuple(items), whole)
+        items = [AudioPart()]
+    return FileOutline(tuple(items), whole)
 
 
 def _pages(file: BinaryIO, size: int) -> Iterator[_Page]:

@@ -4,15 +4,16 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._errors import CostLimitError, InputError, SpikeGPUWarning
-from ..input import Input, PathOrFile
+from ..input import InputFile, PathOrFile
 from ..limits import MAX_LOADED_VALUES, check_recording
-from ..signals.reader import Columns, is_signal, signal_reader
-from .audit import Audit, Fault, FaultKind, Outline, Part
+from ..signals.reader import ColumnNames, is_signal, read_signal
+from .audit import AudioPart, Fault, FaultKind, FileOutline, LossAudit
 from .containers import outline_of
 from .decoders import (
     BLOCK_VALUES,
@@ -22,6 +23,7 @@ from .decoders import (
     AudioFormat,
     Block,
     Unreadable,
+    read_arrays,
     read_with_libsndfile,
 )
 from .ffmpeg import other_format, read_with_ffmpeg
@@ -36,7 +38,7 @@ _FOR_LIBSNDFILE = re.compile(
 
 
 def load_audio(
-    path: PathOrFile, *, sample_rate: int | None = None, columns: Columns | None = None
+    path: PathOrFile, *, sample_rate: int | None = None, columns: ColumnNames | None = None
 ) -> "tuple[Tensor, int]":
     """Read a sound file, a video's sound, or a signal in a .npy or CSV file.
 
@@ -81,22 +83,31 @@ class AudioFile:
     """
 
     def __init__(
-        self, path: PathOrFile, *, sample_rate: int | None = None, columns: Columns | None = None
+        self,
+        path: PathOrFile,
+        *,
+        sample_rate: int | None = None,
+        columns: ColumnNames | None = None,
     ) -> None:
-        self._input = Input(path)
+        self._input = InputFile(path)
         self.path, self._warned = self._input.name, False
         with self._input.open() as file:
             self._head = head = file.read(4096)
             outline = outline_of(file, head)
-        self._outline, self._is_known = outline or Outline(), bool(outline) or is_recording(head)
-        self._readers: list[AudioDecoder] = [read_with_ffmpeg]
+        self._outline, self._is_known = (
+            outline or FileOutline(),
+            bool(outline) or is_recording(head),
+        )
+        self._decoders: list[AudioDecoder] = [read_with_ffmpeg]
         if is_signal(self._input, head, self._is_known):
-            self._outline = Outline()
-            self._readers = [signal_reader(self._input, head, sample_rate, columns)]
+            self._outline = FileOutline()
+            self._decoders = [
+                partial(read_arrays, *read_signal(self._input, head, sample_rate, columns))
+            ]
         elif _FOR_LIBSNDFILE.match(head):
-            self._readers.insert(0, read_with_libsndfile)
+            self._decoders.insert(0, read_with_libsndfile)
         elif not self._is_known:
-            self._readers.append(read_with_libsndfile)
+            self._decoders.append(read_with_libsndfile)
         self.sample_rate, self.channels, self.claimed_samples, _ = self._open()
         check_recording(self.path, self.sample_rate, self.channels, self.claimed_samples)
         if sample_rate not in (None, self.sample_rate):
@@ -109,7 +120,7 @@ class AudioFile:
 
     def blocks(self) -> Iterator[Block]:
         """The audio from its start, as float64 [channels, n] blocks. It warns once of any loss."""
-        audit, done = Audit(self.sample_rate), 0
+        audit, done = LossAudit(self.sample_rate), 0
         try:
             for block in _gathered(self._decoded(audit)):
                 if not np.isfinite(block).all():
@@ -123,23 +134,23 @@ class AudioFile:
             raise
         self._warn(audit, f"read {done:,} samples ({done / self.sample_rate:.3f} s)")
 
-    def _warn(self, audit: Audit, outcome: str) -> None:
+    def _warn(self, audit: LossAudit, outcome: str) -> None:
         if not self._warned and (problems := audit.problems()):
             self._warned = True
             warnings.warn(f"{self.path} {problems}; {outcome}", SpikeGPUWarning, stacklevel=4)
 
     def _open(self) -> AudioFormat:
         failures = []
-        for part in (item for item in self._outline.items if isinstance(item, Part)):
-            for reader in self._readers:
+        for part in (item for item in self._outline.items if isinstance(item, AudioPart)):
+            for decoder in self._decoders:
                 try:
-                    with closing(reader(self._input, part.stretches)) as source:
+                    with closing(decoder(self._input, part.stretches)) as source:
                         return next(source)
                 except Unreadable as failure:
                     failures.append(failure)
         raise self._refusal(failures)
 
-    def _decoded(self, audit: Audit) -> Iterator[Block]:
+    def _decoded(self, audit: LossAudit) -> Iterator[Block]:
         failures: list[Unreadable] = []
         for item in self._outline.items:
             if isinstance(item, Fault):
@@ -150,20 +161,20 @@ class AudioFile:
             raise self._refusal(failures or [Unreadable(NO_SAMPLES)])
 
     def _decoded_part(
-        self, part: Part, audit: Audit, failures: list[Unreadable]
+        self, part: AudioPart, audit: LossAudit, failures: list[Unreadable]
     ) -> Iterator[Block]:
         done, stated = 0, None
         # When libsndfile gives up part-way, FFmpeg can often go on from there.
-        for reader in self._readers:
+        for decoder in self._decoders:
             try:
-                with closing(reader(self._input, part.stretches)) as source:
-                    layout, position = next(source), 0
-                    if layout[:2] != (self.sample_rate, self.channels):
+                with closing(decoder(self._input, part.stretches)) as source:
+                    found, position = next(source), 0
+                    if found[:2] != (self.sample_rate, self.channels):
                         samples = sum(b.shape[1] for b in source if not isinstance(b, Fault))
-                        rate, channels = layout[:2]
+                        rate, channels = found[:2]
                         audit.note(other_format(rate, channels, samples / rate))
                         return
-                    stated = stated or layout
+                    stated = stated or found
                     for item in source:
                         if isinstance(item, Fault):
                             audit.note(item)

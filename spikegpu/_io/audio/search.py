@@ -11,6 +11,8 @@ from ..._errors import SpikeGPUWarning
 from ..atomic import PathLike
 from ..paths import find_files
 from ..signals.table import TABLE_SUFFIXES, is_numbers
+from ..text import likely_encoding
+from ..wording import plural
 
 
 def _suffixes(names: str) -> frozenset[str]:
@@ -37,7 +39,7 @@ _RECORDING_MAGIC = re.compile(
 _NOT_RECORDINGS = _suffixes("txt json md png jpg jpeg pdf spikes py lab phn wrd")
 
 
-class Search(NamedTuple):
+class AudioSearch(NamedTuple):
     """The recordings under a folder, sorted: those that were taken, and those that were not."""
 
     found: list[Path]
@@ -54,10 +56,9 @@ class Search(NamedTuple):
             advice.append("signals in .npy and CSV files are taken once you give their sample rate")
         if counts.keys() - SIGNAL_SUFFIXES:
             advice.append("a search goes by suffix, so rename or convert them, or name each file")
-        total = len(self.passed_over)
         return (
-            f"passed over {total:,} file{'s' * (total > 1)} that may hold recordings ({kinds}), "
-            f"such as {self.passed_over[0]}; {'; '.join(advice)}"
+            f"passed over {plural(len(self.passed_over), 'file')} that may hold recordings "
+            f"({kinds}), such as {self.passed_over[0]}; {'; '.join(advice)}"
         )
 
     def warn(self) -> None:
@@ -72,14 +73,14 @@ def find_audio(root: PathLike, *, signals: bool = False) -> list[Path]:
     return search.found
 
 
-def search_audio(root: PathLike, *, signals: bool = False) -> Search:
+def search_audio(root: PathLike, *, signals: bool = False) -> AudioSearch:
     """Look anywhere under a folder, except in hidden files and folders.
 
     Args:
         signals: also take .npy and CSV files, whose sample rate the user has given, except
             tables that list files.
     """
-    search = Search([], [])
+    search = AudioSearch([], [])
     for path in find_files(root):
         suffix = path.suffix.lower()
         if suffix in AUDIO_SUFFIXES or (signals and suffix in SIGNAL_SUFFIXES):
@@ -103,10 +104,8 @@ def _was_missed(path: Path, suffix: str) -> bool:
 
 def _lists_files(head: bytes) -> bool:
     """A table of labels is no signal, though it may have columns of numbers."""
-    text, known = (
-        head.replace(b"\0", b"").decode("latin-1").lower(),
-        AUDIO_SUFFIXES | SIGNAL_SUFFIXES,
-    )
+    text = head.decode(likely_encoding(head), "replace").lower()
+    known = AUDIO_SUFFIXES | SIGNAL_SUFFIXES
     names = sum(suffix in known for suffix in re.findall(r"\.\w+", text))
     return 2 * names >= max(len(text.splitlines()), 1)
 

@@ -13,7 +13,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN = str.maketrans("\u2212\u2013", "--", " '\u2019")
 
 
-def parsed(cell: str, mark: str) -> float | None:
+def parse_number(cell: str, mark: str) -> float | None:
     """The number, if `mark` is the decimal mark. The other of . and , may group thousands."""
     if mark == ".":
         try:
@@ -31,7 +31,9 @@ def parsed(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_plain(cell))) and any(parsed(cell, m) is not None for m in ".,")
+    return bool(_NUMBER.fullmatch(_plain(cell))) and any(
+        parse_number(cell, m) is not None for m in ".,"
+    )
 
 
 def is_word(cell: str) -> bool:
@@ -46,7 +48,7 @@ def decimal_mark(name: str, cells: list[tuple[int, str]], likely: str | None) ->
     if not commas:
         return "."
     for mark, other in _OTHER_MARK.items():
-        if any(parsed(cell, other) is None for _, cell in numbers):
+        if any(parse_number(cell, other) is None for _, cell in numbers):
             return mark
     if likely:
         return likely

@@ -11,12 +11,11 @@ import numpy as np
 
 from ..._checks import whole
 from ..._errors import InputError, SpikeGPUWarning
-from ..audio.decoders import BLOCK_VALUES, NO_SAMPLES, AudioDecoder, AudioFormat, DecodedStream
-from ..input import Input, Stretches
+from ..input import InputFile
 from ..limits import check_recording
-from .table import TABLE_SUFFIXES, Column, SignalTable, is_numbers, read_signal_table
+from .table import TABLE_SUFFIXES, SignalColumn, SignalTable, is_numbers, read_signal_table
 
-Columns = Sequence[str | int] | str | int
+ColumnNames = Sequence[str | int] | str | int
 _NPY_MAGIC = b"\x93NUMPY"
 _TIME = re.compile(
     r"\W*(t|(elapsed[ _]?|date[ _]?)?time[ _]?(stamps?)?|date|seconds?|secs?|index|samples?|n"
@@ -25,7 +24,7 @@ _TIME = re.compile(
 )
 
 
-def is_signal(source: Input, head: bytes, is_marked: bool) -> bool:
+def is_signal(source: InputFile, head: bytes, is_marked: bool) -> bool:
     """`is_marked`: it begins as a sound format does, and so may a heading such as "caffeine"."""
     is_table = bool(head) and source.suffix in TABLE_SUFFIXES
     if is_marked:
@@ -33,10 +32,10 @@ def is_signal(source: Input, head: bytes, is_marked: bool) -> bool:
     return head.startswith(_NPY_MAGIC) or is_table or is_numbers(head)
 
 
-def signal_reader(
-    source: Input, head: bytes, sample_rate: int | None, columns: Columns | None
-) -> AudioDecoder:
-    """Each column that is chosen is a channel. Values stay in their own units."""
+def read_signal(
+    source: InputFile, head: bytes, sample_rate: int | None, columns: ColumnNames | None
+) -> tuple[int, list[Any]]:
+    """The sample rate, and each chosen column as a channel, in its own units."""
     if sample_rate is None:
         raise InputError(
             f"{source.name} does not state its sample rate; give it in Hz, as sample_rate= in "
@@ -58,31 +57,24 @@ def signal_reader(
             raise InputError(f"{source.name}, {column.flaw}; every row needs its sample")
     channels = [column.values for column in chosen if column.values is not None]
     if not channels or not len(channels[0]):
-        raise InputError(f"{source.name} {NO_SAMPLES}")
+        raise InputError(f"{source.name} has no samples")
     check_recording(source.name, rate, len(channels), len(channels[0]))
     for remark in remarks:
         warnings.warn(f"{source.name} {remark}", SpikeGPUWarning, stacklevel=4)
-
-    def read(source: Input, stretches: Stretches | None) -> DecodedStream:
-        yield AudioFormat(rate, len(channels), len(channels[0]))
-        size = max(1, BLOCK_VALUES // len(channels))
-        for start in range(0, len(channels[0]), size):
-            yield np.array([values[start : start + size] for values in channels], np.float64)
-
-    return read
+    return rate, channels
 
 
-def _read_text(source: Input, head: bytes, headings: list[str]) -> SignalTable:
+def _read_text(source: InputFile, head: bytes, headings: list[str]) -> SignalTable:
     table = read_signal_table(source, head, headings)
     rows = [column.values for column in table.columns if column.values is not None]
     if len(rows) > 8 * len(rows[0]):  # Each line is a channel.
         if flaw := next((column.flaw for column in table.columns if column.flaw), ""):
             raise InputError(f"{source.name}, {flaw}")
-        return SignalTable([Column((), values) for values in np.array(rows).T])
+        return SignalTable([SignalColumn((), values) for values in np.array(rows).T])
     return table
 
 
-def _read_array(source: Input) -> SignalTable:
+def _read_array(source: InputFile) -> SignalTable:
     try:
         if source.path is not None:
             values = np.load(source.path, mmap_mode="r", allow_pickle=False)
@@ -93,7 +85,7 @@ def _read_array(source: Input) -> SignalTable:
             raise InputError(f"{source.name} holds Python objects, not numbers") from None
         raise InputError(f"{source.name} is cut short or damaged: {error}") from None
     if not values.size:
-        raise InputError(f"{source.name} {NO_SAMPLES}")
+        raise InputError(f"{source.name} has no samples")
     shape, values = values.shape, np.atleast_1d(values.squeeze())
     if values.ndim > (1 if values.dtype.names else 2):
         raise InputError(
@@ -101,20 +93,20 @@ def _read_array(source: Input) -> SignalTable:
             "[samples, channels]"
         )
     if names := values.dtype.names:
-        return SignalTable([Column((name,), _real(values[name])) for name in names])
+        return SignalTable([SignalColumn((name,), _real(values[name])) for name in names])
     if _real(values.ravel("K")) is None:
         raise InputError(f"{source.name} holds {values.dtype.name} values, not real numbers")
     values = np.atleast_2d(values)
     rows = values.T if values.shape[0] > values.shape[1] else values
     check_recording(source.name, 1, *rows.shape)
-    return SignalTable([Column((), row) for row in rows])
+    return SignalTable([SignalColumn((), row) for row in rows])
 
 
 def _real(values: Any) -> Any:
     return values if values.dtype.kind in "biuf" and values.ndim == 1 else None
 
 
-def _named(file: str, columns: list[Column], name: str | int) -> Column:
+def _named(file: str, columns: list[SignalColumn], name: str | int) -> SignalColumn:
     """A heading goes before a number, so that a column called "2" can be asked for."""
     found = [c for c in columns if isinstance(name, str) and name.strip() in c.names]
     found = found or [c for c in columns if str(name).strip().lower() in _lowered(c)]
@@ -129,16 +121,18 @@ def _named(file: str, columns: list[Column], name: str | int) -> Column:
     return found[0]
 
 
-def _lowered(column: Column) -> list[str]:
+def _lowered(column: SignalColumn) -> list[str]:
     return [name.lower() for name in column.names]
 
 
-def _label(columns: list[Column], index: int) -> str:
+def _label(columns: list[SignalColumn], index: int) -> str:
     names = [name for name in columns[index].names if name]
     return f"{index} ({names[-1][:40]})" if names else str(index)
 
 
-def _signals(columns: list[Column], sample_rate: int, remarks: list[str]) -> list[Column]:
+def _signals(
+    columns: list[SignalColumn], sample_rate: int, remarks: list[str]
+) -> list[SignalColumn]:
     """The columns of numbers, except those that count time or rows."""
     kept, left_out = [], []
     numeric = sum(column.values is not None for column in columns)

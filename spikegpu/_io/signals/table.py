@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InputError
-from ..input import Input
+from ..input import InputFile
 from ..text import likely_encoding, stream_lines
-from .numerals import decimal_mark, is_number, is_word, parsed
+from .numerals import decimal_mark, is_number, is_word, parse_number
 
 TABLE_SUFFIXES = (".csv", ".tsv")
 _SNIFFED_LINES = 1000
@@ -25,14 +25,18 @@ _DECIMAL = re.compile(r"\d[.,]\d+$|^-?\d+$")
 TextLine = tuple[int, list[str]]  # A line's number and cells.
 
 
-class Column(NamedTuple):
+class SignalColumn(NamedTuple):
+    """A column of a table or an array."""
+
     names: tuple[str, ...]  # Its cells in the lines above the numbers.
     values: NDArray[np.generic] | None  # None for text.
     flaw: str = ""  # Why it cannot be used, if so.
 
 
 class SignalTable(NamedTuple):
-    columns: list[Column]
+    """A file's columns, and what to tell the user of how it was read."""
+
+    columns: list[SignalColumn]
     remarks: tuple[str, ...] = ()
 
 
@@ -44,7 +48,7 @@ def is_numbers(head: bytes) -> bool:
     return 2 * sum(map(bool, rows)) > len(lines)
 
 
-def read_signal_table(source: Input, head: bytes, headings: Iterable[str]) -> SignalTable:
+def read_signal_table(source: InputFile, head: bytes, headings: Iterable[str]) -> SignalTable:
     """`headings` are those that were asked for, which may tell the code page."""
     with source.open() as file, closing(stream_lines(source.name, file, head, headings)) as text:
         first = list(islice(text, _SNIFFED_LINES))
@@ -110,7 +114,7 @@ def _table(name: str, top: list[TextLine], rest: Iterator[TextLine], delimiter: 
     mark = decimal_mark(name, cells, likely="," if delimiter == ";" and width > 1 else None)
     values, flaws, holes = _samples(name, chain(top[start:], rest), numeric, width, mark)
     columns = [
-        Column(
+        SignalColumn(
             tuple(row[index].lstrip("# ") for row in rows[:start] if index < len(row)),
             np.frombuffer(values[index]) if index in values else None,
             flaws.get(index, ""),
@@ -125,7 +129,7 @@ def _table(name: str, top: list[TextLine], rest: Iterator[TextLine], delimiter: 
         elif above and not _is_comment(above) and any(map(_DECIMAL.search, above)):
             remarks.append(f"has a line, {line}, that was taken for a heading but holds numbers")
     if holes and not is_double_spaced:
-        more = f" and in {len(holes) - 1} more places" * (len(holes) > 1)
+        more = f" and in {len(holes) - 1} more places" if len(holes) > 1 else ""
         remarks.append(f"has no sample on line {holes[0]}{more}; the rest was joined on")
     return SignalTable(columns, tuple(remarks))
 
@@ -138,7 +142,7 @@ def _samples(
     blank, holes = 0, array("q")
     for line, row in rows:
         if not row or _is_comment(row):
-            blank = blank or line * (not row)
+            blank = blank or (0 if row else line)
             continue
         if blank:
             holes.append(blank)
@@ -146,7 +150,7 @@ def _samples(
         if any(map(is_number, row[width:])):
             raise InputError(f"{name}, line {line}: it has {len(row)} cells, and others {width}")
         for index, column in values.items():
-            value = parsed(cell := row[index] if index < len(row) else "", mark)
+            value = parse_number(cell := row[index] if index < len(row) else "", mark)
             if value is None or not math.isfinite(value):
                 problem = f"{cell!r} is not a finite number" if cell else "a cell is empty"
                 flaws[index] = flaws[index] or f"line {line}: {problem}"

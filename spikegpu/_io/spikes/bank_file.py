@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..._errors import InputError
 from ..atomic import PathLike, atomic_write
-from ..binary import Cursor, Damaged, FrameReader, FrameWriter, floats, naming, varint
+from ..binary import Cursor, Damaged, FrameReader, FrameWriter, floats, naming_file, varint
 from ..paths import open_input
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ MAX_STORED_KERNELS = 2**16
 MAX_TAP_BYTES = 2**28
 
 
-class Taps(NamedTuple):
+class StoredBank(NamedTuple):
     """A stored bank that has not been built yet."""
 
     centres: NDArray[np.float64]
@@ -47,7 +47,7 @@ def save_bank(bank: "KernelBank", path: PathLike) -> None:
 
 def load_bank(path: PathLike) -> "KernelBank":
     """Read a bank that `save_bank` wrote."""
-    with open_input(path) as file, naming(path):
+    with open_input(path) as file, naming_file(path):
         frames = FrameReader(file, MAGIC, VERSION, "kernel bank file", MAX_TAP_BYTES + 16)
         cursor = Cursor(frames.read())
         if not frames.finished:
@@ -66,9 +66,9 @@ def pack_taps(bank: "KernelBank") -> bytes:
     return packed
 
 
-def unpack_taps(cursor: Cursor, n_kernels: int) -> Taps:
+def unpack_taps(cursor: Cursor, n_kernels: int) -> StoredBank:
     lengths = [cursor.varint("a kernel's length", 3, MAX_TAP_BYTES // 8) for _ in range(n_kernels)]
-    taps = Taps(cursor.floats(n_kernels), [cursor.floats(length) for length in lengths])
+    taps = StoredBank(cursor.floats(n_kernels), [cursor.floats(length) for length in lengths])
     if not all(np.isfinite(values).all() for values in (taps.centres, *taps.kernels)):
         raise Damaged("its kernels hold NaN or infinite values")
     return taps

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..._errors import InputError
 from ..binary import Cursor, Damaged, floats, varint
 from ..limits import MAX_SAMPLE_RATE
-from .bank_file import MAX_STORED_KERNELS, Taps, pack_taps, unpack_taps
+from .bank_file import MAX_STORED_KERNELS, StoredBank, pack_taps, unpack_taps
 
 if TYPE_CHECKING:
     from ..._model.kernels import KernelBank
@@ -38,7 +38,7 @@ _RECIPE_WORDS = (
 )
 
 
-class Setting(NamedTuple):
+class ThresholdValue(NamedTuple):
     """A threshold value: [], [kernels], [rows, 1] or [rows, kernels]."""
 
     values: NDArray[np.float64]
@@ -46,14 +46,16 @@ class Setting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Header:
+class SpikeHeader:
+    """All that a spike file says before its first spike."""
+
     sample_rate: int
     rows: int
     n_kernels: int
     batched: bool
-    bank: dict[str, Any] | Taps
+    bank: dict[str, Any] | StoredBank
     rule: str
-    settings: tuple[Setting, ...]
+    settings: tuple[ThresholdValue, ...]
     steps: int | tuple[float, ...] | None  # a fineness, the steps themselves, or a plain code
     ties: dict[int, float]  # by kernel, the steps that a fineness does not settle
 
@@ -83,7 +85,7 @@ class Header:
     def _built_bank(self) -> "KernelBank":
         from ..._model.recipes import bank_from_recipe
 
-        if isinstance(self.bank, Taps):
+        if isinstance(self.bank, StoredBank):
             return self.bank.build(self.sample_rate)
         try:
             bank = bank_from_recipe(self.bank, self.sample_rate)
@@ -128,7 +130,7 @@ def pack_header(spikes: "Spikes") -> bytes:
     return varint(flags, bank.sample_rate, rows, len(bank)) + body
 
 
-def unpack_header(cursor: Cursor) -> Header:
+def unpack_header(cursor: Cursor) -> SpikeHeader:
     flags = cursor.varint("its flags", 0, 2 * _RULE - 1)
     if flags & _FINENESS and flags & _STEPS or flags & _TIES and not flags & _FINENESS:
         raise Damaged("its flags contradict one another")
@@ -149,7 +151,7 @@ def unpack_header(cursor: Cursor) -> Header:
     tied = [cursor.varint("a tied step's kernel", 0, n_kernels - 1) for _ in range(count)]
     ties = dict(zip(tied, _unpack_steps(cursor, count), strict=True))
     batched = bool(flags & _BATCHED)
-    return Header(sample_rate, rows, n_kernels, batched, bank, rule, settings, steps, ties)
+    return SpikeHeader(sample_rate, rows, n_kernels, batched, bank, rule, settings, steps, ties)
 
 
 def _unpack_steps(cursor: Cursor, count: int) -> list[float]:
@@ -212,7 +214,7 @@ def _numerator(table: NDArray[np.float64], centres: NDArray[np.float64]) -> floa
     return next((guess for guess in guesses if (guess / centres == table).all()), None)
 
 
-def _unpack_setting(cursor: Cursor, rows: int, n_kernels: int) -> Setting:
+def _unpack_setting(cursor: Cursor, rows: int, n_kernels: int) -> ThresholdValue:
     form = cursor.varint("a threshold's form", 0, 31)
     shape: tuple[int, ...] = (n_kernels,) if form & _PER_KERNEL else ()
     if form & _PER_ROW:
@@ -229,4 +231,4 @@ def _unpack_setting(cursor: Cursor, rows: int, n_kernels: int) -> Setting:
         values = np.frombuffer(cursor.take(dtype.itemsize * size), dtype)
     if not _positive(values):
         raise Damaged("its threshold is not positive and finite")
-    return Setting(values.astype(np.float64).reshape(shape), bool(form & _OVER_CENTRES))
+    return ThresholdValue(values.astype(np.float64).reshape(shape), bool(form & _OVER_CENTRES))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..binary import Cursor, Damaged, floats, varint
 from ..limits import MAX_SAMPLES
 from . import tick_coding
-from .header import Header
+from .header import SpikeHeader
 
 MAX_PIECE_SPIKES = 2**16
 _PLAIN, _TICKS, _CHECKED_TICKS = 0, 1, 2
@@ -17,18 +17,18 @@ _CHECK_BYTES = 4
 Steps = tuple[float, ...] | None
 
 
-class Events(NamedTuple):
+class SpikeArrays(NamedTuple):
     """Spikes as arrays, ordered by row and then by time."""
 
     times: NDArray[np.float64]
     kernels: NDArray[np.int64]
     rows: NDArray[np.int64]
 
-    def take(self, index: NDArray[np.int64]) -> "Events":
-        return Events(self.times[index], self.kernels[index], self.rows[index])
+    def take(self, index: NDArray[np.int64]) -> "SpikeArrays":
+        return SpikeArrays(self.times[index], self.kernels[index], self.rows[index])
 
 
-class Piece(NamedTuple):
+class PackedPiece(NamedTuple):
     """A piece whose spikes have not been unpacked yet."""
 
     form: int
@@ -38,7 +38,7 @@ class Piece(NamedTuple):
 
 
 def pack_piece(
-    events: Events, lengths: tuple[int, ...], sample_rate: int, n_kernels: int, steps: Steps
+    events: SpikeArrays, lengths: tuple[int, ...], sample_rate: int, n_kernels: int, steps: Steps
 ) -> bytes:
     head = varint(*lengths, len(events.times))
     if steps is not None and len(events.times):
@@ -51,7 +51,7 @@ def pack_piece(
 
 
 def _pack_ticks(
-    events: Events, rows: int, sample_rate: int, steps: tuple[float, ...]
+    events: SpikeArrays, rows: int, sample_rate: int, steps: tuple[float, ...]
 ) -> bytes | None:
     """None if the times have left their grid, as they do when a user adds jitter."""
     lanes = events.rows * len(steps) + events.kernels
@@ -72,7 +72,7 @@ def _check(lanes: NDArray[np.int64], ticks: NDArray[np.int64], steps: tuple[floa
     return zlib.crc32(data).to_bytes(_CHECK_BYTES, "little")
 
 
-def read_piece(cursor: Cursor, header: Header) -> Piece:
+def read_piece(cursor: Cursor, header: SpikeHeader) -> PackedPiece:
     latest = _PLAIN if header.steps is None else _CHECKED_TICKS
     form = cursor.varint("a piece's form", _PLAIN, latest)
     lengths = tuple(cursor.varint("a row's length", 0, MAX_SAMPLES) for _ in range(header.rows))
@@ -80,10 +80,10 @@ def read_piece(cursor: Cursor, header: Header) -> Piece:
     payload = cursor.rest()
     if n_spikes > (len(payload) // 9 if form == _PLAIN else 8 * len(payload)):
         raise Damaged(f"it claims {n_spikes:,} spikes in {len(payload):,} bytes")
-    return Piece(form, lengths, n_spikes, payload)
+    return PackedPiece(form, lengths, n_spikes, payload)
 
 
-def unpack_piece(piece: Piece, header: Header, steps: Steps) -> Events:
+def unpack_piece(piece: PackedPiece, header: SpikeHeader, steps: Steps) -> SpikeArrays:
     cursor = Cursor(piece.payload)
     if piece.form != _PLAIN:
         assert steps is not None
@@ -97,7 +97,7 @@ def unpack_piece(piece: Piece, header: Header, steps: Steps) -> Events:
         rows, kernels = np.divmod(lanes, header.n_kernels)
         with np.errstate(over="ignore"):
             times = ticks * np.array(steps)[kernels] / header.sample_rate
-        return Events(times, kernels, rows).take(np.lexsort((kernels, times, rows)))
+        return SpikeArrays(times, kernels, rows).take(np.lexsort((kernels, times, rows)))
     counts = [cursor.varint("the spikes in a row", 0, piece.n_spikes) for _ in range(header.rows)]
     if sum(counts) != piece.n_spikes:
         raise Damaged("its rows' spike counts do not add up")
@@ -109,7 +109,7 @@ def unpack_piece(piece: Piece, header: Header, steps: Steps) -> Events:
         raise Damaged("its spike times are not finite and in order")
     if (kernels >= header.n_kernels).any():
         raise Damaged("a spike names a kernel that is not in its bank")
-    return Events(times, kernels, rows)
+    return SpikeArrays(times, kernels, rows)
 
 
 def _index_type(n_kernels: int) -> np.dtype:

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..._errors import CostLimitError, InputError
 from ..atomic import PathLike, atomic_file
-from ..binary import Cursor, Damaged, FrameReader, FrameWriter, naming
+from ..binary import Cursor, Damaged, FrameReader, FrameWriter, naming_file
 from ..limits import MAX_LOADED_VALUES, MAX_SAMPLES, MAX_VALUES
 from ..paths import open_input
 from .bank_file import MAX_TAP_BYTES
-from .header import Header, pack_header, unpack_header
-from .pieces import MAX_PIECE_SPIKES, Events, Piece, pack_piece, read_piece, unpack_piece
+from .header import SpikeHeader, pack_header, unpack_header
+from .pieces import MAX_PIECE_SPIKES, PackedPiece, SpikeArrays, pack_piece, read_piece, unpack_piece
 
 if TYPE_CHECKING:
     from ..._model.spikes import Spikes
@@ -74,7 +74,7 @@ def _write(pieces: Iterable["Spikes"], file: IO[bytes]) -> None:
             # A file that needs nothing newer stays readable by older releases.
             is_old = piece.time_steps is None and piece.threshold._KIND == "additive"
             frames = FrameWriter(file, MAGIC, 1 if is_old else VERSION)
-        events = Events(piece.times.numpy(), piece.kernels.numpy(), piece.rows.numpy())
+        events = SpikeArrays(piece.times.numpy(), piece.kernels.numpy(), piece.rows.numpy())
         body = b"" if index else pack_header(piece)
         body += pack_piece(
             events, piece.lengths, piece.sample_rate, len(piece.bank), piece.time_steps
@@ -130,7 +130,7 @@ class SpikeFile:
 
     def empty_spikes(self) -> "Spikes":
         """The file's bank, threshold and lengths, without its spikes."""
-        with naming(self.path):
+        with naming_file(self.path):
             return replace(self.header.empty_spikes(), lengths=self.lengths)
 
     def pieces(self) -> Iterator["Spikes"]:
@@ -139,7 +139,7 @@ class SpikeFile:
 
         empty = self.empty_spikes()
         for header, stored in self._stored():
-            with naming(self.path):
+            with naming_file(self.path):
                 times, kernels, rows = map(
                     torch.from_numpy, unpack_piece(stored, header, empty.time_steps)
                 )
@@ -161,8 +161,8 @@ class SpikeFile:
             reached = max(piece.lengths)
             yield piece
 
-    def _stored(self) -> Iterator[tuple[Header, Piece]]:
-        with open_input(self.path) as file, naming(self.path):
+    def _stored(self) -> Iterator[tuple[SpikeHeader, PackedPiece]]:
+        with open_input(self.path) as file, naming_file(self.path):
             frames = FrameReader(file, MAGIC, VERSION, "spike file", _LARGEST_FRAME)
             self.size, self.version = frames.size, frames.version
             cursor = Cursor(frames.read())

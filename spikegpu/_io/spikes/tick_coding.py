@@ -29,7 +29,7 @@ def encode(lanes: Integers, ticks: Integers, rows: int, steps: Sequence[float]) 
     """Code spikes ordered by lane (row x kernels + kernel), with ticks rising strictly in each."""
     times = ticks * np.asarray(steps)[lanes % len(steps)]
     start, end = max(int(times.min()) - 1, 0), int(times.max()) + 1
-    coder = _Encoder()
+    coder = _RangeEncoder()
     counts = np.bincount(lanes, minlength=rows * len(steps)).tolist()
     _walk(coder, rows, steps, start, end, len(ticks), counts, ticks.tolist())
     # The padding, one bit a spike at least, bounds what a small file can make a reader allocate.
@@ -44,11 +44,11 @@ def decode(data: bytes, total: int, rows: int, steps: Sequence[float]) -> tuple[
     if end / min(steps) > MAX_TICK:
         raise Damaged("its time steps are too fine for its length")
     counts, ticks = [0] * (rows * len(steps)), [0] * total
-    _walk(_Decoder(cursor.rest()), rows, steps, start, end, total, counts, ticks)
+    _walk(_RangeDecoder(cursor.rest()), rows, steps, start, end, total, counts, ticks)
     return np.repeat(np.arange(len(counts)), counts), np.array(ticks, dtype=np.int64)
 
 
-class _Encoder:
+class _RangeEncoder:
     def __init__(self) -> None:
         self._coder = constriction.stream.queue.RangeEncoder()
 
@@ -60,7 +60,7 @@ class _Encoder:
         return bytes(self._coder.get_compressed().astype(">u4").tobytes().rstrip(b"\0"))
 
 
-class _Decoder:
+class _RangeDecoder:
     def __init__(self, data: bytes) -> None:
         words = np.frombuffer(data + bytes(-len(data) % 4 + 4), ">u4").astype(np.uint32)
         self._coder = constriction.stream.queue.RangeDecoder(words)
@@ -72,7 +72,7 @@ class _Decoder:
             raise Damaged("its coded spike times are not valid") from None
 
 
-_Coder = _Encoder | _Decoder
+_Coder = _RangeEncoder | _RangeDecoder
 
 
 def _bucket(value: int) -> int:

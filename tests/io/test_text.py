@@ -27,3 +27,8 @@ def test_both_name_a_workbook(tmp_path):
     for read in (lines_of, lambda path: load_audio(path, sample_rate=100)):
         with pytest.raises(InputError, match="save it as CSV"):
             read(path)
+
+
+def test_a_signal_may_be_fenced_and_headed_in_capitals(tmp_path):
+    (path := tmp_path / "table.csv").write_bytes("```csv\nA,GRÖSSE\n1,5\n2,7\n```\n".encode())
+    assert load_audio(path, sample_rate=100, columns="Größe")[0].tolist() == [[5, 7]]

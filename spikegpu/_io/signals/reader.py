@@ -109,7 +109,8 @@ def _real(values: Any) -> Any:
 def _named(file: str, columns: list[SignalColumn], name: str | int) -> SignalColumn:
     """A heading goes before a number, so that a column called "2" can be asked for."""
     found = [c for c in columns if isinstance(name, str) and name.strip() in c.names]
-    found = found or [c for c in columns if str(name).strip().lower() in _lowered(c)]
+    folded = str(name).strip().casefold()
+    found = found or [c for c in columns if folded in map(str.casefold, c.names)]
     if not isinstance(name, str) or not found:
         found = columns[int(name) : int(name) + 1] if str(name).strip().isdecimal() else []
     if len(found) != 1:
@@ -119,10 +120,6 @@ def _named(file: str, columns: list[SignalColumn], name: str | int) -> SignalCol
     if found[0].values is None:
         raise InputError(f"the column {name!r} of {file} does not hold numbers")
     return found[0]
-
-
-def _lowered(column: SignalColumn) -> list[str]:
-    return [name.lower() for name in column.names]
 
 
 def _label(columns: list[SignalColumn], index: int) -> str:

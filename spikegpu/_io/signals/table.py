@@ -159,7 +159,7 @@ def _samples(
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith("#") and is_word(row[0])
+    return row[0].startswith(("#", "```")) and is_word(row[0])
 
 
 def _is_data(above: list[str], row: list[str], below: list[str], numeric: list[int]) -> bool:

@@ -10,19 +10,22 @@ docs/datasets.md explains each.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from . import _checks
 from ._data import binning as _binning
 from ._data import export_files as _files
 from ._data import spike_items as _items
+from ._data import units as _units
+from ._data.audio_dataset import AudioDataset
 from ._data.catalog.options import DataSetOptions as _Options
-from ._data.datasets import AudioDataset, SpikeDataset
-from ._data.units import ranks as _ranks
+from ._data.clip_code import ClipCode as _ClipCode
+from ._data.datasets import SpikeDataset
+from ._data.datasets import is_silent_frames as _is_silent_frames
 from ._errors import InputError
 from ._io.atomic import PathLike
 from ._model.spikes import Spikes
@@ -30,18 +33,26 @@ from ._model.spikes import Spikes
 __all__ = ["AudioDataset", "SpikeDataset", "collate", "save_shd", "to_binned", "to_events"]
 
 
-def to_events(spikes: Spikes, *, unit_order: str = "bank") -> np.ndarray:
+class _Default(str):
+    """A default that can be told from the same word given outright."""
+
+
+_BANK = _Default("bank")
+
+
+def to_events(spikes: Spikes, *, unit_order: str = _BANK) -> np.ndarray:
     """One row's spikes as Tonic's structured array, for a sensor of size (kernels, 1, 1).
 
     Its fields are `t` (time, rounded to microseconds), `x` (unit) and `p` (always 0). A unit is a
-    kernel's index, or with `unit_order="frequency"` its rank from the lowest centre.
+    kernel's index, or with `unit_order="frequency"` its rank from the lowest centre, as in
+    `AudioDataset`. Where the two differ and no `unit_order` is given, there is a warning.
     """
     _check(spikes)
     if len(spikes.lengths) != 1:
         raise InputError(
             f"an event array holds one row, not {len(spikes.lengths)}; pass spikes.row(index)"
         )
-    return _binning.Train.of(spikes, _ranks(spikes.bank.centres, unit_order)).events()
+    return _ClipCode.of(spikes).renumbered(_ranks(spikes, unit_order), len(spikes.bank)).events()
 
 
 def to_binned(
@@ -49,9 +60,12 @@ def to_binned(
     bin_seconds: float = 0.001,
     *,
     n_bins: int | None = None,
-    unit_order: str = "bank",
+    unit_order: str = _BANK,
 ) -> Tensor:
     """Count the spikes in each time bin: float32 [time, rows, kernels], on the spikes' device.
+
+    Times are rounded to a microsecond, and a spike on an edge counts in the later bin. The data
+    sets, the exports and `task=classify` all count this way.
 
     Args:
         n_bins: cut or pad to this many bins. By default there are enough for the audio and for
@@ -59,9 +73,12 @@ def to_binned(
         unit_order: as for `to_events`.
     """
     _check(spikes)
-    units = spikes.kernels.new_tensor(_ranks(spikes.bank.centres, unit_order).tolist())
-    ordered = replace(spikes, kernels=units[spikes.kernels])
-    return _binning.bin_spikes(ordered, bin_seconds, n_bins, len(spikes.bank))
+    times, width = spikes.times.detach(), _checks.positive("bin_seconds", bin_seconds)
+    if n_bins is None:
+        n_bins = _binning.bins_needed(max(spikes.lengths) / spikes.sample_rate, width, times)
+    shape = (_checks.whole("n_bins", n_bins), len(spikes.lengths), len(spikes.bank))
+    units = spikes.kernels.new_tensor(_ranks(spikes, unit_order).tolist())
+    return _binning.bin_spikes(times, spikes.rows, units[spikes.kernels], width, shape)
 
 
 def save_shd(
@@ -90,12 +107,26 @@ def collate(batch: Sequence[tuple[Any, Any]]) -> tuple[Tensor, Tensor]:
         raise InputError(
             "events cannot be stacked; set bin_seconds, or end the transform in frames"
         )
+    # Frames that truly have four axes show it in the clips that are not silent.
+    has_four_axes = any(np.ndim(i) == 4 and not _is_silent_frames(i) for i, _ in batch)
+    batch = [
+        (item[..., 0].astype(np.int16), label)
+        if _is_silent_frames(item) and not has_four_axes
+        else (item, label)
+        for item, label in batch
+    ]
     items = [torch.as_tensor(item) for item, _ in batch]
     counts = torch.nn.utils.rnn.pad_sequence(items)
     if not all(torch.is_tensor(item) or item.dtype.kind == "f" for item, _ in batch):
         counts = counts.float()
     labels = torch.stack([torch.as_tensor(label) for _, label in batch])
     return counts, labels.to(counts.device)
+
+
+def _ranks(spikes: Spikes, unit_order: str) -> np.ndarray:
+    if unit_order is _BANK:
+        _units.warn_if_unordered(spikes.bank.centres, _Options())
+    return _units.ranks(spikes.bank.centres, unit_order)
 
 
 def _check(spikes: Spikes) -> None:

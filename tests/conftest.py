@@ -10,6 +10,8 @@ from spikegpu._backends import torch_only
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 HAS_GPU = torch.cuda.is_available()
 
+# Tests of what a command prints must not depend on whether it had to compile.
+os.environ.setdefault("SPIKEGPU_QUIET", "1")
 if not HAS_GPU:
     os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it on import.
 

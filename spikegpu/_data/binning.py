@@ -1,68 +1,70 @@
-"""Spikes as counts in time bins, and as Tonic's events."""
+"""Spikes as counts in time bins, by one rule everywhere and on every device.
+
+A time is first rounded to a whole microsecond, as in Tonic's events. A spike on the edge between
+two bins counts in the later one.
+"""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-from .._checks import positive, whole
 from .._errors import CostLimitError
 from .._io.limits import MAX_LOADED_VALUES
-from .._model.spikes import Spikes
+from .clip_code import ClipCode
 
-EVENT_DTYPE = np.dtype([("t", np.int64), ("x", np.int64), ("p", np.int64)])
-
-
-class Train(NamedTuple):
-    """One row's spikes on the host. An item of a data set costs less in NumPy than in torch."""
-
-    times: NDArray[np.float64]
-    units: NDArray[np.int64]
-    seconds: float
-
-    @classmethod
-    def of(cls, row: Spikes, units: NDArray[np.int64]) -> "Train":
-        """`units` has the unit of each kernel."""
-        times, kernels = row.times.detach().cpu().numpy(), row.kernels.cpu().numpy()
-        return cls(times, units[kernels], row.lengths[0] / row.sample_rate)
-
-    def events(self) -> np.ndarray:
-        events = np.zeros(len(self.times), EVENT_DTYPE)
-        events["t"], events["x"] = np.rint(self.times * 1e6), self.units
-        return events[np.argsort(events["t"], kind="stable")]
-
-    def binned(self, bin_seconds: float, n_bins: int | None, n_units: int) -> Tensor:
-        """Counts as float32 [time, n_units]."""
-        bins = np.maximum(np.floor(self.times / bin_seconds), 0)
-        last = bins.max(initial=0)
-        n_bins = n_bins or _bins_needed(self.seconds, bin_seconds, last)
-        check_size((n_bins, 1, n_units))
-        kept = slice(None) if last < n_bins else bins < n_bins
-        counts = np.zeros(n_bins * n_units, np.float32)
-        np.add.at(counts, bins[kept].astype(np.int64) * n_units + self.units[kept], np.float32(1))
-        return torch.from_numpy(counts.reshape(n_bins, n_units))
+# Just over half a tick. It undoes rounding's move across an edge that lies between two ticks, and
+# keeps every tick so far from a whole-tick edge that no device's arithmetic can carry it over.
+_TO_MIDDLE = 0.501
 
 
-def bin_spikes(spikes: Spikes, bin_seconds: float, n_bins: int | None, n_kernels: int) -> Tensor:
-    """Counts as float32 [time, rows, n_kernels], on the spikes' device."""
-    bin_seconds = positive("bin_seconds", bin_seconds)
-    bins = (spikes.times / bin_seconds).floor().clamp(min=0)
-    if n_bins is None:
-        last = float(bins.max()) if len(spikes) else 0
-        n_bins = _bins_needed(max(spikes.lengths) / spikes.sample_rate, bin_seconds, last)
-    shape = (whole("n_bins", n_bins), len(spikes.lengths), n_kernels)
+def bin_spikes(
+    times: Tensor,
+    rows: Tensor,
+    units: Tensor,
+    bin_seconds: float,
+    shape: tuple[int, int, int],
+    shifts: Tensor | None = None,
+) -> Tensor:
+    """Counts as float32 of `shape`, which is [bins, rows, units]. Later spikes are left out.
+
+    Args:
+        shifts: bins to delay each row by. What then passes the end comes round to the start.
+    """
     check_size(shape)
-    kept = bins < n_bins
-    counts = torch.zeros(shape, dtype=torch.float32, device=spikes.times.device)
-    places = (bins[kept].long(), spikes.rows[kept], spikes.kernels[kept])
-    return counts.index_put_(places, counts.new_ones(()), accumulate=True)
+    n_bins, n_rows, n_units = shape
+    bins = _bin_of(times, bin_seconds)
+    is_inside = (bins < n_bins).float()
+    bins = (bins if shifts is None else bins + shifts[rows]) % n_bins
+    counts = is_inside.new_zeros(math.prod(shape))
+    return counts.index_add_(0, (bins * n_rows + rows) * n_units + units, is_inside).view(shape)
 
 
-def _bins_needed(seconds: float, bin_seconds: float, last_spike: float) -> int:
-    return math.ceil(min(max(seconds / bin_seconds - 1e-9, last_spike + 1), 2**62))
+def bin_codes(
+    codes: Sequence[ClipCode],
+    bin_seconds: float,
+    n_bins: int | None,
+    device: torch.device | str = "cpu",
+    shifts: Tensor | None = None,
+) -> Tensor:
+    """`bin_spikes` with a row for each clip. By default there are bins for every spike."""
+    arrays = (
+        np.concatenate([code.times for code in codes]),
+        np.repeat(np.arange(len(codes)), [len(code.times) for code in codes]),
+        np.concatenate([code.units for code in codes]),
+    )
+    times, rows, units = (torch.from_numpy(array).to(device) for array in arrays)
+    n_bins = n_bins or bins_needed(max(code.seconds for code in codes), bin_seconds, times)
+    shape = (n_bins, len(codes), codes[0].n_units)
+    return bin_spikes(times, rows, units, bin_seconds, shape, shifts)
+
+
+def bins_needed(seconds: float, bin_seconds: float, times: Tensor | None = None) -> int:
+    """Enough for a clip of this length, and for each of these spikes."""
+    last = int(_bin_of(times.max(), bin_seconds)) if times is not None and len(times) else 0
+    return math.ceil(min(max(seconds / bin_seconds - 1e-9, last + 1), 2**62))
 
 
 def check_size(shape: tuple[int, int, int]) -> None:
@@ -71,3 +73,10 @@ def check_size(shape: tuple[int, int, int]) -> None:
             f"a binned tensor of shape {shape} is past the limit of {MAX_LOADED_VALUES:,} values; "
             "use wider bins, or fewer clips at a time"
         )
+
+
+def _bin_of(times: Tensor, bin_seconds: float) -> Tensor:
+    ticks_per_second = 1e6 if bin_seconds >= 1e-6 else 1000 / bin_seconds
+    # Only products, which all devices round alike. A GPU would divide through a reciprocal.
+    ticks = (times * ticks_per_second).round_().add_(_TO_MIDDLE)
+    return ticks.mul_(1 / (bin_seconds * ticks_per_second)).clamp_(0, 2**62).long()

@@ -1,38 +1,25 @@
-"""The data set classes of `spikegpu.export`."""
+"""Codes as the items of a torch data set, and `SpikeDataset`, which reads spike files."""
 
 import sys
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from torch.utils.data import Dataset
-from tqdm import tqdm
 
-from .._backends.devices import Device
 from .._checks import positive, whole
 from .._errors import InputError
-from .._io.atomic import PathLike
-from .._model.kernels import KernelBank
-from .binning import EVENT_DTYPE, Train
-from .catalog.dataset import UNLABELLED
-from .catalog.files import audio_files
-from .catalog.options import KEYS, DataSetOptions, names_in
-from .catalog.reading import read_dataset
-from .encoded_audio import EncodedAudio, Reading
-from .encoding import Encoding
-from .spike_cache import default_folder
+from .binning import bin_codes
+from .catalog.options import DataSetOptions
+from .clip_code import EVENT_DTYPE, ClipCode
 from .spike_items import Items, Labels, Source
 from .units import Centres
 
 Transform = Callable[[Any], Any] | None
-# An item that is asked for alone brings this many along, to fill its batch.
-_NEIGHBOURS = 16
-_PREPARED_AT_ONCE = 512
 
 
-class _Trains(Dataset[tuple[Any, Any]]):
-    """What both classes make of a spike train. `dtype` and `ordering` are those of Tonic's SHD."""
+class CodeDataset(Dataset[tuple[Any, Any]]):
+    """What both classes make of a clip's code. `dtype` and `ordering` are those of Tonic's SHD."""
 
     dtype, ordering = EVENT_DTYPE, EVENT_DTYPE.names
     classes: list[str]
@@ -63,22 +50,28 @@ class _Trains(Dataset[tuple[Any, Any]]):
     def _transforms(self) -> tuple[Transform, Transform]:
         return self._transform, self._target_transform
 
-    def _item(self, train: Train, index: int) -> tuple[Any, Any]:
-        (transform, target_transform), target = self._transforms(), self._targets[index]
-        if target_transform is not None:
-            target = target_transform(target)
+    def _item(self, code: ClipCode, index: int) -> tuple[Any, Any]:
+        target_transform, target = self._transforms()[1], self._targets[index]
+        return self._input(code), target if target_transform is None else target_transform(target)
+
+    def _input(self, code: ClipCode) -> Any:
+        transform = self._transforms()[0]
         if transform is not None or self._bin_seconds is None:
-            data = train.events() if transform is None else transform(train.events())
+            data = code.events() if transform is None else transform(code.events())
             if self._bin_seconds is None or not getattr(getattr(data, "dtype", None), "names", ()):
-                return data, target
-            # The middle of the microsecond, so that no division's rounding moves it a bin.
-            times, units = (data["t"] + 0.5) / 1e6, data["x"].astype(np.int64)
-            kept = (units >= 0) & (units < self.n_kernels)
-            train = Train(times[kept], units[kept], train.seconds)
-        return train.binned(self._bin_seconds, self._n_bins, self.n_kernels), target
+                return data[..., 0].astype(np.int16) if is_silent_frames(data) else data
+            kept = data[(data["x"] >= 0) & (data["x"] < self.n_kernels)]
+            code = code._replace(times=kept["t"] / 1e6, units=kept["x"].astype(np.int64))
+        return bin_codes([code], self._bin_seconds, self._n_bins)[:, 0]
 
 
-class SpikeDataset(_Trains):
+def is_silent_frames(item: Any) -> bool:
+    """Whether it is what Tonic's `ToFrame` makes of no events, which has a last axis too many."""
+    is_frames = isinstance(item, np.ndarray) and item.ndim == 4 and item.dtype == np.float64
+    return is_frames and item.shape[1] == item.shape[3] == 1 and not item.any()
+
+
+class SpikeDataset(CodeDataset):
     """Binned spikes, float32 [time, kernels], each with its class index.
 
     Every row is an item, so a stereo file gives two.
@@ -126,101 +119,3 @@ class SpikeDataset(_Trains):
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
         return self._item(self._items[index], index)
-
-
-class AudioDataset(_Trains):
-    """Recordings as binned spikes, float32 [time, kernels], each with its class index.
-
-    A file is encoded when first asked for, in a batch with others. Its spikes are then kept on
-    disk, under its content, the settings and spikegpu's own code, so none can go stale.
-
-    Args:
-        root: the folder of audio. By default, a file's label is the folder that holds it.
-        preset, rate, snr, compact, bank: as for `encode_preset`.
-        bin_seconds, n_bins, unit_order, transform, target_transform: as for `SpikeDataset`.
-        sample_rate: files are resampled to this; by default, the highest in a sample of them.
-        channel: from 0; by default, the mean of all.
-        signal_rate, columns: for .npy and CSV signals; `load_audio`'s `sample_rate` and `columns`.
-        cache: a folder; by default, ~/.cache/spikegpu/datasets.
-        device: where to encode. A DataLoader's workers use the CPU, so for a GPU call `prepare`.
-        quiet: show no summary and no progress bar.
-        options: the labels, groups and splits (see `spikegpu.export`), and the preset's own.
-
-    Attributes:
-        classes, targets, n_kernels, centres, sensor_size: as for `SpikeDataset`.
-        files, groups: each item's path, and its group or "".
-        cache: the folder that holds the spikes of these settings.
-    """
-
-    def __init__(
-        self,
-        root: PathLike,
-        preset: str = "lean",
-        *,
-        rate: float | None = None,
-        snr: float | None = None,
-        compact: bool = False,
-        bank: KernelBank | str | None = None,
-        bin_seconds: float | None = 0.001,
-        n_bins: int | None = None,
-        unit_order: str = "frequency",
-        transform: Transform = None,
-        target_transform: Transform = None,
-        sample_rate: int | None = None,
-        channel: int | None = None,
-        signal_rate: int | None = None,
-        columns: Sequence[str | int] | None = None,
-        cache: PathLike | None = None,
-        device: Device = "auto",
-        quiet: bool = False,
-        **options: Any,
-    ) -> None:
-        super().__init__(bin_seconds, n_bins, transform, target_transform)
-        own = {key: value for key, value in options.items() if key not in KEYS}
-        encoding = Encoding(preset, rate, snr, compact, bank, own)
-        encoding.check(lambda name: f"{name}, and a data set has only {', '.join(KEYS)}")
-        reading = Reading(
-            None if sample_rate is None else whole("sample_rate", sample_rate),
-            None if channel is None else whole("channel", channel, 0),
-            None if signal_rate is None else whole("signal_rate", signal_rate),
-            tuple(names_in(columns)) or None,
-        )
-        chosen = DataSetOptions.of_keywords({key: options[key] for key in options if key in KEYS})
-        kind = audio_files(signals=signal_rate is not None)
-        dataset = read_dataset(Path(root).expanduser().absolute(), kind, chosen).without_missing()
-        if not quiet:
-            print(dataset.summary(), file=sys.stderr)
-        dataset.warn()
-        folder = default_folder() if cache is None else cache
-        self._audio = EncodedAudio(dataset, reading, encoding, unit_order, folder, device)
-        self._quiet, self.classes = quiet, dataset.all_classes
-        numbers = {name: number for number, name in enumerate(self.classes)}
-        self.targets = self._targets = [numbers[e.label or UNLABELLED] for e in self._audio.entries]
-        self.files = [entry.path for entry in self._audio.entries]
-        self.groups = [entry.group for entry in self._audio.entries]
-        self.sample_rate, self.cache = self._audio.sample_rate, self._audio.cache.folder
-        self._set_units(self._audio.centres)
-        self.transform, self.target_transform = transform, target_transform
-
-    def __getitem__(self, index: int) -> tuple[Any, Any]:
-        index = range(len(self))[index]
-        first = index - index % _NEIGHBOURS
-        (train,) = self._audio.trains([index], range(len(self))[first : first + _NEIGHBOURS])
-        return self._item(train, index)
-
-    def __getitems__(self, indexes: Sequence[int]) -> list[tuple[Any, Any]]:
-        """A DataLoader asks for a whole batch this way."""
-        if type(self).__getitem__ is not AudioDataset.__getitem__:
-            return [self[index] for index in indexes]
-        return list(map(self._item, self._audio.trains(indexes), indexes))
-
-    def _transforms(self) -> tuple[Transform, Transform]:
-        """Tonic's augmenting cache sets `transform` on the data set that it wraps."""
-        return self.transform, self.target_transform
-
-    def prepare(self) -> "AudioDataset":
-        """Encode now whatever the cache lacks, in this process and on `device`."""
-        with tqdm(total=len(self), unit="file", leave=False, disable=self._quiet or None) as bar:
-            for start in range(0, len(self), _PREPARED_AT_ONCE):
-                bar.update(len(self._audio.trains(range(len(self))[start:][:_PREPARED_AT_ONCE])))
-        return self

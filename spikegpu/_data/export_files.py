@@ -10,14 +10,15 @@ import numpy as np
 import torch
 
 from .._io.atomic import PathLike, atomic_file
-from .binning import Train, check_size
+from .binning import bin_codes, check_size
+from .clip_code import ClipCode
 from .spike_items import Items
 
 # PyTables reads variable-length arrays only if they are chunked.
 _ROWS_IN_CHUNK = 1024
 
 
-def write_shd(items: Items, rows: Iterable[Train], path: PathLike, overwrite: bool) -> int:
+def write_shd(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool) -> int:
     """`rows` iterates over `items`. Like the other writers, returns the number of spikes."""
     import h5py
 
@@ -74,7 +75,7 @@ def _for_hdf5(path: PathLike, overwrite: bool) -> Iterator[_ForgivingFile]:
                 raise disk.error
 
 
-def write_events(items: Items, rows: Iterable[Train], path: PathLike, overwrite: bool) -> int:
+def write_events(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool) -> int:
     total = 0
     with atomic_file(path, overwrite=overwrite) as file, _npz(file) as archive:
         for index, row in enumerate(rows):
@@ -85,11 +86,11 @@ def write_events(items: Items, rows: Iterable[Train], path: PathLike, overwrite:
 
 
 def write_binned(
-    items: Items, rows: Iterable[Train], path: PathLike, overwrite: bool, bin_seconds: float
+    items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool, bin_seconds: float
 ) -> int:
     columns, longest, total = [], 0, 0
     for row in rows:
-        counts = row.binned(bin_seconds, None, len(items.centres))
+        counts = bin_codes([row], bin_seconds, None)[:, 0]
         longest = max(longest, len(counts))
         check_size((longest, len(items), len(items.centres)))
         columns.append(counts)

@@ -1,86 +1,189 @@
-"""Spike trains on disk, under the content of the audio and all else that decided them."""
+"""Codes on disk, for `AudioDataset` and `task=classify` alike.
 
+A code is kept under all that decided it: the bytes of its file, how the file was read, the
+settings, and spikegpu's own code. So none can go stale, and a renamed file keeps its code.
+"""
+
+import ast
 import hashlib
+import io
 import json
 import os
-import struct
 import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import SpikeGPUWarning
-from .._io.atomic import PathLike, atomic_write
+from .._io.atomic import PathLike
 from .._io.binary import Damaged, FrameReader, FrameWriter, WrongFormat
 from .._io.paths import open_input
-from .binning import Train
+from .._io.writing import write_bytes
+from .batching import BatchEncoder, R, S
+from .catalog.dataset import Entry
+from .clip_code import ClipCode
+from .clips import Clip, ClipReader
 
-MAGIC, VERSION = b"\x89SPC", 1
+MAGIC, VERSION = b"\x89SPC", 2
 _PACKAGE = Path(__file__).resolve().parents[1]
-# All that lies between a file's bytes and its spikes.
-_LAYERS = ("_model", "_backends", "_codec", "_presets", "_io", "_data")
+# All that lies between a file's bytes and its code.
+_SOURCES = (
+    *("_model", "_backends", "_codec", "_presets", "_baselines", "_io", "_data", "_seeding.py"),
+    *("_sweep/methods", "_sweep/config/groups.py"),
+)
+_SCALARS = ("n_units", "seconds", "frame_period", "encode_s", "notes")
 
 
-def default_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "spikegpu", "datasets")
+class FailedClip(NamedTuple):
+    """A clip that has no code. If its file could not be read, `clip.error` is set too."""
+
+    clip: Clip
+    error: Exception
 
 
-@cache
-def algorithm_digest(package: Path = _PACKAGE) -> str:
-    """Of the source itself: a version number that someone must remember to raise goes stale."""
-    digest = hashlib.sha256()
-    for path in sorted(path for layer in _LAYERS for path in (package / layer).rglob("*")):
-        if path.is_file() and "__pycache__" not in path.parts:
-            digest.update(f"{path.relative_to(package).as_posix()}\0".encode() + path.read_bytes())
-    return digest.hexdigest()
+class SpikeCache:
+    """The codes of one setting, a file for each. Any number of processes may fill it at once.
 
+    Args:
+        settings: JSON values that cover all that the codes depend on, besides the reader.
+        is_optional: if a code cannot be written, warn and go on, in place of raising.
+    """
 
-class Cache:
-    """One folder for each `settings`. Any number of processes may fill it at once."""
+    def __init__(
+        self, root: PathLike, reader: ClipReader, settings: Any, *, is_optional: bool = False
+    ) -> None:
+        parts = [VERSION, source_digest(), vars(reader), settings]
+        name = _sha256(json.dumps(parts, sort_keys=True, default=_as_json).encode())[:16]
+        self.folder = Path(root).expanduser().absolute() / name
+        self._is_optional, self._can_write = is_optional, True
 
-    def __init__(self, root: PathLike, settings: Any) -> None:
-        text = json.dumps([VERSION, algorithm_digest(), settings], sort_keys=True, default=repr)
-        self.folder = (
-            Path(root).expanduser().absolute() / hashlib.sha256(text.encode()).hexdigest()[:16]
-        )
-        self._can_write = True
-
-    def place(self, audio: Path) -> str:
-        """Where the spikes of this file's present content belong."""
-        digest = hashlib.sha256()
-        with open_input(audio) as file:
-            while block := file.read(2**18):
-                digest.update(block)
-        name = digest.hexdigest()
-        return os.path.join(self.folder, name[:2], name[2:32])
-
-    def load(self, place: str) -> tuple[Train, list[str]] | None:
-        """The train and the warnings that came with it; None if it is absent or damaged."""
+    def load(self, key: str) -> ClipCode | None:
+        """None if the code is absent or damaged."""
         try:
-            with open(place, "rb") as file:
+            with open(self._path(key), "rb") as file:
                 body = FrameReader(file, MAGIC, VERSION, "cache entry", 2**40).read()
         except (OSError, Damaged, WrongFormat):
             return None
-        count, seconds = struct.unpack_from("<Qd", body)
-        times = np.frombuffer(body, "<f8", count, 16)
-        units = np.frombuffer(body, "<u2", count, 16 + 8 * count).astype(np.int64)
-        notes = body[16 + 10 * count :]
-        return Train(times, units, seconds), json.loads(notes) if notes else []
+        head, _, arrays = body.partition(b"\n")
+        count, n_units, seconds, frame_period, encode_s, notes = json.loads(head)
+        times = np.frombuffer(arrays, "<f8", count)
+        units = np.frombuffer(arrays, "<u4", count, 8 * count).astype(np.int64)
+        features = np.frombuffer(arrays, "<f4").reshape(-1, n_units) if frame_period else None
+        return ClipCode(times, units, n_units, seconds, features, frame_period, encode_s, (*notes,))
 
-    def save(self, place: str, train: Train, notes: list[str]) -> None:
+    def save(self, key: str, code: ClipCode) -> None:
         if not self._can_write:
             return
-        body = struct.pack("<Qd", len(train.times), train.seconds)
-        body += train.times.astype("<f8").tobytes() + train.units.astype("<u2").tobytes()
-        body += json.dumps(notes).encode() if notes else b""
+        head = json.dumps([len(code.times), *(getattr(code, name) for name in _SCALARS)])
+        arrays = code.times.astype("<f8").tobytes() + code.units.astype("<u4").tobytes()
+        if code.features is not None:
+            arrays = code.features.astype("<f4").tobytes()
+        frame = io.BytesIO()
+        FrameWriter(frame, MAGIC, VERSION).write(f"{head}\n".encode() + arrays, last=True)
         try:
-            with atomic_write(place, durable=False) as partial, open(partial, "wb") as file:
-                FrameWriter(file, MAGIC, VERSION).write(body, last=True)
+            write_bytes(self._path(key), frame.getvalue(), durable=False)
         except (OSError, ValueError) as error:
+            if not self._is_optional:
+                raise
             self._can_write = False
             message = f"cannot keep spikes in {self.folder} ({error}), so each pass encodes afresh"
             warnings.warn(
                 f"{message}; name another folder with cache=", SpikeGPUWarning, stacklevel=2
             )
+
+    def _path(self, key: str) -> str:
+        return os.path.join(self.folder, key[:2], key[2:])
+
+
+def cached_codes(
+    files: Sequence[tuple[Entry, str]],
+    caches: Mapping[S, SpikeCache],
+    read: Callable[[Entry], Clip],
+    encoder: BatchEncoder[S, R],
+) -> Iterator[tuple[str, S, ClipCode | FailedClip]]:
+    """The code of each key under each setting, once: from its cache, or else encoded and kept.
+
+    Args:
+        files: each with its `cache_key`. Failures are not kept, so they are tried again.
+    """
+    entries, todo = {key: entry for entry, key in reversed(files)}, defaultdict(list)
+    for key in dict.fromkeys(key for _, key in files):
+        for setting, store in caches.items():
+            if (found := store.load(key)) is None:
+                todo[key].append(setting)
+            else:
+                yield key, setting, found
+    keys = {entries[key]: key for key in todo}
+    for clip, setting, result in encoder.encode((read(entries[key]), todo[key]) for key in todo):
+        code = code_or_failure(clip, result, encoder)
+        if isinstance(code, ClipCode):
+            caches[setting].save(keys[clip.entry], code)
+        yield keys[clip.entry], setting, code
+
+
+def code_or_failure(
+    clip: Clip, result: R | Exception, encoder: BatchEncoder[Any, R]
+) -> ClipCode | FailedClip:
+    if isinstance(result, Exception):
+        return FailedClip(clip, result)
+    try:
+        return encoder.clip_code(clip, result)
+    except Exception as error:
+        return FailedClip(clip, error)
+
+
+def cache_key(reader: ClipReader, entry: Entry, content: str | None) -> str:
+    """`content` is the file's `content_digest`."""
+    text = f"{content or entry.path} {reader.identity(entry)}"
+    return _sha256(text.encode(errors="backslashreplace"))[:32]
+
+
+def content_digest(path: Path) -> str | None:
+    """None if the file cannot be read."""
+    digest = hashlib.sha256()
+    try:
+        with open_input(path) as file:
+            while block := file.read(2**18):
+                digest.update(block)
+    except (OSError, ValueError):
+        return None
+    return digest.hexdigest()
+
+
+@cache
+def source_digest(package: Path = _PACKAGE) -> str:
+    """Of the code itself, without its comments, docstrings and layout.
+
+    A version number that someone must remember to raise would go stale.
+    """
+    trees = []
+    for source in (package / name for name in _SOURCES):
+        for path in [source] if source.is_file() else sorted(source.rglob("*.py")):
+            trees.append(_without_docstrings(ast.parse(path.read_bytes())))
+    return _sha256(repr(trees).encode())
+
+
+def _without_docstrings(node: Any) -> Any:
+    """A syntax tree as nested lists, which hold no line numbers."""
+    if isinstance(node, list):
+        return [_without_docstrings(each) for each in node if not _is_docstring(each)]
+    if isinstance(node, ast.AST):
+        return [type(node).__name__, *(_without_docstrings(getattr(node, f)) for f in node._fields)]
+    return node
+
+
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _as_json(value: Any) -> Any:
+    """Arrays and tensors in full, since their own text leaves values out."""
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

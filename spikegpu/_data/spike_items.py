@@ -14,11 +14,11 @@ from .._io.paths import find_files
 from .._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile, load_spikes
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
-from .binning import Train
 from .catalog.dataset import UNLABELLED, DataSet, Entry, first_few
 from .catalog.files import inside
 from .catalog.options import DataSetOptions, names_in
 from .catalog.spike_folders import read_spike_files, read_spike_folder
+from .clip_code import ClipCode
 from .units import Centres, in_order, shared_units, warn_if_unordered
 
 Source = PathLike | Spikes | Iterable[PathLike | Spikes]
@@ -28,6 +28,8 @@ _MAX_CLASSES = 2**16
 
 
 class Item(NamedTuple):
+    """One row of one clip, with the numbers of its class and group."""
+
     clip: int
     row: int
     name: str
@@ -88,14 +90,14 @@ class Items:
     def __len__(self) -> int:
         return len(self.items)
 
-    def __getitem__(self, index: int) -> Train:
+    def __getitem__(self, index: int) -> ClipCode:
         item = self.items[index]
-        return self._train(self._load(item.clip), item.row)
+        return self._code(self._load(item.clip), item.row)
 
-    def __iter__(self) -> Iterator[Train]:
+    def __iter__(self) -> Iterator[ClipCode]:
         for clip in range(len(self._clips)):
             spikes = self._load(clip)
-            yield from (self._train(spikes, row) for row in range(len(spikes.lengths)))
+            yield from (self._code(spikes, row) for row in range(len(spikes.lengths)))
 
     def warn(self) -> None:
         if self.dataset is not None:
@@ -129,8 +131,9 @@ class Items:
         spikes._check()
         return spikes
 
-    def _train(self, spikes: Spikes, row: int) -> Train:
-        return Train.of(spikes.row(row), self._units[spikes.bank.centres])
+    def _code(self, spikes: Spikes, row: int) -> ClipCode:
+        units = self._units[spikes.bank.centres]
+        return ClipCode.of(spikes.row(row)).renumbered(units, len(self.centres))
 
 
 def _is_folder(source: Any) -> bool:

@@ -29,10 +29,10 @@ def in_order(centres: Centres, order: str) -> Centres:
 
 
 def warn_if_unordered(centres: Centres, options: DataSetOptions) -> None:
-    steps = np.diff(centres)
-    if (steps < 0).any() and (steps > 0).any():
+    """For whoever has chosen no order, and so gets the bank's. `AudioDataset` has the other."""
+    if (np.diff(centres) < 0).any():
         warnings.warn(
-            "the units are in the bank's order, in which neighbours are not neighbours in pitch; "
+            "the units are in the bank's order, and not by rising frequency as in AudioDataset; "
             f"choose with {options.typed('unit_order', 'frequency')} or "
             f"{options.typed('unit_order', 'bank')}",
             SpikeGPUWarning,
@@ -60,11 +60,10 @@ def shared_units(
                 matches &= abs(np.log(durations / duration)) < 1
                 matches &= known > centre
             if not matches.any():
+                remedy = _LEAN_REMEDY if kinds == {"lean", "lean2"} else ""
                 raise InputError(
-                    f"{name} has {bank} but {reference_name} has {reference}, so one kernel "
-                    "index would mean two frequencies; encode all the files with one --bank"
-                    + _LEAN_REMEDY
-                    * (kinds == {"lean", "lean2"})
+                    f"{name} has {bank} but {reference_name} has {reference}, so one kernel index "
+                    f"would mean two frequencies; encode all the files with one --bank{remedy}"
                 )
             found.append(int(matches.argmax()))
             free[found[-1]] = False

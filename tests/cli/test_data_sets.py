@@ -83,7 +83,7 @@ def test_the_default_order_of_classes_stays_and_warns(export):
 def test_units_by_frequency(export):
     bank = preset_bank("lean", 8000)
     spikes = random_spikes(20, bank=bank)
-    assert "neighbours in pitch" in export(["x/a", "y/a"], bank=bank)[1].err
+    assert "not by rising frequency" in export(["x/a", "y/a"], bank=bank)[1].err
     assert extra("centres") == list(bank.centres)
     assert "warning" not in export([], "--unit-order frequency")[1].err
     assert extra("centres") == sorted(bank.centres)

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import shutil
 
 import numpy as np
 import pytest
@@ -104,17 +103,28 @@ def test_the_cache_goes_by_content_and_settings(make, batches, tmp_path):
     assert len({make(**change).cache for change in changes}) == len(changes)
 
 
-def test_a_change_of_algorithm_empties_the_cache(make, tmp_path, monkeypatch):
-    shutil.copytree(cache._PACKAGE / "_presets", tmp_path / "old/_presets")
-    shutil.copytree(tmp_path / "old", tmp_path / "new")
-    digest, folders = cache.algorithm_digest.__wrapped__, []
-    for edit in ("", "BASELINE = 1\n"):
-        with open(tmp_path / "new/_presets/paper.py", "a") as file:
-            file.write(edit)
-        monkeypatch.setattr(cache, "algorithm_digest", lambda: digest(tmp_path / "new"))
+@pytest.mark.parametrize(
+    ("edit", "is_kept"),
+    [
+        (lambda text: f"# A comment.\n\n{text}", True),
+        (lambda text: text.replace('"""', '"""More words. ', 3).replace("\n\n\n", "\n\n"), True),
+        (lambda text: f"{text}BASELINE = 1\n", False),
+        (lambda text: text.replace("50", "51"), False),
+    ],
+)
+def test_only_a_change_of_algorithm_empties_the_cache(make, tmp_path, monkeypatch, edit, is_kept):
+    (source := tmp_path / "_presets/paper.py").parent.mkdir()
+    text = '"""Module."""\n\n\ndef bank(n=50):\n    """Function."""\n    return n\n'
+    digest, folders = cache.source_digest.__wrapped__, []
+    monkeypatch.setattr(cache, "source_digest", lambda: digest(tmp_path))
+    for version in (text, edit(text)):
+        source.write_text(version)
         folders.append(make().cache)
-    monkeypatch.setattr(cache, "algorithm_digest", lambda: digest(tmp_path / "old"))
-    assert make().cache == folders[0] != folders[1]
+    assert edit(text) != text and (folders[0] == folders[1]) == is_kept
+
+
+def test_the_digest_covers_sources_that_exist():
+    assert all((cache._PACKAGE / name).exists() for name in cache._SOURCES)
 
 
 def test_a_damaged_entry_is_made_again(make, batches):
@@ -155,11 +165,46 @@ def test_tonics_cache_and_transforms(make, tmp_path):
     cached = tonic.DiskCachedDataset(events, str(tmp_path / "events"), transform=frame)
     for framed in (cached, make(transform=frame)):
         frames, _ = next(iter(DataLoader(framed, 4, collate_fn=collate)))
-        # Events are rounded to a microsecond, which can carry a spike over a bin's edge.
-        assert frames.dtype == torch.float32 and (frames[:, :, 0] - expected[0][0]).abs().sum() <= 4
+        assert frames.dtype == torch.float32 and torch.equal(frames[:, :, 0], expected[0][0])
 
     thinned = make(transform=tonic.transforms.DropEvent(p=0.5), target_transform=str)[0]
     assert abs(thinned[0].sum() - len(events[0][0]) / 2) <= 1 and thinned[1] == "1"
+
+
+@pytest.mark.parametrize("slices", [{"n_time_bins": 5}, {"n_event_bins": 5}, {"time_window": 9000}])
+def test_a_silent_clip_gives_tonic_frames_of_zeros(make, tmp_path, slices):
+    tonic = pytest.importorskip("tonic")
+    soundfile.write(tmp_path / "in" / NAMES[2], np.zeros(800), RATE)
+    events = make("cochlea", bin_seconds=None)
+    frame = tonic.transforms.ToFrame(events.sensor_size, **slices)
+    cached = tonic.DiskCachedDataset(events, str(tmp_path / "events"), transform=frame)
+    for framed in (cached, make("cochlea", transform=frame)):
+        for size in (1, 4):
+            frames, _ = next(iter(DataLoader(framed, size, collate_fn=collate)))
+            assert frames.shape[1:] == (size, 1, events.n_kernels) and frames.dtype == torch.float32
+            assert frames.sum((0, 2, 3)).bool().tolist() == [False, True, True, True][:size]
+
+
+@pytest.mark.parametrize("options", [{}, {"channel": 1, "n_bins": 7}, {"unit_order": "bank"}])
+def test_new_audio_gets_what_the_items_got(make, tmp_path, options):
+    audio = np.random.default_rng(0).normal(0, 0.1, (1601, 2))
+    soundfile.write(wide := tmp_path / "in/2/cat_0.wav", audio, 2 * RATE)
+    dataset = make("lean", rate=0.05, sample_rate=RATE, classes="2", exclude="ann*,bob*", **options)
+    assert torch.equal(dataset.encode(wide), dataset[0][0]) and dataset[0][0].sum() > 0
+    assert torch.equal(dataset.encode(*spikegpu.load_audio(wide)), dataset[0][0])
+    with pytest.raises(InputError, match="sample_rate must be"):
+        dataset.encode(audio.T)
+
+
+def test_the_other_order_of_units_is_not_given_in_silence(make, recwarn):
+    path = make().files[0]
+    lean, cochlea = alone(path, "lean", rate=0.05), alone(path, "cochlea")
+    for export in (to_binned, to_events):
+        export(cochlea), export(lean, unit_order="bank"), export(lean, unit_order="frequency")
+        assert not recwarn.list
+        export(lean)
+        assert "unit_order='frequency'" in str(recwarn.pop(SpikeGPUWarning).message)
+    assert torch.equal(to_binned(lean), to_binned(lean, unit_order="bank"))
 
 
 def test_rates_and_channels_are_made_alike(make, tmp_path):

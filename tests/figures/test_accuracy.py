@@ -34,3 +34,10 @@ def test_failed_rows_and_unknown_conditions():
     assert accuracy_vs_spikes(table).get_suptitle() == "No row succeeded"
     with pytest.raises(InputError, match="it has clean"):
         accuracy_vs_spikes(table, condition="noise")
+
+
+def test_names_are_text_and_never_formulas(tmp_path):
+    names = ["$x^$", "_hidden", r"$\nonsense$"]
+    rows = [row(name, 100, 0.5, classifier="$_$") for name in names]
+    figure = accuracy_vs_spikes(pd.DataFrame(rows), tmp_path / "figure")
+    assert [text.get_text() for text in figure.legends[0].texts] == sorted(names)

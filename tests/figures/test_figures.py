@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from matplotlib.text import Text
 
 import spikegpu
 from spikegpu import figures
@@ -41,6 +42,13 @@ def test_each_methods_shares_are_of_its_own_runs(table):
     other = table.iloc[:2].assign(method="comp", snr_db=[4.0, 99.0])
     shares = figures.method_comparison(pd.concat([table, other])).axes[0]
     assert [sum(bars.datavalues) for bars in shares.containers] == [50, 100]
+
+
+@pytest.mark.parametrize("draw", [figures.method_comparison, figures.runtime, figures.snr_vs_rate])
+def test_a_methods_name_is_never_read_as_a_formula(table, draw):
+    figure = draw(pd.concat([table, table.assign(method="$x^$")]))
+    figure.draw_without_rendering()
+    assert any("$x^$" in text.get_text() for text in figure.findobj(Text))
 
 
 def test_runtime_adds_encoding_and_decoding(table):

@@ -5,22 +5,22 @@ import torch
 from scipy import stats
 
 from spikegpu import InputError
-from spikegpu._metrics.classify.inputs import Codes
+from spikegpu._data.clip_code import ClipCode
 from spikegpu._metrics.classify.networks import CLASSIFIERS, Neurons
 from spikegpu._metrics.classify.training import Trainer, interval
 
-from .test_codes import CPU, store
+from .test_inputs import CPU, labelled
 
 pytest.importorskip("snntorch")
 
 
 @pytest.fixture
-def codes(tmp_path):
+def codes():
     """Two classes with the same spikes on each unit, told apart only by their order."""
     times = torch.linspace(0.1, 0.3, 40, dtype=torch.float64)
     rising = torch.arange(40) // 20
     clips = [(times + n / 1000, 1 - rising if n % 2 else rising) for n in range(17)]
-    return Codes([store(tmp_path / "a", clips, seconds=0.4)])
+    return labelled([ClipCode(times.numpy(), units.numpy(), 3, 0.4) for times, units in clips])
 
 
 def test_training_has_the_spikes_and_gradients_of_snntorch():
@@ -38,14 +38,16 @@ def test_training_has_the_spikes_and_gradients_of_snntorch():
 def test_both_learn_an_order_in_time_a_batch_at_a_time(codes, name, bin_seconds, monkeypatch):
     held, bins = [], codes.bins
     monkeypatch.setattr(codes, "bins", lambda rows, *a: held.append(len(rows)) or bins(rows, *a))
-    trainer = Trainer(CLASSIFIERS[name], codes.layout(bin_seconds), 2, CPU, epochs=12, batch=8)
+    trainer = Trainer(
+        CLASSIFIERS[name], codes.input_format(bin_seconds), 2, CPU, epochs=12, batch=8
+    )
     assert trainer.score(trainer.train(codes, 0), codes)["accuracy"] == 1
     assert max(held) <= 8
 
 
 @pytest.mark.parametrize("name", CLASSIFIERS)
 def test_the_seed_alone_decides_the_model(codes, name):
-    trainer = Trainer(CLASSIFIERS[name], codes.layout(0.01), 2, CPU, epochs=1)
+    trainer = Trainer(CLASSIFIERS[name], codes.input_format(0.01), 2, CPU, epochs=1)
     before = torch.get_rng_state()
     first, again, other = (trainer.train(codes, seed).readout.weight for seed in (0, 0, 1))
     assert torch.equal(first, again) and not torch.equal(first, other)
@@ -54,10 +56,39 @@ def test_the_seed_alone_decides_the_model(codes, name):
 
 @pytest.mark.parametrize("name", CLASSIFIERS)
 def test_training_and_scoring_stay_on_the_device(codes, name, device):
-    trainer = Trainer(CLASSIFIERS[name], codes.layout(0.02), 2, device, epochs=1)
+    trainer = Trainer(CLASSIFIERS[name], codes.input_format(0.02), 2, device, epochs=1)
     model = trainer.train(codes, 0)
     assert {weights.device.type for weights in model.parameters()} == {device.type}
     assert trainer.score(model, codes)["synops_dense"] > 0
+
+
+@pytest.mark.parametrize("name", CLASSIFIERS)
+def test_the_default_type_does_not_change_our_models(codes, name):
+    trainer = Trainer(CLASSIFIERS[name], codes.input_format(0.02), 2, CPU, epochs=1)
+    usual = trainer.train(codes, 0)
+    torch.set_default_dtype(torch.float64)
+    try:
+        model = trainer.train(codes, 0)
+        score = trainer.score(model, codes)
+    finally:
+        torch.set_default_dtype(torch.float32)
+    assert torch.equal(model.readout.weight, usual.readout.weight)
+    assert score == trainer.score(usual, codes)
+
+
+@pytest.mark.parametrize("kind", [torch.float64, torch.complex64, torch.complex128])
+def test_a_users_model_may_have_other_number_types(codes, kind):
+    class Early(torch.nn.Linear):
+        def __init__(self, n_units, n_classes):
+            super().__init__(n_units, n_classes, dtype=kind)
+
+        def forward(self, bins):
+            assert torch.backends.cudnn.deterministic and bins.dtype == kind.to_real()
+            return super().forward(bins[:20].to(kind)).sum(0).real
+
+    trainer = Trainer(Early, codes.input_format(0.01), 2, CPU, epochs=60, batch=4)
+    assert trainer.score(trainer.train(codes, 0), codes)["accuracy"] == 1
+    assert not torch.backends.cudnn.deterministic
 
 
 def test_a_diverging_classifier_is_an_error(codes):
@@ -66,7 +97,7 @@ def test_a_diverging_classifier_is_an_error(codes):
             return super().forward(bins).sum(0) * math.inf
 
     with pytest.raises(InputError, match="loss is not finite"):
-        Trainer(Diverging, codes.layout(0.01), 2, CPU).train(codes, 0)
+        Trainer(Diverging, codes.input_format(0.01), 2, CPU).train(codes, 0)
 
 
 def test_the_interval_is_students():

@@ -24,6 +24,26 @@ def test_a_linear_layer_worked_out_on_paper():
     assert not layer._forward_hooks
 
 
+def test_a_convolution_that_takes_all_steps_at_once():
+    class AllSteps(nn.Conv1d):
+        def forward(self, steps):
+            return super().forward(steps.flatten(0, 1)).unflatten(0, steps.shape[:2])
+
+    plain, spikes = nn.Conv1d(2, 4, 3), (torch.rand(5, 3, 2, 9) < 0.3).float()
+    (stepped := AllSteps(2, 4, 3)).load_state_dict(plain.state_dict())
+    assert count(stepped, spikes) == count(plain, spikes.flatten(0, 1))
+
+
+@pytest.mark.parametrize("change", [lambda x: x.mT, lambda x: nn.functional.pad(x.mT, (2, 0))])
+@pytest.mark.parametrize("steps", [9, 12])
+def test_a_subclass_that_works_another_way_is_left_uncounted(change, steps):
+    class Other(nn.Conv1d):
+        def forward(self, inputs):
+            return super().forward(change(inputs))
+
+    assert all(map(math.isnan, count(Other(3, 4, 3), torch.ones(2, steps, 3)).values()))
+
+
 @pytest.mark.parametrize("stride, padding, groups", [(1, 0, 1), (2, 2, 1), (3, 1, 2)])
 def test_a_convolution_against_every_pair_of_input_and_weight(stride, padding, groups):
     torch.manual_seed(0)

@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -10,11 +12,13 @@ import torch
 from torch import nn
 
 import spikegpu
+from spikegpu._data import spike_cache
+from spikegpu._data.clips import Clip, ClipReader
+from spikegpu._data.conditions import Condition
 from spikegpu._metrics.classify.training import Trainer
-from spikegpu._sweep.clips import Clip
-from spikegpu._sweep.coding import Coder
+from spikegpu._sweep.methods._encoder import MethodEncoder
 from spikegpu._sweep.results import accuracy_summary
-from spikegpu._sweep.tasks import _splits
+from spikegpu._sweep.tasks.classify import splits
 
 from .helpers import RATE
 
@@ -43,18 +47,18 @@ def tones(tmp_path, monkeypatch, request):
 @pytest.fixture
 def work(monkeypatch):
     """The clips that were encoded, and the seeds that were trained."""
-    done, code, train = {"encoded": [], "trained": []}, Coder.code, Trainer.train
+    done, code, train = {"encoded": [], "trained": []}, MethodEncoder.encode, Trainer.train
 
     def coding(self, work):
         for outcome in code(self, work):
-            done["encoded"].append(outcome[0].name)
+            done["encoded"].append(outcome[0].entry.name)
             yield outcome
 
     def training(self, codes, seed, *rest):
         done["trained"].append(seed)
         return train(self, codes, seed, *rest)
 
-    monkeypatch.setattr(Coder, "code", coding)
+    monkeypatch.setattr(MethodEncoder, "encode", coding)
     monkeypatch.setattr(Trainer, "train", training)
     return done
 
@@ -139,9 +143,9 @@ def test_nothing_is_encoded_or_trained_twice(work):
 
 def test_tuning_opens_no_test_file(monkeypatch):
     opened = []
-    for name in ("_content", "read_clip"):
-        real = getattr(_splits, name)
-        monkeypatch.setattr(_splits, name, lambda *a, f=real: opened.append(str(a[0])) or f(*a))
+    for owner, name in ((splits, "content_digest"), (ClipReader, "open")):
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, f=real: opened.append(str(a[-1])) or f(*a))
     classify({"task.split": "validation", "task.noise_db": 10})
     assert opened and not any("_test_" in name for name in opened)
 
@@ -157,19 +161,78 @@ def test_settings_are_chosen_without_the_test_labels():
     assert list(rows.index[rows["chosen"]]) == list(rows.index[rows["on_front"]]) == [(False, 10)]
 
 
-def test_an_interrupted_job_keeps_its_parts(work, monkeypatch):
-    monkeypatch.setattr(_splits, "PART", 5)
-    stored = _splits.Split.stored
+def test_an_interrupted_job_keeps_its_codes(work, monkeypatch):
+    save = spike_cache.SpikeCache.save
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
 
         def stop(*arguments):
             if len(work["encoded"]) == 8:
                 raise KeyboardInterrupt
-            return stored(*arguments)
+            return save(*arguments)
 
-        patch.setattr(_splits.Split, "stored", stop)
+        patch.setattr(spike_cache.SpikeCache, "save", stop)
         classify()
-    assert classify()["accuracy"].tolist() == [1] and len(work["encoded"]) == 27 + 3
+    assert classify()["accuracy"].tolist() == [1] and len(work["encoded"]) == 27 + 1
+
+
+def test_ctrl_c_leaves_the_finished_rows_and_a_hint(run, monkeypatch):
+    train = Trainer.train
+
+    def stop(self, *arguments):
+        if self.form.bin_seconds == 0.02:
+            raise KeyboardInterrupt
+        return train(self, *arguments)
+
+    monkeypatch.setattr(Trainer, "train", stop)
+    ran = run(
+        *ARGUMENTS, "method=logmel", "task.epochs=1", "task.bin_ms=[10,20]", "out=out", status=130
+    )
+    assert "1 rows: 1 computed" in ran.out and "repeat the command" in ran.err
+    assert spikegpu.load_results("out/accuracy.csv")["bin_ms"].tolist() == [10]
+
+
+@pytest.mark.parametrize("folder", ["codes", "models"])
+def test_a_full_disk_stops_the_job_and_is_named(monkeypatch, folder):
+    write = Path.write_bytes
+
+    def full(path, data):
+        if folder in path.parts:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.raises(spikegpu.SpikeGPUError, match="No space left|disk is full") as stop:
+        classify()
+    assert f"cache/{folder}" in str(stop.value) and spikegpu.load_results("out").empty
+
+
+class Stateful(Counts):
+    """Its buffers are resized, filled and made as it runs, as those of spiking layers are."""
+
+    def __init__(self, n_units, n_classes):
+        super().__init__(n_units, n_classes)
+        self.register_buffer("resized", torch.zeros(0))
+        self.register_buffer("filled", None)
+
+    def forward(self, bins):
+        self.resized, self.filled = bins[0], bins[1]
+        self.register_buffer("made", bins[2])
+        return super().forward(bins)
+
+
+def test_a_model_with_state_is_trained_once_and_a_damaged_one_is_told(work):
+    for noises in ([], [10]):
+        table = classify({"task.classifier": Stateful, "task.noise_db": noises})
+    assert work["trained"] == [0] and table["accuracy"].tolist() == [1, 1]
+    next(Path("out/cache/models").iterdir()).write_bytes(b"damaged")
+    with pytest.warns(spikegpu.SpikeGPUWarning, match="is trained again"):
+        classify({"task.classifier": Stateful, "task.noise_db": 20})
+    assert work["trained"] == [0, 0]
+
+
+def test_copies_of_a_recording_are_encoded_once_and_each_counts(work):
+    shutil.copy("in/low_train_0.wav", "in/low_train_9.wav")
+    assert classify()["train_clips"].tolist() == [13] and len(work["encoded"]) == 27
 
 
 def test_a_changed_file_is_a_new_data_set(work):
@@ -189,11 +252,11 @@ def test_an_edit_redoes_its_rows_and_hides_the_old():
 
 def test_conditions():
     audio = np.sin(np.arange(4000.0))
-    clip = Clip("a", "", 0, 4000, RATE, audio, RATE)
-    noisy = _splits.Condition(noise_db=10).applied(clip).audio
+    clip = Clip(None, audio, RATE, RATE, 4000)
+    noisy = Condition(noise_db=10).applied(clip).audio
     assert float(spikegpu.snr_db(clip.audio, noisy)) == pytest.approx(10)
-    assert torch.equal(noisy, _splits.Condition(noise_db=10).applied(clip).audio)
-    torch.testing.assert_close(_splits.Condition(level_db=20).applied(clip).audio, 10 * clip.audio)
+    assert torch.equal(noisy, Condition(noise_db=10).applied(clip).audio)
+    torch.testing.assert_close(Condition(level_db=20).applied(clip).audio, 10 * clip.audio)
 
 
 def test_a_failed_clip_fails_its_row_unless_allowed():

@@ -9,10 +9,18 @@ import pytest
 import soundfile
 
 from spikegpu import InputError, load_results
-from spikegpu._sweep.clips import choose, read_clip
-from spikegpu._sweep.config.data import Data, Entry, Folder, FSDKaggle2018, SpeechCommands
+from spikegpu._data.catalog.dataset import Entry
+from spikegpu._sweep.config.data import Data, Folder, FSDKaggle2018, SpeechCommands
 
 from .helpers import RATE, SMALL, write_clip
+
+choose = Data.choose
+
+
+def read_clip(entry, data):
+    if (clip := data.reader.read(entry)).error:
+        raise clip.error
+    return clip
 
 
 def names(data):

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from spikegpu import load_results
+from spikegpu._data.clips import Clip
 from spikegpu._sweep import methods, tasks
-from spikegpu._sweep.clips import Clip, read_clip
-from spikegpu._sweep.coding import Coder
 from spikegpu._sweep.config.schema import plug_in
 from spikegpu._sweep.methods import _preset, _spikes
+from spikegpu._sweep.methods._encoder import MethodEncoder
 
 from .helpers import write_clip, write_clips
 
@@ -119,11 +119,11 @@ def test_a_task_gets_spikes_and_pays_for_no_decoding(run, plugged, monkeypatch, 
     counts, found = load_results("out").set_index("clip")["n_spikes"].to_dict(), {}
 
     def collect(self, job):
-        (data,), coder = job.grid.data, Coder(job.device, job.grid.device, rebuild=False)
-        work = ((read_clip(entry, data), job.grid.settings) for entry in data.entries())
-        for clip, _, coded in coder.code(work):
+        (data,), encoder = job.grid.data, MethodEncoder(job.device, job.grid.device, rebuild=False)
+        work = ((data.reader.read(entry), job.grid.settings) for entry in data.entries())
+        for clip, _, coded in encoder.encode(work):
             assert coded.audio is None and coded.encode_s > 0 and coded.n_units == 9
-            found[clip.name] = len(coded.times)
+            found[clip.entry.name] = len(coded.times)
 
     monkeypatch.setattr(plug_in("task", tasks.__name__, "count").TASK, "run", collect)
     monkeypatch.setattr(_spikes, "decode_rows", None)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
     from ..._data.encoding import Encoding
     from ..._model.spikes import Spikes
-    from ..batches import Batches
+    from ..read_ahead import ReadAhead
 
 # One clip in ten of a speech corpus has some rumble, and those warnings would bury the others.
 _MOST_OUT_OF_BAND_SHOWN = 5
@@ -33,7 +33,7 @@ _MOST_OUT_OF_BAND_SHOWN = 5
 
 class Command(BaseCommand):
     makes = SPIKE_SUFFIX
-    _batches: "Batches | None" = None
+    _ahead: "ReadAhead | None" = None
     _out_of_band = 0
 
     @cached_property
@@ -79,22 +79,28 @@ class Command(BaseCommand):
         return [job for job in jobs if job.input in chosen]
 
     def expect(self, jobs: list[FileJob]) -> None:
-        from ..batches import Batches
+        from ..._data.clips import ClipReader
+        from ..read_ahead import ReadAhead
 
         overwrite = self.arguments.overwrite
         paths = [job.input for job in jobs if overwrite or not (job.output and job.output.exists())]
-        encoding, device = self._encoding, self._device
-        self._batches = Batches(paths, self._open, encoding, device) if paths[1:] else None
+        columns = self.arguments.columns and tuple(self.arguments.columns)
+        reader = ClipReader(signal_rate=self.arguments.sample_rate, columns=columns)
+        ahead = ReadAhead(paths, reader, self._encoding, self._device)
+        self._ahead = ahead if paths[1:] and not self._encoding.compact else None
 
     def handle(self, source: Path, output: Path) -> Report:
         if output.suffix.lower() in AUDIO_SUFFIXES:
             raise InputError(f"{output} is an audio file's name; end it in {SPIKE_SUFFIX}")
-        if self._batches is not None and (ready := self._batches.take(source)):
-            spectrum, (spikes, code) = ready
+        if self._ahead is not None and (ready := self._ahead.take(source)):
+            clip, (spikes, code, _) = ready
+            spectrum = Spectrum(clip.sample_rate, len(clip.native))
+            spectrum.add(clip.native)
             self._encoding.bank_for(spectrum.sample_rate)  # For its warning.
             code.warn()
             return self._write([spikes], spectrum, output)
-        file = self._open(source)
+        arguments = self.arguments
+        file = AudioFile(source, sample_rate=arguments.sample_rate, columns=arguments.columns)
         spectrum = self._survey(file)
 
         # Only now, so that a bad file is refused without waiting for torch.
@@ -105,7 +111,7 @@ class Command(BaseCommand):
         def read() -> Iterator[torch.Tensor]:
             return map(torch.from_numpy, file.blocks())
 
-        encoding, quiet = self._encoding, self.arguments.quiet
+        encoding, quiet = self._encoding, arguments.quiet
         with closing(AudioProgress(spectrum.samples, file.sample_rate, quiet)) as bar:
             bar("encoding", 0)
             pieces = encode_recording(
@@ -131,10 +137,6 @@ class Command(BaseCommand):
                 "outside the bank's band; --json gives each one's share",
                 error=True,
             )
-
-    def _open(self, path: Path) -> AudioFile:
-        arguments = self.arguments
-        return AudioFile(path, sample_rate=arguments.sample_rate, columns=arguments.columns)
 
     def _write(self, pieces: Iterable["Spikes"], spectrum: Spectrum, output: Path) -> Report:
         first = next(rest := iter(pieces))

@@ -32,14 +32,17 @@ def counting(model: nn.Module) -> Iterator[dict[str, float]]:
         return
     totals = dict.fromkeys(KINDS, 0.0)
 
-    def count(layer: Any, arguments: Any, keywords: Any, _: Tensor) -> None:
-        inputs = arguments[0] if arguments else keywords["input"]
-        active = inputs != 0
-        kind = "synops_ac" if torch.equal(inputs.abs() == 1, active) else "synops_mac"
-        totals[kind] += _meetings(layer, active, layer.weight != 0)
-        totals["synops_dense"] += _meetings(
-            layer, torch.ones_like(active), torch.ones_like(layer.weight)
-        )
+    def count(layer: Any, arguments: Any, keywords: Any, outputs: Any) -> None:
+        try:
+            inputs = [*arguments, *keywords.values()][0]
+            active = inputs != 0
+            kind = "synops_ac" if torch.equal(inputs.abs() == 1, active) else "synops_mac"
+            totals[kind] += _meetings(layer, active, layer.weight != 0, outputs)
+            everything = torch.ones_like(active), torch.ones_like(layer.weight, dtype=torch.bool)
+            totals["synops_dense"] += _meetings(layer, *everything, outputs)
+        except (RuntimeError, TypeError, ValueError, AttributeError, IndexError):
+            # A subclass that does not work as its base does. That must not cost the accuracy.
+            totals.update(dict.fromkeys(KINDS, math.nan))
 
     with ExitStack() as hooks:
         for layer in layers:
@@ -47,12 +50,16 @@ def counting(model: nn.Module) -> Iterator[dict[str, float]]:
         yield totals
 
 
-def _meetings(layer: Any, inputs: Tensor, weights: Tensor) -> float:
+def _meetings(layer: Any, inputs: Tensor, weights: Tensor, real_outputs: Tensor) -> float:
     """The sum of the layer's outputs for these inputs and weights of 0 and 1."""
     # The sum is linear, so outputs that share their inputs can be added up beforehand.
     fan_out = weights.unflatten(0, (getattr(layer, "groups", 1), -1)).sum(1).float()
     if isinstance(layer, nn.Linear):
         outputs = nn.functional.linear(inputs.float(), fan_out)
     else:
+        # A layer that takes all time steps at once has more leading axes than the clips'.
+        inputs = inputs.reshape(-1, *inputs.shape[1 - weights.ndim :])
         outputs = layer._conv_forward(inputs.float(), fan_out, None)
+    if outputs.numel() * len(weights) != real_outputs.numel() * len(fan_out):
+        raise ValueError("the layer's outputs are not those of its base class")
     return float(outputs.round().long().sum())

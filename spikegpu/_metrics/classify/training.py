@@ -11,7 +11,9 @@ import torch
 from torch import Tensor, nn
 
 from ..._errors import InputError
-from .inputs import Codes, InputFormat
+from ..._seeding import seeded
+from .inputs import InputFormat, LabelledCodes
+from .networks import CLASSIFIERS
 from .synops import counting
 
 Builder = Callable[..., nn.Module]
@@ -25,7 +27,8 @@ _SHIFT = 0.1
 
 @dataclass(frozen=True)
 class Trainer:
-    """
+    """Builds, trains and scores one classifier on inputs of one format.
+
     Attributes:
         builder: called with `n_units` and `n_classes`, and with `n_bins` and `bin_seconds` if it
             has arguments of those names.
@@ -33,7 +36,7 @@ class Trainer:
     """
 
     builder: Builder
-    layout: InputFormat
+    form: InputFormat
     n_classes: int
     device: torch.device
     epochs: int = 30
@@ -41,32 +44,39 @@ class Trainer:
 
     def build(self, seed: int) -> nn.Module:
         """An untrained model on the device."""
-        known = {"n_bins": self.layout.n_bins, "bin_seconds": self.layout.bin_seconds}
+        known = {"n_bins": self.form.n_bins, "bin_seconds": self.form.bin_seconds}
         wanted = known.keys() & inspect.signature(self.builder).parameters.keys()
-        with self._seeded(seed):
+        # Ours are the same models whatever default type the calling program has set.
+        kind = torch.float32 if self.builder in CLASSIFIERS.values() else torch.get_default_dtype()
+        with self._repeatable(seed), _default_dtype(kind):
             model = self.builder(
-                self.layout.n_units, self.n_classes, **{name: known[name] for name in wanted}
+                self.form.n_units, self.n_classes, **{name: known[name] for name in wanted}
             )
         if not isinstance(model, nn.Module):
             raise InputError(f"a classifier must be a torch.nn.Module, got {type(model).__name__}")
         return model.to(self.device)
 
-    def train(self, codes: Codes, seed: int, advance: Callable[[], object] = int) -> nn.Module:
+    def train(
+        self, codes: LabelledCodes, seed: int, advance: Callable[[], object] = int
+    ) -> nn.Module:
         """AdamW over one cycle of the learning rate; `advance` is called after each epoch.
 
         The last epoch's model is the result, so no other clips have a say in it.
         """
         model, random = self.build(seed).train(), np.random.default_rng(seed)
-        usable = np.flatnonzero(codes.coded)
-        n_batches, reach = math.ceil(len(usable) / self.batch), round(_SHIFT * self.layout.n_bins)
-        optimiser = torch.optim.AdamW(model.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
+        usable = codes.coded
+        n_batches, reach = math.ceil(len(usable) / self.batch), round(_SHIFT * self.form.n_bins)
+        can_fuse = all(each.is_floating_point() for each in model.parameters())
+        optimiser = torch.optim.AdamW(
+            model.parameters(), weight_decay=_WEIGHT_DECAY, fused=can_fuse
+        )
         rates = iter(_learning_rates(self.epochs * n_batches))
-        with self._seeded(seed), torch.enable_grad():
+        with self._repeatable(seed), torch.enable_grad():
             for epoch in range(self.epochs):
                 # Equal batches, because batch norm cannot learn from a last one of a single clip.
                 for rows in np.array_split(random.permutation(usable), n_batches):
                     shifts = random.integers(-reach, reach + 1, len(rows))
-                    scores = self._scores(model, codes.bins(rows, self.layout, self.device, shifts))
+                    scores = self._scores(model, codes.bins(rows, self.form, self.device, shifts))
                     labels = torch.from_numpy(codes.labels[rows]).to(self.device)
                     loss = nn.functional.cross_entropy(
                         scores, labels, label_smoothing=_LABEL_SMOOTHING
@@ -81,12 +91,12 @@ class Trainer:
         return model
 
     @torch.no_grad()
-    def score(self, model: nn.Module, codes: Codes) -> dict[str, float]:
+    def score(self, model: nn.Module, codes: LabelledCodes) -> dict[str, float]:
         """`accuracy`, in which a clip without a code is wrong, and synaptic operations a clip."""
-        usable, right = np.flatnonzero(codes.coded), 0
-        with self._seeded(0), counting(model.eval()) as operations:
+        usable, right = codes.coded, 0
+        with self._repeatable(0), counting(model.eval()) as operations:
             for rows in np.array_split(usable, math.ceil(len(usable) / self.batch)):
-                scores = self._scores(model, codes.bins(rows, self.layout, self.device))
+                scores = self._scores(model, codes.bins(rows, self.form, self.device))
                 if scores.isnan().any():
                     raise InputError("the classifier's scores hold NaN")
                 right += int((scores.argmax(1).cpu().numpy() == codes.labels[rows]).sum())
@@ -94,6 +104,8 @@ class Trainer:
         return {"accuracy": right / len(codes), **means}
 
     def _scores(self, model: nn.Module, bins: Tensor) -> Tensor:
+        if {each.dtype.to_real() for each in model.parameters()} == {torch.float64}:
+            bins = bins.double()
         scores, shape = model(bins), (bins.shape[1], self.n_classes)
         if not isinstance(scores, Tensor) or scores.shape != shape:
             got = list(scores.shape) if isinstance(scores, Tensor) else type(scores).__name__
@@ -104,14 +116,26 @@ class Trainer:
         return scores
 
     @contextmanager
-    def _seeded(self, seed: int) -> Iterator[None]:
-        """The caller's own random numbers go on afterwards as if nothing had been drawn."""
-        on_gpu = self.device.type == "cuda"
-        with torch.random.fork_rng([self.device] if on_gpu else []):
-            torch.default_generator.manual_seed(seed)
-            if on_gpu:
-                torch.cuda.manual_seed(seed)
-            yield
+    def _repeatable(self, seed: int) -> Iterator[None]:
+        """The seed alone decides what happens in the block. The caller's settings come back."""
+        cudnn = torch.backends.cudnn
+        before = cudnn.deterministic, cudnn.benchmark
+        cudnn.deterministic, cudnn.benchmark = True, False
+        try:
+            with seeded(seed, self.device):
+                yield
+        finally:
+            cudnn.deterministic, cudnn.benchmark = before
+
+
+@contextmanager
+def _default_dtype(kind: torch.dtype) -> Iterator[None]:
+    before = torch.get_default_dtype()
+    torch.set_default_dtype(kind)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(before)
 
 
 def interval(accuracies: Sequence[float]) -> tuple[float, float]:

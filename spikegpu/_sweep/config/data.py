@@ -1,24 +1,26 @@
 """The `data` config group: which files, under which names, in which order."""
 
 import csv
-import hashlib
 import sys
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 from ..._checks import one_of, positive, whole
-from ..._data.catalog.dataset import DataSet, in_natural_order
-from ..._data.catalog.dataset import Entry as Entry
+from ..._data.catalog.dataset import DataSet, Entry, in_natural_order
 from ..._data.catalog.files import audio_files, printable, short_names
-from ..._data.catalog.options import DataSetOptions, Names
+from ..._data.catalog.options import DataSetOptions, Names, names_in
 from ..._data.catalog.reading import read_dataset
 from ..._data.catalog.splits import divide
+from ..._data.clips import ClipReader, draw
 from ..._errors import InputError
 from ..._io.audio.search import find_audio
 from .schema import Schema
 
 _SAMPLES = Path(__file__).resolve().parents[2] / "_samples"
+# 25 minutes at 44.1 kHz. Longer recordings are for `spikegpu encode`, which streams them.
+_MAX_SAMPLES = 2**26
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,38 @@ class Data(Schema):
         """A split's files, shuffled by the seed. Adding a file keeps the others in their order."""
         everything = [entry.name for entry in self.dataset.entries]
         names = dict(zip(everything, short_names(everything), strict=True))
-        shuffled = sorted(self.dataset.select(split), key=lambda entry: self.draw(entry.name))
+        shuffled = sorted(self.dataset.select(split), key=lambda entry: draw(self.seed, entry.name))
         return [replace(entry, name=names[entry.name]) for entry in shuffled]
 
-    def draw(self, name: str) -> int:
-        """A random number that depends on the seed and `name` alone."""
-        return int.from_bytes(hashlib.sha256(f"{self.seed}/{name}".encode()).digest()[:8])
+    def choose(self, split: Names = None) -> list[Entry]:
+        """This job's files: long enough, then past `skip`, within `limit` and in the shard.
+
+        They are those of `split`, or by default of the split that the config names.
+        """
+        entries, shortest = self.entries(split), self.min_seconds
+        long_enough = (e for e in entries if not shortest or self.reader.lasts(e, shortest))
+        stop = None if self.limit is None else self.skip + self.limit
+        if not (chosen := list(islice(long_enough, self.skip, stop))):
+            raise InputError(
+                f"none of the {len(entries)} files is left after data.min_seconds={shortest:g} "
+                f"and data.skip={self.skip}"
+            )
+        return chosen[self.shard :: self.shards]
+
+    @cached_property
+    def reader(self) -> ClipReader:
+        return ClipReader(
+            sample_rate=self.sample_rate,
+            channel=self.channel,
+            signal_rate=self.signal_rate,
+            columns=tuple(names_in(self.columns)) or None,
+            seconds=self.seconds,
+            samples=self.samples,
+            start_seed=self.seed if self.random_start else None,
+            # The default rate is for sound; a heartbeat would grow a hundredfold.
+            resamples_signals=self.sample_rate != Data.sample_rate,
+            max_samples=_MAX_SAMPLES,
+        )
 
     def _read(self) -> DataSet:
         options = DataSetOptions(manifest=_SAMPLES / "credits.csv", front="sweep")
@@ -99,6 +127,8 @@ class _OwnFiles(Data):
 
 @dataclass(frozen=True)
 class Folder(_OwnFiles):
+    """Every recording under a folder."""
+
     root: str = ""
 
     def check(self) -> None:
@@ -111,12 +141,16 @@ class Folder(_OwnFiles):
 
 @dataclass(frozen=True)
 class SpeechCommands(Folder):
+    """A folder in the layout of Speech Commands."""
+
     def _read(self) -> DataSet:
         return self._read_from(Path(self.root), layout="speech_commands")
 
 
 @dataclass(frozen=True)
 class Manifest(_OwnFiles):
+    """The files that a table lists."""
+
     path: str = ""
     root: str | None = None
     path_column: str | None = None
@@ -138,6 +172,8 @@ class Manifest(_OwnFiles):
 
 @dataclass(frozen=True)
 class FSDKaggle2018(Data):
+    """A folder in the layout of FSDKaggle2018."""
+
     root: str = ""
     split: str = "both"
     validation: str | None = None
@@ -149,7 +185,7 @@ class FSDKaggle2018(Data):
         one_of("split", self.split, ("train", "validation", "test", "both"))
 
     def entries(self, split: Names = None) -> list[Entry]:
-        return sorted(self.dataset.select(split), key=lambda entry: self.draw(entry.name))
+        return sorted(self.dataset.select(split), key=lambda entry: draw(self.seed, entry.name))
 
     def _read(self) -> DataSet:
         root = Path(self.root).expanduser()

@@ -16,6 +16,7 @@ import torch
 from torch import Tensor
 
 from ..._errors import InputError
+from ..._seeding import seeded
 from ..config.groups import Decoder, Kernels, RatioRule, ThresholdRule
 from ..config.schema import Schema
 from ._coded import Coded, as_coded
@@ -76,8 +77,7 @@ class Batch:
 
     def seed(self, row: int, *salt: object) -> int:
         """A seed that depends on the row's content and on `salt`, but not on the batch."""
-        digest = hashlib.sha256(repr((self._digests[row], *salt)).encode()).digest()
-        return int.from_bytes(digest[:7])
+        return _seed(self._digests[row], *salt)
 
     def clock(self) -> float:
         """Seconds, read once the device has finished its queued work."""
@@ -137,10 +137,12 @@ class Method(Schema):
         for setting in settings:
             # A method that works in place must not spoil the next setting's audio.
             copy = replace(batch, audio=batch.audio.clone())
-            start = batch.clock()
-            codes = setting.method.code(copy)
-            codes = list(codes) if isinstance(codes, Iterator) else codes
-            seconds = batch.clock() - start
+            values = {key: v for key, v in setting.method._values().items() if key != "name"}
+            with seeded(_seed(batch._digests, sorted(values.items())), batch.device):
+                start = batch.clock()
+                codes = setting.method.code(copy)
+                codes = list(codes) if isinstance(codes, Iterator) else codes
+                seconds = batch.clock() - start
             if not isinstance(codes, list | tuple) or len(codes) != len(batch):
                 got = len(codes) if isinstance(codes, list | tuple) else type(codes).__name__
                 raise InputError(f"code must return a list of {len(batch)} Coded, got {got}")
@@ -148,3 +150,7 @@ class Method(Schema):
                 if coded.encode_s is None:
                     coded = replace(coded, encode_s=seconds * batch.share(row))
                 yield row, setting, coded
+
+
+def _seed(*values: object) -> int:
+    return int.from_bytes(hashlib.sha256(repr(values).encode()).digest()[:7])

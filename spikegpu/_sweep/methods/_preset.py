@@ -192,6 +192,6 @@ def _damaged(batch: Batch, rows: list[int], spikes: Spikes, method: Preset) -> S
     for row, count in zip(rows, spikes.counts.tolist(), strict=True):
         random = _random(batch, row, "damage")
         errors.append(torch.randn(count, generator=random, dtype=torch.float64, device="cpu"))
-        draws.append(torch.rand(count, generator=random, device="cpu"))
+        draws.append(torch.rand(count, generator=random, dtype=torch.float32, device="cpu"))
     moved = replace(spikes, times=spikes.times + method.jitter * torch.cat(errors).to(device))
     return moved._take((torch.cat(draws) >= method.lost).to(device))

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, SpikeGPUWarning
-from ..._io.atomic import atomic_write
+from ..._io.writing import write_bytes
 from ..._stopping import raise_if_stopped
 
 FORMAT_VERSION = 1
@@ -36,8 +36,7 @@ def digest(*values: Any) -> str:
 
 
 def write_text(path: Path, text: str) -> None:
-    with atomic_write(path) as partial:
-        partial.write_bytes(text.encode(errors="backslashreplace"))
+    write_bytes(path, text.encode(errors="backslashreplace"))
 
 
 def claim(out: Path) -> None:

@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import chain, product
 from pathlib import Path
@@ -15,15 +14,13 @@ from tqdm import tqdm, trange
 
 from ..._checks import positive, whole
 from ..._codec.decoder import decode_rows
-from ..._errors import InputError, SpikeGPUError, SpikeGPUWarning
+from ..._errors import InputError, SpikeGPUWarning
 from ..._io.atomic import atomic_write
 from ..._io.spikes.bank_file import load_bank, save_bank
 from ..._metrics.snr import snr_db
 from ..._model.kernels import KernelBank
 from ..._presets.learning import lean_code, learning_step, replaced
 from ..._presets.targets import checked_target
-from ..clips import Clip, choose, read_clip
-from ..config.data import Data
 from ..results.csv_file import write_table
 from ..results.journal import digest
 from . import Job, Task
@@ -57,7 +54,10 @@ class LearnKernels(Task):
 
         if job.grid.data[1:] or job.grid.kernels[1:]:
             raise InputError("this task takes no lists under data or kernels")
-        clips = [clip for clip in _readable(job.grid.data[0]) if clip.audio.any()]
+        clips = list(map(job.grid.data[0].reader.read, job.grid.data[0].choose()))
+        for error in filter(None, (clip.error for clip in clips)):
+            warnings.warn(f"left out a clip: {error}", SpikeGPUWarning, stacklevel=2)
+        clips = [clip for clip in clips if clip.audio.any()]
         rates = sorted({clip.sample_rate for clip in clips})
         if len(clips) < 2:
             raise InputError(f"learning needs two or more clips with sound, got {len(clips)}")
@@ -72,7 +72,7 @@ class LearnKernels(Task):
 
         held = [clip.audio.to(job.device) for clip in clips[:n_held]]
         scores = zip(clips, self._snrs(start, held), self._snrs(bank, held), strict=False)
-        rows = [(clip.name, clip.label, before, after) for clip, before, after in scores]
+        rows = [(c.entry.name, c.entry.label, before, after) for c, before, after in scores]
         table = pd.DataFrame(rows, columns=["clip", "label", "snr_db_start", "snr_db_learned"])
         write_table(table, job.out / "held_out.csv")
         gains = table["snr_db_learned"] - table["snr_db_start"]
@@ -128,14 +128,6 @@ class LearnKernels(Task):
                 best, best_score = bank, new_score
             save(best, stop)
         return best
-
-
-def _readable(data: Data) -> Iterator[Clip]:
-    for entry in choose(data):
-        try:
-            yield read_clip(entry, data)
-        except (SpikeGPUError, OSError) as error:
-            warnings.warn(f"left out a clip: {error}", SpikeGPUWarning, stacklevel=2)
 
 
 TASK = LearnKernels

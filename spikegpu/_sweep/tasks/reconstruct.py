@@ -4,16 +4,16 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
-from ..._errors import InputError, SpikeGPUError
+from ..._data.catalog.dataset import Entry
+from ..._data.clips import Clip
+from ..._errors import InputError, is_out_of_memory
 from ..._metrics.snr import snr_db
-from ..clips import Clip, choose, read_clip
-from ..coding import Coder, Work, failure
-from ..config.data import Data, Entry
+from ..config.data import Data
 from ..grid import LIMITS, SETTING_GROUPS
 from ..methods import Setting
 from ..methods._coded import Coded, explain
+from ..methods._encoder import MethodEncoder, failure
 from ..plugins.measures import Measure
 from ..results.best import Goal, find_best
 from ..results.journal import Journal, Record, digest
@@ -33,7 +33,7 @@ class Reconstruct(Task):
 
     def run(self, job: Job) -> float | None:
         for data in job.grid.data:
-            entries = choose(data)
+            entries = data.choose()
             RowMaker(job, data).run(entries)
         if not job.is_one_of_many:
             return None
@@ -64,92 +64,93 @@ class RowMaker:
         self.journal = Journal(job.out, job.prefix, header)
         # It joins every row's key: whoever sweeps the device wants each one's own timings.
         self.salt = {k: context[k] for k in swept if k.startswith("device.") or k in LIMITS}
-        self.coder = Coder(job.device, grid.device)
-        # Of each clip under way, its source (which names its file and the cut) and its columns.
-        self._origins: WeakKeyDictionary[Clip, tuple[str, Record]] = WeakKeyDictionary()
+        self.encoder = MethodEncoder(job.device, grid.device)
 
     def run(self, entries: list[Entry]) -> None:
         title = f"{len(entries)} clips x {len(self.settings)} settings"
         with self.job.bar(title, len(entries) * len(self.settings), "row") as self._bar:
-            for outcome in self.coder.code(self._work(self.data, entries)):
+            for outcome in self.encoder.encode(self._work(entries)):
                 self._finish(*outcome)
 
-    def _work(self, data: Data, entries: Iterable[Entry]) -> Iterator[Work]:
+    def _finish(self, clip: Clip, setting: Setting, coded: Coded | Exception) -> None:
+        self._write(clip, {setting: self._result(clip, setting, coded)})
+
+    def _work(self, entries: Iterable[Entry]) -> Iterator[tuple[Clip, list[Setting]]]:
         """The clips with work to do. Rows that need none are written on the way."""
-        cut: list[Any] = [data.samples or [data.seconds], data.sample_rate, data.channel]
-        cut.append(data.seed if data.random_start else None)
-        if data.signal_rate or data.columns:
-            cut.append([data.signal_rate, data.columns])
-        for entry in entries:
-            source = digest(os.path.realpath(entry.path.parent), entry.path.name, cut)
-            columns: Record = {
-                "data": data.name,
-                "clip": entry.name,
-                "label": entry.label,
-                "audio": "",
-                **({"split": entry.split} if entry.split else {}),
-            }
-            try:
-                clip = read_clip(entry, data)
-            except (SpikeGPUError, OSError) as error:
-                # Without the folder, the table is the same wherever the data set lies.
-                reason = InputError(str(error).replace(str(entry.path), entry.path.name))
-                failed = {"status": "unreadable", "error": explain(reason)}
-                self._write(source, columns, dict.fromkeys(self.settings, failed))
-                continue
-            columns |= {
-                "audio": clip.digest,
-                "start": clip.start,
-                "samples": clip.length,
-                "sample_rate": clip.sample_rate,
-                "seconds": clip.length / clip.sample_rate,
-            }
-            found = {s: self.journal.done.get(self._key(columns, s), {}) for s in self.settings}
+        for clip in map(self.data.reader.read, entries):
+            found = {s: self.journal.done.get(self._key(clip, s), {}) for s in self.settings}
             done = {setting: result for setting, result in found.items() if self._is_whole(result)}
-            self._write(source, columns, done, reused=True)
+            self._write(clip, done, reused=True)
             if todo := [setting for setting in found if setting not in done]:
-                self._origins[clip] = source, columns
                 yield clip, todo
 
-    def _finish(self, clip: Clip, setting: Setting, coded: Coded) -> None:
-        result = _result(clip, coded) | {"device": str(self.coder.device_for(setting))}
-        source, columns = self._origins[clip]
-        taken = self.journal.done.get(self._key(columns, setting), {}).get("measures", {})
+    def _result(self, clip: Clip, setting: Setting, coded: Coded | Exception) -> Record:
+        if clip.error is not None:
+            # Without the folder, the table is the same wherever the data set lies.
+            reason = str(clip.error).replace(str(clip.entry.path), clip.entry.path.name)
+            return {"status": "unreadable", "error": explain(InputError(reason))}
+        coded = Coded(error=coded) if isinstance(coded, Exception) else coded
+        result = _scores(clip, coded) | {"device": str(self.encoder.device_for(setting))}
+        taken = self.journal.done.get(self._key(clip, setting), {}).get("measures", {})
         if result["status"] == "ok" and (self.measures or taken):
+            seed = int(clip.digest, 16) >> 8
             result["measures"] = taken | {
-                measure.name: measure.take(clip.audio, coded.audio, clip.sample_rate)
+                measure.name: measure.take(clip.audio, coded.audio, clip.sample_rate, seed)
                 for measure in self._missing(taken)
             }
-        self._write(source, columns, {setting: result})
+        return result
 
     def _is_whole(self, result: Record) -> bool:
         """No audio is stored, so a row that lacks a measure has to be made again."""
         return bool(result) and not self._missing(result.get("measures", {}))
 
     def _missing(self, taken: Record) -> list[Measure]:
-        return [m for m in self.measures if taken.get(m.name, {}).get("version") != m.version]
+        """Those not yet taken, since edited, or cut short by something other than the clip."""
 
-    def _key(self, columns: Record, setting: Setting) -> str:
-        return digest(columns["audio"], self.settings[setting]["recipe"], self.salt)
+        def is_final(measure: Measure) -> bool:
+            stored = taken.get(measure.name, {})
+            reason = RuntimeError(stored.get("reason", ""))
+            was_cut_short = "the code called sys.exit" in str(reason) or is_out_of_memory(reason)
+            return stored.get("version") == measure.version and not was_cut_short
 
-    def _write(
-        self, source: str, columns: Record, results: Mapping[Setting, Record], reused: bool = False
-    ) -> None:
+        return [measure for measure in self.measures if not is_final(measure)]
+
+    def _key(self, clip: Clip, setting: Setting) -> str:
+        audio = "" if clip.error else clip.digest
+        return digest(audio, self.settings[setting]["recipe"], self.salt)
+
+    def _write(self, clip: Clip, results: Mapping[Setting, Record], reused: bool = False) -> None:
+        shared = {"source": _source(clip.entry, self.data), "clip": _columns(clip, self.data)}
         self.journal.append(
-            {
-                "source": source,
-                "setting": self.settings[setting]["id"],
-                "key": self._key(columns, setting),
-                "reused": reused,
-                "clip": columns,
-                "result": result,
-            }
+            shared
+            | {"setting": self.settings[setting]["id"], "key": self._key(clip, setting)}
+            | {"reused": reused, "result": result}
             for setting, result in results.items()
         )
         self._bar.update(len(results))
 
 
-def _result(clip: Clip, coded: Coded) -> Record:
+def _source(entry: Entry, data: Data) -> str:
+    """Names a file and how it is cut, so that a changed file's new rows replace its old ones."""
+    cut: list[Any] = [data.samples or [data.seconds], data.sample_rate, data.channel]
+    cut.append(data.seed if data.random_start else None)
+    if data.signal_rate or data.columns:
+        cut.append([data.signal_rate, data.columns])
+    return digest(os.path.realpath(entry.path.parent), entry.path.name, cut)
+
+
+def _columns(clip: Clip, data: Data) -> Record:
+    entry = clip.entry
+    columns: Record = {"data": data.name, "clip": entry.name, "label": entry.label, "audio": ""}
+    if entry.split:
+        columns["split"] = entry.split
+    if clip.error is None:
+        columns |= {"audio": clip.digest, "start": clip.start, "seconds": clip.seconds}
+        columns |= {"samples": clip.length, "sample_rate": clip.sample_rate}
+    return columns
+
+
+def _scores(clip: Clip, coded: Coded) -> Record:
     known = {"n_spikes": coded.n_events, "encode_s": coded.encode_s, "decode_s": coded.decode_s}
     values = {**coded.columns, **{name: v for name, v in known.items() if v is not None}}
     if coded.n_events is not None:

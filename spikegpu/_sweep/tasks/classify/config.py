@@ -1,23 +1,31 @@
-"""`task=classify`: how well fixed classifiers do on each setting's spikes."""
+"""The keys of `task=classify`."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from ..._checks import finite, one_of, positive, whole
-from ..._errors import InputError
-from ..._metrics.classify.networks import CLASSIFIERS, import_snntorch
-from ..config.schema import expand, single
-from ..plugins.fingerprint import fingerprint
-from ..plugins.locate import locate, name_of
-from ..results.accuracy_summary import AccuracySummary
-from ..results.journal import Record
-from . import Job, Task
-from ._splits import CLEAN, Condition
-from ._trials import Classifier, Trials
+from ...._checks import finite, one_of, positive, whole
+from ...._data.conditions import CLEAN, Condition
+from ...._errors import InputError
+from ...._metrics.classify.networks import CLASSIFIERS, import_snntorch
+from ...._metrics.classify.training import Builder
+from ...config.schema import expand, single
+from ...plugins.fingerprint import fingerprint
+from ...plugins.locate import locate, name_of
+from .. import Task
 
 _LISTS = ("classifier", "bin_ms", "noise_db", "level_db")
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """A classifier at one bin width. `fingerprint` changes when a user's own is edited."""
+
+    name: str
+    builder: Builder
+    fingerprint: str
+    bin_ms: float
 
 
 @dataclass(frozen=True)
@@ -53,25 +61,23 @@ class _Keys(Task):
 
 
 @dataclass(frozen=True)
-class Classify(_Keys):
-    """The keys that take lists are spelled out in `readers` and `conditions`."""
+class ClassifyConfig(_Keys):
+    """The keys that take lists are spelled out in `classifiers` and `conditions`."""
 
-    readers: tuple[Classifier, ...] = ()
+    classifiers: tuple[Classifier, ...] = ()
     conditions: tuple[Condition, ...] = ()
-
-    SUMMARY = AccuracySummary
 
     @classmethod
     def make(cls, values: Mapping[str, Any]) -> Self:
         given = {key: v for key, v in values.items() if v != [] or not key.endswith("_db")}
         keys = single("task", _Keys, {k: v for k, v in given.items() if k not in _LISTS})
-        classifiers, widths, noises, levels = (
+        paths, widths, noises, levels = (
             [getattr(point, key) for point in expand("task", _Keys, {key: given[key]})]
             if key in given
             else [getattr(keys, key)]
             for key in _LISTS
         )
-        built = [_classifier(name) for name in classifiers]
+        built = [_classifier(path) for path in paths]
         if len({name for name, _, _ in built}) < len(built):
             names = ", ".join(name for name, _, _ in built)
             raise InputError(f"task.classifier: each needs a name of its own, got {names}")
@@ -79,24 +85,9 @@ class Classify(_Keys):
         changed += [Condition(level_db=gain) for gain in levels if gain]
         return cls(
             **{each.name: getattr(keys, each.name) for each in fields(keys)},
-            readers=tuple(Classifier(*each, width) for each in built for width in widths),
+            classifiers=tuple(Classifier(*each, width) for each in built for width in widths),
             conditions=tuple(dict.fromkeys([CLEAN, *changed])),
         )
-
-    def run(self, job: Job) -> float:
-        """The objective is the best validation accuracy; no test clip has a part in it."""
-        for data in job.grid.data:
-            if getattr(data, "split", None) is not None:
-                raise InputError("task=classify uses each split; set task.split, not data.split")
-            if data.shards > 1:
-                raise InputError("task=classify cannot train on a shard; leave data.shards at 1")
-        results = [row for data in job.grid.data for row in Trials(self, job, data).run()]
-        return max(map(self._objective, results))
-
-    def _objective(self, result: Record) -> float:
-        spent, budget = result.get("validation_spikes_per_second", 0), self.spike_budget
-        share = budget / spent if budget and spent > budget else 1.0
-        return result.get("validation_accuracy", 0.0) * share
 
 
 def _classifier(name: str) -> tuple[str, Any, str]:
@@ -112,6 +103,3 @@ def _classifier(name: str) -> tuple[str, Any, str]:
         )
     builder = locate(name)
     return name_of(builder), builder, fingerprint(builder)
-
-
-TASK = Classify

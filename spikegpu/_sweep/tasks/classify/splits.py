@@ -1,0 +1,140 @@
+"""A split of a labelled data set, and its codes in the spike cache."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from filelock import FileLock
+
+from ...._data.catalog.dataset import Entry, counted
+from ...._data.clip_code import ClipCode
+from ...._data.conditions import Condition
+from ...._data.spike_cache import SpikeCache, cache_key, cached_codes, content_digest
+from ...._errors import InputError, SpikeGPUWarning
+from ...._metrics.classify.inputs import LabelledClip, LabelledCodes
+from ...config.data import Data
+from ...methods import Setting
+from ...methods._encoder import MethodEncoder, failure
+from ...results.journal import Record, digest
+from .. import Job
+
+# Clips that are encoded under one lock. The parts also fix a split's digest and the order in
+# which a classifier meets its clips, so stored rows depend on this number.
+_PART = 512
+_CUT = ("seconds", "samples", "sample_rate", "channel", "signal_rate", "columns")
+
+
+class Split:
+    """The labelled files of one split.
+
+    Attributes:
+        parts: the files, each with its key in a spike cache.
+        digest: of their names, content, labels and cut.
+    """
+
+    def __init__(self, data: Data, name: str) -> None:
+        self.data, self.name = data, name
+        self.numbers = {label: number for number, label in enumerate(data.dataset.classes)}
+        chosen = data.choose(name)
+        entries = [entry for entry in chosen if entry.label in self.numbers]
+        if not entries:
+            raise InputError(f"no file of split {name} has a label")
+        if unlabelled := [entry.name for entry in chosen if entry.label not in self.numbers]:
+            _warn(f"left out {counted(len(unlabelled), 'file', unlabelled)} without a label")
+        cut = [*(getattr(data, key) for key in _CUT), data.seed if data.random_start else None]
+        self.parts: list[list[tuple[Entry, str]]] = []
+        digests = []
+        for first in range(0, len(entries), _PART):
+            files = [(each, content_digest(each.path)) for each in entries[first : first + _PART]]
+            digests.append(digest([(e.name, self.numbers[e.label], c) for e, c in files], cut))
+            self.parts.append([(e, cache_key(data.reader, e, content)) for e, content in files])
+        self.digest = digest(digests)
+
+
+class EncodedSplit:
+    """A split under one condition, for some settings. Making it encodes what the cache lacks.
+
+    Args:
+        max_failures: clips that a setting may fail on.
+
+    Attributes:
+        lost: the status and error of each setting that failed on more.
+    """
+
+    def __init__(
+        self,
+        split: Split,
+        condition: Condition,
+        settings: Sequence[Setting],
+        job: Job,
+        folder: Path,
+        max_failures: int,
+    ) -> None:
+        self._split, self._condition, self._max_failures = split, condition, max_failures
+        self._encoder = MethodEncoder(job.device, job.grid.device, rebuild=False)
+        recipes = {each: [job.grid.describe(each)["recipe"], vars(condition)] for each in settings}
+        self._caches = {s: SpikeCache(folder, split.data.reader, recipes[s]) for s in settings}
+        self._unreadable: set[str] = set()
+        # For each setting, the length in seconds of each clip that it failed on, by its key.
+        self._failed: dict[Setting, dict[str, float]] = {setting: {} for setting in settings}
+        self._first_failure: dict[Setting, tuple[str, Record]] = {}
+        self.lost: dict[Setting, Record] = {}
+        total = sum(map(len, split.parts)) * len(settings)
+        with job.bar(f"encoding {split.name}, {condition.name}", total, "clip", 1) as self._bar:
+            for part in split.parts:
+                goal = self._bar.n + len(part) * len(settings)
+                self._encode(part)
+                self._bar.update(goal - self._bar.n)
+
+    def codes(self, setting: Setting) -> LabelledCodes:
+        """The clips that could be read, in an order that batching has no part in."""
+        split, failed = self._split, self._failed[setting]
+        clips = [
+            LabelledClip(entry.name, split.numbers[entry.label], key, failed.get(key))
+            for part in split.parts
+            for entry, key in sorted(part, key=lambda file: file[0].name)
+            if key not in self._unreadable
+        ]
+        if not clips:
+            raise InputError(f"no file of split {split.name} can be read")
+        return LabelledCodes(clips, self._caches[setting].load)
+
+    def _encode(self, part: Sequence[tuple[Entry, str]]) -> None:
+        caches = {
+            setting: each for setting, each in self._caches.items() if setting not in self.lost
+        }
+        reader, applied = self._split.data.reader, self._condition.applied
+        with ExitStack() as locks:
+            # Jobs that need the same codes wait for one of them. One order rules out a deadlock.
+            for folder in sorted({each.folder for each in caches.values()}):
+                folder.mkdir(parents=True, exist_ok=True)
+                locks.enter_context(FileLock(folder / ".lock"))
+            codes = cached_codes(part, caches, lambda e: applied(reader.read(e)), self._encoder)
+            for key, setting, code in codes:
+                self._bar.update()
+                if isinstance(code, ClipCode):
+                    continue
+                if code.clip.error is None:
+                    self._failed[setting][key] = code.clip.seconds
+                    cause = code.clip.entry.name, failure(code.error)
+                    self._first_failure.setdefault(setting, cause)
+                elif key not in self._unreadable:
+                    self._unreadable.add(key)
+                    _warn(f"left out a clip: {code.error}")
+        for setting in caches.keys() & self._first_failure.keys():
+            self._judge(setting)
+
+    def _judge(self, setting: Setting) -> None:
+        # Copies of one recording share a key, and each of them counts.
+        count = sum(key in self._failed[setting] for part in self._split.parts for _, key in part)
+        if count > self._max_failures:
+            name, cause = self._first_failure[setting]
+            clips = f"{name} and {count - 1} or more others" if count > 1 else name
+            self.lost[setting] = cause | {
+                "error": f"{self._split.name} clip {clips}: {cause['error']}"
+            }
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SpikeGPUWarning, stacklevel=3)

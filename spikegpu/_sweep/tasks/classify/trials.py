@@ -1,0 +1,215 @@
+"""One job's rows of the accuracy table: what is still to do, then training and scoring."""
+
+import errno
+import logging
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from torch import nn
+from tqdm import tqdm
+
+from ...._data.conditions import CLEAN, Condition
+from ...._errors import InputError, SpikeGPUWarning
+from ...._metrics.classify import networks
+from ...._metrics.classify.inputs import LabelledCodes
+from ...._metrics.classify.model_files import load_model, save_model
+from ...._metrics.classify.synops import KINDS
+from ...._metrics.classify.training import Trainer, interval
+from ...config.data import Data
+from ...methods import Setting
+from ...methods._coded import as_error
+from ...methods._encoder import failure
+from ...results.accuracy_table import open_journal
+from ...results.journal import Record, digest
+from .. import Job
+from .config import Classifier, ClassifyConfig
+from .splits import EncodedSplit, Split
+
+log = logging.getLogger(__name__)
+
+# Settings that are encoded together share the reading of clips, but wait for each other.
+_SETTINGS_AT_ONCE = 16
+
+
+class Trials:
+    """The job's settings, classifiers and conditions, on one data set."""
+
+    def __init__(self, task: ClassifyConfig, job: Job, data: Data) -> None:
+        self.task, self.job, self.data = task, job, data
+        if len(data.dataset.classes) < 2:
+            raise InputError(f"task=classify needs two classes: {data.dataset.problems()[-1]}")
+        self.scored = Split(data, task.split)
+        self.training = Split(data, "train")
+        self.validation = self.scored if task.split == "validation" else None
+        if self.validation is None and data.dataset.has("validation"):
+            self.validation = Split(data, "validation")
+        splits = (self.training, self.validation, self.scored)
+        self.dataset = digest([split and split.digest for split in splits])[:12]
+
+        self.settings = {each: job.grid.describe(each) for each in job.grid.settings}
+        self.journal = open_journal(job.out, job.prefix, self.settings.values())
+        self.folder = Path(task.cache).expanduser() if task.cache else job.out / "cache"
+        self._encoded: dict[tuple[Split, Condition], EncodedSplit] = {}
+
+    def run(self) -> Iterator[Record]:
+        """Each row's result, once it is in the journal."""
+        todo: dict[Setting, dict[Classifier, list[Condition]]] = {}
+        for setting in self.settings:
+            for classifier in self.task.classifiers:
+                for condition in self.task.conditions:
+                    if done := self.journal.done.get(self._key(setting, classifier, condition)):
+                        yield self._write(setting, classifier, condition, done, reused=True)
+                    else:
+                        todo.setdefault(setting, {}).setdefault(classifier, []).append(condition)
+        for first in range(0, len(todo), _SETTINGS_AT_ONCE):
+            group = dict(list(todo.items())[first : first + _SETTINGS_AT_ONCE])
+            failed = self._encode(group)
+            for setting, classifiers in group.items():
+                for classifier, conditions in classifiers.items():
+                    results = {c: failed[setting, c] for c in conditions if (setting, c) in failed}
+                    if left := [each for each in conditions if each not in results]:
+                        results |= self._attempt(setting, classifier, left)
+                    for condition, result in results.items():
+                        yield self._write(setting, classifier, condition, result)
+
+    def _encode(
+        self, group: Mapping[Setting, Mapping[Classifier, Sequence[Condition]]]
+    ) -> dict[tuple[Setting, Condition], Record]:
+        """Fill the cache, and return the failures."""
+        self._encoded.clear()
+        lost: dict[Setting, Record] = {}
+        for split in filter(None, (self.training, self.validation)):
+            lost |= self._fill(split, CLEAN, [each for each in group if each not in lost])
+        failed: dict[tuple[Setting, Condition], Record] = {}
+        for condition in self.task.conditions:
+            wanting = [s for s in group if any(condition in c for c in group[s].values())]
+            found = self._fill(self.scored, condition, [s for s in wanting if s not in lost])
+            failed |= {(setting, condition): why for setting, why in (lost | found).items()}
+        return failed
+
+    def _fill(
+        self, split: Split, condition: Condition, settings: Sequence[Setting]
+    ) -> dict[Setting, Record]:
+        if (split, condition) not in self._encoded:  # The scored split may be the validation split.
+            self._encoded[split, condition] = EncodedSplit(
+                split, condition, settings, self.job, self.folder / "codes", self.task.max_failures
+            )
+        return self._encoded[split, condition].lost
+
+    def _attempt(
+        self, setting: Setting, classifier: Classifier, conditions: Sequence[Condition]
+    ) -> dict[Condition, Record]:
+        try:
+            return self._measure(setting, classifier, conditions)
+        except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and (
+                error.errno in (errno.ENOSPC, errno.EDQUOT)
+                or str(self.folder) in str(error.filename)
+            ):
+                # A disk that cannot be written is no fault of this row, and would fail them all.
+                raise
+            log.debug("a classifier failed", exc_info=True)
+            return dict.fromkeys(conditions, failure(as_error(error)))
+
+    def _measure(
+        self, setting: Setting, classifier: Classifier, conditions: Sequence[Condition]
+    ) -> dict[Condition, Record]:
+        task, training = self.task, self._encoded[self.training, CLEAN].codes(setting)
+        form, n_classes = (
+            training.input_format(classifier.bin_ms / 1000),
+            len(self.data.dataset.classes),
+        )
+        trainer = Trainer(
+            classifier.builder, form, n_classes, self.job.device, task.epochs, task.batch
+        )
+        number = f"{list(self.settings).index(setting) + 1}/{len(self.settings)}"
+        title = f"training {classifier.name} at {classifier.bin_ms:g} ms"
+        title += f" on {setting.method.name} {number}"
+        with self.job.bar(title, task.seeds * task.epochs, "epoch", 1) as bar:
+            models = [
+                self._model(trainer, training, self._recipe(setting, classifier), seed, bar)
+                for seed in range(task.seeds)
+            ]
+        shared: Record = {"train_clips": len(training), "n_units": form.n_units}
+        shared |= {"parameters": sum(each.numel() for each in models[0].parameters())}
+        if self.validation:
+            found = _scores(trainer, models, self._encoded[self.validation, CLEAN].codes(setting))
+            shared |= {f"validation_{n}": found[n] for n in ("accuracy", "spikes_per_second")}
+        shared |= {"device": str(self.job.device), "status": "ok", "error": ""}
+        return {
+            condition: shared
+            | _scores(trainer, models, self._encoded[self.scored, condition].codes(setting))
+            for condition in conditions
+        }
+
+    def _model(
+        self, trainer: Trainer, codes: LabelledCodes, recipe: str, seed: int, bar: tqdm
+    ) -> nn.Module:
+        """From the cache, or else trained and put there."""
+        path = self.folder / "models" / f"{recipe}-{seed}.pt"
+        if load_model(model := trainer.build(seed), path, trainer.device):
+            bar.update(trainer.epochs)
+        else:
+            save_model(model := trainer.train(codes, seed, bar.update), path)
+        return model
+
+    def _recipe(self, setting: Setting, classifier: Classifier) -> str:
+        """Of all that a trained model depends on, but for its seed."""
+        inputs = (self.training.digest, self.settings[setting]["recipe"], classifier.bin_ms)
+        training = (self.task.epochs, self.task.batch, len(self.data.dataset.classes))
+        return digest(inputs, training, classifier.fingerprint, networks.VERSION)
+
+    def _key(self, setting: Setting, classifier: Classifier, condition: Condition) -> str:
+        scoring = (self.dataset, self.task.split, condition.name, self.task.max_failures)
+        return digest(self._recipe(setting, classifier), scoring, self.task.seeds)
+
+    def _write(
+        self,
+        setting: Setting,
+        classifier: Classifier,
+        condition: Condition,
+        result: Record,
+        reused: bool = False,
+    ) -> Record:
+        row = {"dataset": self.dataset, "classifier": classifier.name, "bin_ms": classifier.bin_ms}
+        row |= {"epochs": self.task.epochs, "batch": self.task.batch, "split": self.task.split}
+        row |= {"condition": condition.name, "noise_db": condition.noise_db}
+        row |= {"level_db": condition.level_db}
+        edits = {
+            f"classifier {classifier.name}": f"{classifier.fingerprint} {networks.VERSION}",
+            f"method {setting.method.name}": self.settings[setting].get("code"),
+        }
+        record = {
+            "edits": edits,
+            "source": digest(row),
+            "setting": self.settings[setting]["id"],
+            "key": self._key(setting, classifier, condition),
+            "reused": reused,
+            "clip": {**row, "data": self.data.name, "seeds": self.task.seeds},
+            "result": result,
+        }
+        self.journal.append([record])
+        return result
+
+
+def _scores(trainer: Trainer, models: Sequence[nn.Module], codes: LabelledCodes) -> Record:
+    covered = trainer.form.n_bins * trainer.form.bin_seconds
+    if codes.longest > 1.1 * covered:
+        message = f"clips are scored on their first {covered:g} s, the longest training clip's"
+        warnings.warn(f"{message} length", SpikeGPUWarning, stacklevel=2)
+    scores = [trainer.score(model, codes) for model in models]
+    means = {name: float(np.mean([each[name] for each in scores])) for name in ("accuracy", *KINDS)}
+    accuracies = [each["accuracy"] for each in scores]
+    return {
+        **means,
+        **dict(zip(("accuracy_low", "accuracy_high"), interval(accuracies), strict=True)),
+        "accuracies": " ".join(f"{accuracy:.4f}" for accuracy in accuracies),
+        "synops": means["synops_ac"] + means["synops_mac"],
+        "spikes_per_second": codes.n_spikes / codes.seconds,
+        "spikes_per_clip": codes.n_spikes / len(codes.coded),
+        "encode_s": codes.encode_s / len(codes.coded),
+        "clips": len(codes),
+        "failed_clips": len(codes) - len(codes.coded),
+    }

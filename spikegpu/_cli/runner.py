@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .._errors import InputError, SpikeGPUError, SpikeGPUWarning, TargetWarning, is_out_of_memory
 from .._io.atomic import check_output
 from .._io.paths import find_files
-from .._io.wording import plural as plural
+from .._io.wording import plural
 from .progress import say, with_progress
 
 if TYPE_CHECKING:

@@ -19,10 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import SpikeGPUWarning
-from .._io.atomic import PathLike
+from .._io.atomic import PathLike, write_bytes
 from .._io.binary import Damaged, FrameReader, FrameWriter, WrongFormat
 from .._io.paths import open_input
-from .._io.writing import write_bytes
 from .batching import BatchEncoder, R, S
 from .catalog.dataset import Entry
 from .clip_code import ClipCode

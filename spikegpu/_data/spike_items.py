@@ -12,9 +12,10 @@ from .._errors import InputError, SpikeGPUError
 from .._io.atomic import PathLike
 from .._io.paths import find_files
 from .._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile, load_spikes
+from .._io.wording import first_few
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
-from .catalog.dataset import UNLABELLED, DataSet, Entry, first_few
+from .catalog.dataset import UNLABELLED, DataSet, Entry
 from .catalog.files import inside
 from .catalog.options import DataSetOptions, names_in
 from .catalog.spike_folders import read_spike_files, read_spike_folder

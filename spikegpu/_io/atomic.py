@@ -48,6 +48,12 @@ def atomic_file(path: PathLike, *, overwrite: bool = True) -> Iterator[IO[bytes]
             shutil.copyfileobj(source, copy)
 
 
+def write_bytes(path: PathLike, data: bytes, *, durable: bool = True) -> None:
+    """Write a small file whole or not at all. An error, such as a full disk, names the file."""
+    with _blaming(path), atomic_write(path, durable=durable) as partial:
+        partial.write_bytes(data)
+
+
 def check_output(path: PathLike, *, overwrite: bool) -> None:
     """Refuse a path that cannot, or must not, be replaced by a new file."""
     try:

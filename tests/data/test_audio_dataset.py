@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -107,7 +108,7 @@ def test_the_cache_goes_by_content_and_settings(make, batches, tmp_path):
     ("edit", "is_kept"),
     [
         (lambda text: f"# A comment.\n\n{text}", True),
-        (lambda text: text.replace('"""', '"""More words. ', 3).replace("\n\n\n", "\n\n"), True),
+        (lambda text: text.replace(".", ", and more.").replace("\n\n\n", "\n\n"), True),
         (lambda text: f"{text}BASELINE = 1\n", False),
         (lambda text: text.replace("50", "51"), False),
     ],
@@ -199,6 +200,7 @@ def test_new_audio_gets_what_the_items_got(make, tmp_path, options):
 def test_the_other_order_of_units_is_not_given_in_silence(make, recwarn):
     path = make().files[0]
     lean, cochlea = alone(path, "lean", rate=0.05), alone(path, "cochlea")
+    warnings.simplefilter("always")
     for export in (to_binned, to_events):
         export(cochlea), export(lean, unit_order="bank"), export(lean, unit_order="frequency")
         assert not recwarn.list

@@ -14,10 +14,11 @@ from ..._io.audio.band import MUCH_OUT_OF_BAND, Spectrum
 from ..._io.audio.reader import AudioFile
 from ..._io.audio.search import AUDIO_SUFFIXES
 from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile, write_pieces
+from ..._io.wording import plural
 from ..bank_option import given_bank
 from ..parser import PRESET_OPTIONS
 from ..progress import AudioProgress, say
-from ..runner import BaseCommand, FileJob, Report, plural
+from ..runner import BaseCommand, FileJob, Report
 from .info import facts, one_line
 
 if TYPE_CHECKING:

@@ -17,9 +17,10 @@ from ..._io.audio.search import AUDIO_SUFFIXES, SIGNAL_SUFFIXES, find_audio, sea
 from ..._io.limits import MAX_SAMPLE_RATE
 from ..._io.paths import find_files, open_input
 from ..._io.spikes.spike_file import MAGIC, SPIKE_SUFFIX, SpikeFile
+from ..._io.wording import plural
 from ..bank_option import given_bank
 from ..excerpt import Excerpt
-from ..runner import BaseCommand, Report, plural
+from ..runner import BaseCommand, Report
 from .decode import decoded_blocks
 
 _FORMATS = (".png", ".pdf", ".svg")

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..._errors import InputError, SpikeGPUWarning
-from ..._io.wording import first_few as first_few
-from ..._io.wording import plural
+from ..._io.wording import first_few, plural
 from .options import DataSetOptions, Names, names_in
 
 ROLES = {
@@ -21,7 +20,6 @@ ROLES = {
 }
 UNLABELLED = "unlabelled"
 _MOST_CLASSES_SHOWN = 12
-counted = plural  # The name by which the tasks import it.
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ import torch
 from torch import nn
 
 from ..._errors import SpikeGPUWarning
-from ..._io.writing import write_bytes
+from ..._io.atomic import write_bytes
 from ..._stopping import raise_if_stopped
 
 

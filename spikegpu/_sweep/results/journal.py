@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, SpikeGPUWarning
-from ..._io.writing import write_bytes
+from ..._io.atomic import write_bytes
 from ..._stopping import raise_if_stopped
 
 FORMAT_VERSION = 1

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ...._data.catalog.dataset import Entry, counted
+from ...._data.catalog.dataset import Entry
 from ...._data.clip_code import ClipCode
 from ...._data.conditions import Condition
 from ...._data.spike_cache import SpikeCache, cache_key, cached_codes, content_digest
 from ...._errors import InputError, SpikeGPUWarning
+from ...._io.wording import plural
 from ...._metrics.classify.inputs import LabelledClip, LabelledCodes
 from ...config.data import Data
 from ...methods import Setting
@@ -41,7 +42,7 @@ class Split:
         if not entries:
             raise InputError(f"no file of split {name} has a label")
         if unlabelled := [entry.name for entry in chosen if entry.label not in self.numbers]:
-            _warn(f"left out {counted(len(unlabelled), 'file', unlabelled)} without a label")
+            _warn(f"left out {plural(len(unlabelled), 'file', unlabelled)} without a label")
         cut = [*(getattr(data, key) for key in _CUT), data.seed if data.random_start else None]
         self.parts: list[list[tuple[Entry, str]]] = []
         digests = []

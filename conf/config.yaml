@@ -37,6 +37,3 @@ hydra:
   job:
     name: spikegpu-run
     chdir: false
-  callbacks:
-    launch:
-      _target_: spikegpu._sweep.launch.Starter

@@ -6,19 +6,11 @@ import json
 import os
 import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib import import_module
 
+from .._stopping import interrupting, stoppable
 from .parser import make_parser
-
-
-class Stopped(KeyboardInterrupt):
-    """A signal asked the command to stop."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with _stopping_cleanly():
+        with interrupting(), stoppable():
             from .runner import run
 
             module = import_module(f"{__package__}.commands.{arguments.command}")
@@ -51,31 +43,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Whoever read the report has gone, as `head` does. Python would flush it again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-
-
-@contextmanager
-def _stopping_cleanly() -> Iterator[None]:
-    """Let a scheduler's or a closed terminal's signal unwind the stack, as Ctrl-C does."""
-    received = []
-
-    def stop(number: int, frame: object) -> None:
-        received.append(number)
-        raise Stopped(number)
-
-    previous = {}
-    if threading.current_thread() is threading.main_thread():
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            number = getattr(signal, name, None)
-            # nohup asks for a signal to be ignored.
-            if number and signal.getsignal(number) not in (signal.SIG_IGN, None):
-                previous[number] = signal.signal(number, stop)
-    try:
-        yield
-    except Exception:
-        # Extension modules turn an interruption during their import into other errors.
-        if received:
-            raise Stopped(received[0]) from None
-        raise
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

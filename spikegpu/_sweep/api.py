@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, SpikeGPUError
-from .command import execute
 from .config.overrides import from_python
 from .plugins.locate import PassedObjects
+from .problems import is_fault
+from .run_sweep import run_sweep
 
 Code = str | Callable[..., Any]
 
@@ -46,10 +47,10 @@ def sweep(
     given = {"out": out and Path(out), "method": method, "metrics": metrics}
     passed = PassedObjects()
     overrides = {key: value for key, value in given.items() if value is not None}
-    outcome = execute(from_python([_QUIET, settings or {}, overrides], passed), passed)
+    outcome = run_sweep(from_python([_QUIET, settings or {}, overrides], passed), passed)
     if outcome.launch is not None and outcome.launch.pooled:
         _retire_workers()
-    if outcome.stopped is not None and (outcome.interrupted or outcome.is_fault):
+    if outcome.stopped is not None and (outcome.interrupted or is_fault(outcome.stopped)):
         raise outcome.stopped
     if outcome.problems or outcome.launch is None:
         if isinstance(outcome.stopped, SpikeGPUError) and not outcome.problems[1:]:

@@ -2,14 +2,15 @@
 
 import io
 import os
-import signal
 import sys
 import warnings
 
 from .._errors import SpikeGPUWarning
-from .command import execute
+from .._stopping import interrupting
 from .config.overrides import translated
 from .plugins.locate import PassedObjects
+from .problems import is_fault
+from .run_sweep import run_sweep
 
 
 def main() -> None:
@@ -23,20 +24,19 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A clip's name that the terminal cannot show must not cost the summary.
         sys.stdout.reconfigure(errors="backslashreplace")
-    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = _run(sys.argv[1:])
+        with interrupting():
+            status = _run(sys.argv[1:])
     except KeyboardInterrupt:
         status = 130
     finally:
         warnings.formatwarning = show
-        signal.signal(signal.SIGTERM, on_terminate)
     sys.exit(status)
 
 
 def _run(arguments: list[str]) -> int:
     multirun = "-m" in arguments or "--multirun" in arguments
-    outcome = execute([translated(argument, multirun) for argument in arguments], PassedObjects())
+    outcome = run_sweep([translated(each, multirun) for each in arguments], PassedObjects())
     launch, problems, interrupted = outcome.launch, outcome.problems, outcome.interrupted
     if launch and (interrupted or (problems and outcome.succeeded)):
         print(f"Stopped early. To go on, repeat the command with out={launch.out}", file=sys.stderr)
@@ -45,7 +45,11 @@ def _run(arguments: list[str]) -> int:
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)
     full_errors = os.environ.get("HYDRA_FULL_ERROR") == "1"
-    if outcome.stopped is not None and not interrupted and (full_errors or outcome.is_fault):
+    if (
+        outcome.stopped is not None
+        and not interrupted
+        and (full_errors or is_fault(outcome.stopped))
+    ):
         raise outcome.stopped
     return 130 if interrupted else int(bool(problems))
 

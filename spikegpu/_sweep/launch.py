@@ -1,4 +1,4 @@
-"""What happens once for each command, before any job: checks, and the notes that jobs share."""
+"""What happens once for each command, before any job: its checks, and its results folder."""
 
 import json
 import math
@@ -8,12 +8,13 @@ import warnings
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-from hydra.core.global_hydra import GlobalHydra
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Transformer
 from hydra.experimental.callback import Callback
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from .. import __version__
@@ -30,7 +31,7 @@ _PACKAGES = (
 
 @dataclass(frozen=True)
 class Launch:
-    """One command. Its jobs may run on other machines, so they read this from its folder.
+    """What one command's jobs have in common. Its folder keeps a copy, as launch.json.
 
     Attributes:
         folder: Hydra's folder for the command.
@@ -55,46 +56,44 @@ class Launch:
 
     @staticmethod
     def read(folder: Path) -> "Launch":
-        if not (folder / "launch.json").exists():
-            raise InputError("a config given with --config-name must list config in its defaults")
         return Launch(**json.loads((folder / "launch.json").read_bytes()))
 
 
-class Refused(BaseException):
-    """Carries its `__cause__` out of a callback, where Hydra turns an Exception into a warning."""
-
-
 class Starter(Callback):
-    """Hydra calls it in the command's own process, which finds the outcome in `started`."""
-
-    started: ClassVar[Launch | None] = None
-
-    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self._start(config, multirun=False)
-
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self._start(config, multirun=True)
-
-    def _start(self, config: DictConfig, multirun: bool) -> None:
-        try:
-            Starter.started = _start(config, multirun)
-        except Exception as error:
-            raise Refused from error
+    """Does nothing. The configs that releases before 0.2 stored name it as a callback."""
 
 
-def _start(config: DictConfig, multirun: bool) -> Launch:
+def command_folder(hydra: Any) -> Path:
+    """Hydra's folder for the command, from the `hydra` part of its config."""
+    return Path(hydra.sweep.dir if hydra.mode == RunMode.MULTIRUN else hydra.run.dir).absolute()
+
+
+def set_workers(wants_gpu: bool) -> None:
+    """Define `${spikegpu_workers:}`, the number of jobs that this machine should run at once."""
+
+    def workers() -> int:
+        from .workers import count_workers
+
+        return count_workers(wants_gpu)
+
+    OmegaConf.register_new_resolver("spikegpu_workers", workers, replace=True)
+
+
+def prepare(config: DictConfig, loader: ConfigLoader) -> Launch:
+    """Refuse a bad config, or else make its results folder."""
+    # Imported here, so that --help does not wait for torch.
     from .plan import make_plan
-    from .workers import count_workers, jobs_at_once
+    from .workers import jobs_at_once
 
+    multirun = config.hydra.mode == RunMode.MULTIRUN
     # Reading it fixes the times in these names, which the jobs' configs then inherit.
-    folder = Path(config.hydra.sweep.dir if multirun else config.hydra.run.dir).absolute()
-    axes = _axes(config) if multirun else {}
+    folder = command_folder(config.hydra)
+    axes = _axes(config, loader) if multirun else {}
     swept = [key for key, choices in axes.items() if len(choices) > 1]
     if swept:
         # Each swept value is tried once, beside the others' first. Jobs check their own mix.
         first = {key: choices[0] for key, choices in axes.items()}
         points = [first, *(first | {key: choice} for key in swept for choice in axes[key][1:])]
-        loader = GlobalHydra.instance().config_loader()
         configs = [loader.load_sweep_config(config, [*point.values()]) for point in points]
         plans = [make_plan(each, axes) for each in configs]
         make_plan(configs[0], [key for key in axes if any(_has(each, key) for each in plans)])
@@ -114,8 +113,7 @@ def _start(config: DictConfig, multirun: bool) -> Launch:
         # Optuna minimises unless told otherwise.
         with read_write(config.hydra.sweeper):
             config.hydra.sweeper.direction = "maximize" if plan.objective.sign > 0 else "minimize"
-    workers = count_workers(any(each.wants_gpu for each in plans))
-    OmegaConf.register_new_resolver("spikegpu_workers", lambda: workers, replace=True)
+    set_workers(any(each.wants_gpu for each in plans))
     objective = plan.objective
     jobs = math.prod(len(choices) for choices in axes.values())
     launch = Launch(
@@ -166,13 +164,13 @@ def _warn(message: str) -> None:
     warnings.warn(message, SpikeGPUWarning, stacklevel=2)
 
 
-def _axes(config: DictConfig) -> dict[str, list[str]]:
+def _axes(config: DictConfig, loader: ConfigLoader) -> dict[str, list[str]]:
     """The overrides that a job may get for each key; of an interval, its two ends."""
     # Unresolved, as the jobs will get them.
     hydra: Any = OmegaConf.to_container(config.hydra)
     params = hydra["sweeper"].get("params") or {}
     texts = [*(f"{key}={value}" for key, value in params.items()), *hydra["overrides"]["task"]]
-    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    parser = OverridesParser.create(loader)
     return {each.key_or_group: _choices(each) for each in parser.parse_overrides(texts)}
 
 

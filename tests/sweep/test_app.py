@@ -201,6 +201,10 @@ def test_every_failed_job_is_reported_and_the_others_are_gathered(run, tmp_path)
         ("threshold.refactory=1", "refactory"),
         ("+threshold.refactory=1", "no key threshold.refactory"),
         ("+outt=x", "no key outt"),
+        ("outt=x", "outt"),
+        ("objective.rat=1", "no key objective.rat"),
+        ("--resolve", "goes with --cfg"),
+        ("--config-dir absent", "no folder"),
         ("threshold.refractory=-1", "threshold.refractory must be positive"),
         ("threshold.refractory=[0.01,0]", "threshold.refractory must be positive"),
         ("-m threshold.refractory=0.01,-1", "threshold.refractory must be positive"),
@@ -241,7 +245,7 @@ def test_paths_need_no_hydra_quoting(run, tmp_path, name):
 
 def test_the_saved_config_runs_again(run, tmp_path):
     run(*write_clips(tmp_path / "in", 1), TWO, "out=first")
-    run("--config-path", tmp_path / "first", "out=second")
+    run("--config-path", "first", "out=second")
     assert_same_table(load_results("second"), load_results("first"))
 
 
@@ -261,3 +265,30 @@ def test_snr_rises_through_20_db_on_real_clips(run, shared):
     medians = load_results("out").groupby("refractory")[["spike_rate", "snr_db"]].median()
     snrs = medians.sort_values("spike_rate")["snr_db"]
     assert snrs.is_monotonic_increasing and snrs.iloc[0] < 20 < snrs.iloc[-1]
+
+
+def test_the_command_line_overrides_a_configs_jobs(run, tmp_path):
+    Path("mine/experiment").mkdir(parents=True)
+    params = "{method: 'mdct,spikes', method.rate: '0.02,0.1', data.seed: '1,2'}"
+    Path("mine/experiment/jobs.yaml").write_text(
+        f"# @package _global_\nhydra: {{mode: MULTIRUN, sweeper: {{params: {params}}}}}\n"
+    )
+    keys = ("method.rate=0.05", "data.seed=3", "threshold.refractory=0.02", "out=out")
+    run("--config-dir", "mine", "experiment=jobs", *write_clips(tmp_path / "in", 1), *keys)
+    assert len(list(Path("out/runs").glob("*/[0-9]"))) == 2
+    assert list(load_results("out")["method.rate"].fillna(0)) == [0.05, 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--help", "Groups: choose with group=option"),
+        ("--hydra-help", "--config-dir"),
+        ("--info searchpath", "pkg://spikegpu.conf"),
+        ("--cfg job -p method method=mine.f method.bits=2", "_target_: mine.f\nbits: 2"),
+        ("--cfg job -p objective ~objective.rate ++objective.metric=stoi", "e\nmetric: stoi"),
+    ],
+)
+def test_flags_that_only_print(run, tmp_path, arguments, words):
+    assert words in run(*arguments.split()).out
+    assert not list(tmp_path.iterdir())

@@ -72,7 +72,7 @@ def from_python(layers: Sequence[Mapping[str, Any]], passed: PassedObjects) -> l
         arguments.append(argument if parsed(argument) else f"{key}={_quoted(text)}")
     is_chosen = (key.startswith(("hydra/launcher", "hydra/sweeper")) for key in arguments)
     is_swept = (each is not None and each.is_sweep_override() for each in map(parsed, arguments))
-    return ["--multirun"] * (any(is_chosen) or any(is_swept)) + arguments
+    return ["--multirun", *arguments] if any(is_chosen) or any(is_swept) else arguments
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -106,7 +106,7 @@ def _text(key: str, value: Any, passed: PassedObjects) -> str:
         return "null" if value is None else repr(value)
     if callable(value):
         return passed.add(value)
-    hint = "; pass the class, and its fields as method.* keys" * hasattr(value, "USES")
+    hint = "; pass the class, and its fields as method.* keys" if hasattr(value, "USES") else ""
     raise InputError(
         f"{key} must be a number, text, path, function or a list of them, "
         f"got a {type(value).__name__}{hint}"

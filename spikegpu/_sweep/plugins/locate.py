@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from importlib import invalidate_caches
 from pkgutil import resolve_name
@@ -14,14 +15,14 @@ from ..._errors import InputError
 
 IMPORT_PATH = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)+")
 
+_passed: ContextVar[dict[str, Any]] = ContextVar("passed")
+
 
 class PassedObjects:
     """The objects given to one `spikegpu.sweep`, by the paths that stand for them in its config.
 
     A notebook's function cannot be imported, so the launchers pickle this along with each job.
     """
-
-    current: "PassedObjects | None" = None
 
     def __init__(self, _: None = None, objects: dict[str, Any] | None = None) -> None:
         self.objects = objects or {}
@@ -39,11 +40,12 @@ class PassedObjects:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        before, PassedObjects.current = PassedObjects.current, self
+        """In this block, `locate` finds these objects as if they could be imported."""
+        token = _passed.set(self.objects)
         try:
             yield
         finally:
-            PassedObjects.current = before
+            _passed.reset(token)
 
 
 class _SearchPath:
@@ -65,8 +67,8 @@ def locate(path: Any) -> Any:
     """The function or class at `module.name`. The working folder is searched too."""
     if not isinstance(path, str) or not IMPORT_PATH.fullmatch(path):
         raise InputError(f"{path!r} is not an import path, such as my_file.my_function")
-    if PassedObjects.current is not None and path in PassedObjects.current.objects:
-        return PassedObjects.current.objects[path]
+    if path in (passed := _passed.get({})):
+        return passed[path]
     if path.startswith("__main__."):
         raise InputError(
             f"{path} was defined in a script or notebook, and cannot be imported; pass it to "

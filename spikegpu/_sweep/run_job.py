@@ -1,7 +1,6 @@
 """One Hydra job. It may run in another process, or on another machine."""
 
 import sys
-from collections import Counter
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -15,21 +14,21 @@ from .config.writing import runnable
 from .launch import Launch
 from .plan import make_plan
 from .plugins.fingerprint import running
+from .problems import ERROR_FILE, explain
 from .results.journal import write_text
 from .tasks import Job
 from .workers import take_share
 
 
-def run_job(config: DictConfig) -> float:
+def run_job(config: DictConfig, launch: Launch) -> float:
     """Do the job, and return its objective for a sweeper."""
     hydra = HydraConfig.get()
     multirun = hydra.mode == RunMode.MULTIRUN
     folder = Path(hydra.runtime.output_dir)
-    launch = Launch.read(Path(hydra.sweep.dir) if multirun else folder)
     name = f"job {hydra.job.num}: " if multirun else ""
     try:
         with stoppable(), running(), ExitStack() as stack:
-            (folder / "error.txt").unlink(missing_ok=True)
+            (folder / ERROR_FILE).unlink(missing_ok=True)
             plan = make_plan(config, launch.optional)
             write_text(folder / "config.yaml", runnable(plan.config))
             share = take_share(plan.device, Path(launch.folder), launch.side_by_side)
@@ -47,13 +46,6 @@ def run_job(config: DictConfig) -> float:
             )
             return plan.task.run(job) or 0.0
     except Exception as error:
-        # Hydra passes on only the first job's failure; the closing summary lists these.
         with suppress(OSError):
-            write_text(folder / "error.txt", str(error) or type(error).__name__)
+            write_text(folder / ERROR_FILE, explain(error))
         raise
-
-
-def job_errors(launch: Launch) -> Counter[str]:
-    """How many jobs stopped for each reason."""
-    paths = sorted(Path(launch.folder).rglob("error.txt"))
-    return Counter(path.read_text(encoding="utf-8", errors="replace") for path in paths)

@@ -146,32 +146,27 @@ class CochleaFamily(Family):
         self,
         signal: Signal,
         steps: Steps,
-        targets: Sequence[Target],
+        target: Target,
         *,
         level: bool = False,
         floor_db: float = FLOOR_DB,
         step_db: float = STEP_DB,
         leak: float = LEAK,
     ) -> None:
-        super().__init__(signal, steps, targets)
+        super().__init__(signal, steps, target)
         self._level, self._settings = level, (floor_db, step_db, leak)
-        for target in targets:
-            check_options(target, floor_db, step_db, leak)
+        check_options(target, floor_db, step_db, leak)
 
     @staticmethod
-    def bank(sample_rate: int) -> KernelBank:
-        return cochlea_bank(sample_rate)
-
-    @classmethod
-    def bank_for(cls, sample_rate: int, target: Target) -> KernelBank:
+    def bank(sample_rate: int, target: Target) -> KernelBank:
         return cochlea_bank(sample_rate, sharp=wants_sharp(target, sample_rate))
 
     @staticmethod
     def scans_once(target: Target, **options: Any) -> bool:
         return target == Target() and not options.get("level")
 
-    def knob(self, row: int, target: Target) -> Knob:
-        sample_rate = self._signal.bank.sample_rate
+    def knob(self, row: int) -> Knob:
+        sample_rate, target = self._signal.bank.sample_rate, self._target
         path = int(target.snr is not None or wants_sharp(target, sample_rate))
         start, slope = (2000, 10.0) if target.rate is None else (target.rate * sample_rate, 1.0)
         return Knob(_ORIGINS[path] + math.log(start), _KNOBS[path, 0], _KNOBS[path, -1], slope)

@@ -55,13 +55,13 @@ class DriftFamily(Family):
         self,
         signal: Signal,
         steps: Steps,
-        targets: Sequence[Target],
+        target: Target,
         *,
         preset: str,
         depth: int = 0,
         **options: Any,
     ) -> None:
-        super().__init__(signal, steps, targets)
+        super().__init__(signal, steps, target)
         if options.get("look_ahead") is not None:
             raise InputError(
                 "the signal bank takes no look_ahead: its slow layer is scaled to the whole signal"
@@ -69,24 +69,21 @@ class DriftFamily(Family):
         self._preset, self._depth, self._options = preset, depth, options
         self._slow, band = map(signal.with_bank, _layers(signal.bank))
         family = _ScaledFamily if preset == "paper" else family_of(preset)
-        asked = [self._asked(target) for target in targets]
+        is_ranked = preset != "paper" and target.snr is not None
+        self._asked = Target(rate=_DEPTHS[depth]) if is_ranked else target
         if preset == "lean":  # Even for a rate, the slow layer's share leaves it only a prefix.
             options = {**options, "nested": True}
-        self._detail = family(band, steps and steps[SLOW_KERNELS:], asked, **options)
-
-    def _asked(self, target: Target) -> Target:
-        is_ranked = self._preset != "paper" and target.snr is not None
-        return Target(rate=_DEPTHS[self._depth]) if is_ranked else target
+        self._detail = family(band, steps and steps[SLOW_KERNELS:], self._asked, **options)
 
     def wider(self) -> "DriftFamily | None":
-        if self._depth + 1 == len(_DEPTHS) or all(t == self._asked(t) for t in self._targets):
+        if self._depth + 1 == len(_DEPTHS) or self._asked == self._target:
             return None
         options = {"preset": self._preset, "depth": self._depth + 1, **self._options}
-        return DriftFamily(self._signal, self._steps, self._targets, **options)
+        return DriftFamily(self._signal, self._steps, self._target, **options)
 
-    def knob(self, row: int, target: Target) -> Knob:
-        knob = self._detail.knob(row, asked := self._asked(target))
-        return knob if asked == target else knob._replace(slope=5 * knob.slope)
+    def knob(self, row: int) -> Knob:
+        knob = self._detail.knob(row)
+        return knob if self._asked == self._target else knob._replace(slope=5 * knob.slope)
 
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:
         signal, details = self._signal, list(self._detail.pieces(knobs))
@@ -120,9 +117,9 @@ class _ScaledFamily(Family):
 
     _PIVOT = 0.05  # Cycles per sample.
 
-    def knob(self, row: int, target: Target) -> Knob:
+    def knob(self, row: int) -> Knob:
         longest = 40 * (self._signal.lengths[row] + max(self._signal.bank.lengths))
-        slope = 0.8 if target.snr is None else 8.0
+        slope = 0.8 if self._target.snr is None else 8.0
         return Knob(DriftFamily.DEFAULT, -math.log(longest), -math.log(2), slope)
 
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:

@@ -26,31 +26,27 @@ class Family:
 
     Args:
         steps: each kernel's time grid, for a compact code.
-        targets: all that it will be asked for.
+        target: what it will be asked for.
     """
 
     # What a user gets who names no target. `Target()` stands for the knob `DEFAULT`.
     TARGET: ClassVar[Target] = Target()
     DEFAULT: ClassVar[float] = 0.0
 
-    def __init__(self, signal: Signal, steps: Steps, targets: Sequence[Target]) -> None:
-        self._signal, self._steps, self._targets = signal, steps, list(targets)
+    def __init__(self, signal: Signal, steps: Steps, target: Target) -> None:
+        self._signal, self._steps, self._target = signal, steps, target
 
     @staticmethod
-    def bank(sample_rate: int) -> KernelBank:
+    def bank(sample_rate: int, target: Target) -> KernelBank:
+        """The kernels for this target."""
         raise NotImplementedError
-
-    @classmethod
-    def bank_for(cls, sample_rate: int, target: Target) -> KernelBank:
-        """The kernels for this target; `bank` is those for none."""
-        return cls.bank(sample_rate)
 
     @staticmethod
     def scans_once(target: Target, **options: Any) -> bool:
         """Whether the responses are read only once, so that keeping them would be a waste."""
         return False
 
-    def knob(self, row: int, target: Target) -> Knob:
+    def knob(self, row: int) -> Knob:
         raise NotImplementedError
 
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:

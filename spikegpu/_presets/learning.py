@@ -14,7 +14,7 @@ from .._codec.thresholds import spike_thresholds
 from .._model.atoms import atoms_of
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
-from .presets import Target
+from .family import Target
 from .signals import Clips
 from .targets import find_code
 

@@ -71,8 +71,8 @@ class PaperFamily(Family):
 
     DEFAULT = -math.log(REFRACTORY)
 
-    def __init__(self, signal: Signal, steps: Steps, targets: Sequence[Target]) -> None:
-        super().__init__(signal, steps, targets)
+    def __init__(self, signal: Signal, steps: Steps, target: Target) -> None:
+        super().__init__(signal, steps, target)
         self._peaks = torch.from_numpy(signal.levels.peaks)
         self._baselines = paper_baselines(self._peaks)
         # The paper only ever lowers its baseline, which suits audio within ±1.
@@ -80,11 +80,11 @@ class PaperFamily(Family):
         self._baselines *= torch.where(rms > _LOUDEST_RMS, 10 ** (rms / 0.3).log10().ceil(), 1.0)
 
     @staticmethod
-    def bank(sample_rate: int) -> KernelBank:
+    def bank(sample_rate: int, target: Target) -> KernelBank:
         return paper_bank(sample_rate)
 
-    def knob(self, row: int, target: Target) -> Knob:
-        bank = self._signal.bank
+    def knob(self, row: int) -> Knob:
+        bank, target = self._signal.bank, self._target
         longest = 4 * (self._signal.lengths[row] + max(bank.lengths)) / bank.sample_rate
         # A kernel fires at least once a refractory period, wherever it has anything to say.
         rate = 2 * max(HIGHEST_RATE, target.rate or 0)

@@ -8,8 +8,7 @@ from .._checks import one_of, whole
 from .._errors import InputError
 from .._model.kernels import KernelBank
 from . import PRESETS
-from .family import Family
-from .family import Target as Target
+from .family import Family, Target
 
 
 def family_of(preset: str) -> type[Family]:
@@ -19,7 +18,7 @@ def family_of(preset: str) -> type[Family]:
 
 
 def preset_bank(preset: str, sample_rate: int, target: Target | None = None) -> KernelBank:
-    return family_of(preset).bank_for(whole("sample_rate", sample_rate), target or Target())
+    return family_of(preset).bank(whole("sample_rate", sample_rate), target or Target())
 
 
 def check_option_names(

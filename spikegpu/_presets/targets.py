@@ -137,17 +137,10 @@ def find_code(
     """`options` are the preset's own."""
 
     def make(steps: Steps) -> Family:
-        return family_for(preset, signal.bank)(signal, steps, [target], **options)
+        return family_for(preset, signal.bank)(signal, steps, target, **options)
 
     code = _search(signal, make(None), target)
     return _rounded(signal, make, target, code) if compact else code
-
-
-def find_codes(
-    signal: Clips, preset: str, targets: Sequence[Target], **options: Any
-) -> Iterator[Code]:
-    """`find_code` for each target, with one convolution for all."""
-    return (find_code(signal, preset, target, **options) for target in targets)
 
 
 def _search(signal: Signal, family: Family, target: Target) -> Code:
@@ -178,9 +171,7 @@ def _meet(signal: Signal, family: Family, target: Target) -> Code:
                 results[row] = measure([k if r == row else None for r, k in enumerate(knobs)])[row]
             return results
 
-    knobs = [
-        family.knob(row, target) if signal.levels.energies[row] else None for row in range(rows)
-    ]
+    knobs = [family.knob(row) if signal.levels.energies[row] else None for row in range(rows)]
     trials = solve(knobs, measure, _SNR_WINDOW if target.rate is None else _RATE_WINDOW)
     best, misses = zip(*(_verdict(tried, target, signal.bank) for tried in trials), strict=True)
     return Code(family, list(best), list(misses))

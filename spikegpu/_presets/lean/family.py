@@ -52,13 +52,13 @@ class LeanFamily(Family):
         self,
         signal: Signal,
         steps: Steps,
-        targets: Sequence[Target],
+        target: Target,
         *,
         look_ahead: float | None = None,
         nested: bool = False,
         depth: float = _DEPTHS[0],
     ) -> None:
-        super().__init__(signal, steps, targets)
+        super().__init__(signal, steps, target)
         self._nested, self._depth, self._is_exhausted = nested, depth, False
         self.pursuer = Pursuer(signal.bank, signal_threshold(signal), len(signal.lengths), steps)
         self._rankings = [Ranking() for _ in signal.lengths]
@@ -73,7 +73,7 @@ class LeanFamily(Family):
                 self._rankings[stretch.row].add(chosen)
 
     @staticmethod
-    def bank(sample_rate: int) -> KernelBank:
+    def bank(sample_rate: int, target: Target) -> KernelBank:
         return bank_from_recipe({"kind": "lean2"}, sample_rate)
 
     def wider(self) -> "LeanFamily | None":
@@ -81,7 +81,7 @@ class LeanFamily(Family):
         deeper = [depth for depth in _DEPTHS if depth > self._depth]
         if self._is_exhausted or len(self._starts) == 1 or not deeper:
             return None
-        given = self._signal, self._steps, self._targets
+        given = self._signal, self._steps, self._target
         family = LeanFamily(*given, nested=self._nested, depth=deeper[0])
         family._is_exhausted = list(map(len, family._rankings)) == list(map(len, self._rankings))
         return family
@@ -91,7 +91,7 @@ class LeanFamily(Family):
         return energy * 0.1 ** (snr / 10)
 
     def _stretches(self, start: int) -> Iterator[Stretch]:
-        signal, (target,) = self._signal, self._targets
+        signal, target = self._signal, self._target
         ring = max(signal.bank.lengths)
         for row, length in enumerate(signal.lengths):
             is_whole = length <= max(signal.whole, self._size)
@@ -110,8 +110,8 @@ class LeanFamily(Family):
             # The next segment's first spikes overlap this one's last, so they take part.
             yield Stretch(row, plan, math.inf if stop == length else stop, stop, stop + ring)
 
-    def knob(self, row: int, target: Target) -> Knob:
-        ranking = self._rankings[row]
+    def knob(self, row: int) -> Knob:
+        ranking, target = self._rankings[row], self._target
         if target.snr is None:
             assert target.rate is not None
             start, slope = target.rate * self._signal.lengths[row], 1.0
@@ -149,14 +149,14 @@ class OnlineFamily(Family):
     """
 
     def __init__(self, offline: LeanFamily, ahead: int) -> None:
-        super().__init__(offline._signal, offline._steps, offline._targets)
+        super().__init__(offline._signal, offline._steps, offline._target)
         self._offline, self._ahead = offline, ahead
         # A pass is dear, and the search asks again for the one that it chose.
         self._passes: dict[tuple[int, float | None], list[list[np.ndarray]]] = {}
 
-    def knob(self, row: int, target: Target) -> Knob:
-        start = -math.log(self._offline.floor(row, self._offline.knob(row, target).start))
-        slope = 0.5 if target.snr is None else 3.0
+    def knob(self, row: int) -> Knob:
+        start = -math.log(self._offline.floor(row, self._offline.knob(row).start))
+        slope = 0.5 if self._target.snr is None else 3.0
         return Knob(start, -2.0, start + 3, slope, lambda k: _KNOB_STEP * round(k / _KNOB_STEP))
 
     def pieces(self, knobs: Sequence[float | None]) -> Iterator[Spikes]:

@@ -32,7 +32,7 @@ def look_ahead_samples(look_ahead: float, sample_rate: int) -> int:
 class SlidingWindows:
     """The windows of one pass. A row whose floor is infinite has no spikes.
 
-    Attributes: `done`, the sample before which every spike has been given out.
+    `done` is the sample before which every spike has been given out.
     """
 
     def __init__(self, pursuer: Pursuer, floors: Sequence[float], ahead: int) -> None:

@@ -1,8 +1,9 @@
 """What the presets' methods share: coding at a requested rate or SNR, with optional damage."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -14,9 +15,10 @@ from ..._errors import InputError
 from ..._io.spikes.spike_file import stored_bytes
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
-from ..._presets.presets import Target
+from ..._presets.family import Target
 from ..._presets.signals import Clips
-from ..._presets.targets import Code, checked_target, find_code, find_codes
+from ..._presets.targets import checked_target, find_code
+from ..config.schema import keys_of
 from . import Batch, CodedRows, Method, Setting
 from ._coded import Coded
 from ._slow import announce_decoding
@@ -60,11 +62,10 @@ class Preset(Method):
     def target(self) -> Target:
         return checked_target(self.preset, self.rate, self.snr)
 
-    def find(self, signal: Clips, targets: Sequence[Target]) -> Iterable[Code]:
-        """A code for each target. A preset with options of its own passes them on here."""
-        if self.compact:
-            return (find_code(signal, self.preset, target, compact=True) for target in targets)
-        return find_codes(signal, self.preset, targets)
+    def options(self) -> dict[str, Any]:
+        """The keys that a subclass adds, which are its preset's own options."""
+        shared = keys_of(Preset)
+        return {key: value for key, value in self._values().items() if key not in shared}
 
     @classmethod
     def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
@@ -90,8 +91,9 @@ class Preset(Method):
         signal = _Searched(batch, [_noisy(batch, row, input_snr) for row in rows], bank)
         found = []
         for method, by_target in users.items():
-            codes_found = method.find(signal, list(by_target))
-            for code, settings in zip(codes_found, by_target.values(), strict=True):
+            options = method.options()
+            for target, settings in by_target.items():
+                code = find_code(signal, method.preset, target, compact=method.compact, **options)
                 spikes = code.spikes()
                 found.append((spikes, code.misses, signal.take_decodings(spikes), settings))
         # The codes share their work, so each is charged an equal part.

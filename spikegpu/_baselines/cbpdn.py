@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from scipy import fft, signal
 
 from .._checks import positive, whole
 from .._errors import CostLimitError, InputError
+from .._model.arrays import Floats
 from .._model.kernels import KernelBank
 from .dictionary import Dictionary
-from .events import Approximation, Signal, one_signal
+from .events import Approximation, one_signal
 
 # SPORCO holds some twenty arrays of (samples x kernels) values: about 8 GB at this limit.
 MAX_COEFFICIENTS = 10**8
@@ -45,7 +45,7 @@ class Solver:
 
 
 def cbpdn_as_published(
-    audio: Signal, bank: KernelBank, penalty: float, solver: Solver, upsample: int
+    audio: Floats, bank: KernelBank, penalty: float, solver: Solver, upsample: int
 ) -> Approximation:
     """CBPDN as the paper ran it.
 
@@ -64,7 +64,7 @@ def cbpdn_as_published(
 
 
 def cbpdn_refitted(
-    audio: Signal, bank: KernelBank, penalty: float, solver: Solver
+    audio: Floats, bank: KernelBank, penalty: float, solver: Solver
 ) -> Approximation:
     """CBPDN at its best: on the spike code's own atoms, with amplitudes refitted on the support."""
     audio = one_signal(audio)
@@ -99,15 +99,13 @@ def _circle(samples: int, n_kernels: int) -> int:
     return fft.next_fast_len(samples, real=True)
 
 
-def _stack(kernels: list[Signal]) -> NDArray[np.float64]:
+def _stack(kernels: list[Floats]) -> Floats:
     """As [longest, kernels], with zeros after each kernel's end."""
     longest = max(map(len, kernels))
     return np.stack([np.pad(taps, (0, longest - len(taps))) for taps in kernels], axis=1)
 
 
-def _solve(
-    filters: NDArray[np.float64], audio: Signal, size: int, penalty: float, solver: Solver
-) -> NDArray[np.float64]:
+def _solve(filters: Floats, audio: Floats, size: int, penalty: float, solver: Solver) -> Floats:
     """The coefficient maps [size, kernels], under circular convolution."""
     # Measured FFT plans take seconds to make, and differ in their rounding from run to run.
     with fftw(torch.get_num_threads(), "FFTW_ESTIMATE"):
@@ -130,7 +128,7 @@ def fftw(threads: int, effort: str) -> Iterator[None]:
 
 
 def pose(
-    filters: NDArray[np.float64], audio: Signal, size: int, penalty: float, solver: Solver
+    filters: Floats, audio: Floats, size: int, penalty: float, solver: Solver
 ) -> tuple[Any, float]:
     """SPORCO's problem, ready to solve, and the scale that was taken out of the audio."""
     admm, penalty = require_sporco().admm.cbpdn.ConvBPDN, positive("penalty", penalty)

@@ -8,11 +8,12 @@ import torch
 from scipy.linalg.blas import dtpsv
 
 from .._errors import CostLimitError, InputError
+from .._model.arrays import Floats
 from .._model.atoms import Atoms
 from .._model.gram import gram_entries
 from .._model.kernels import KernelBank
 from .dictionary import Dictionary
-from .events import Approximation, Signal, event_budget, one_signal
+from .events import Approximation, event_budget, one_signal
 
 # Time grows with the cube of the atoms, and memory with the square: 1 GB at this limit.
 MAX_ATOMS = 16_000
@@ -22,7 +23,7 @@ _LEAST_PIVOT = 1e-12
 
 
 def matching_pursuit(
-    audio: Signal, bank: KernelBank, rates: Sequence[float]
+    audio: Floats, bank: KernelBank, rates: Sequence[float]
 ) -> Iterator[Approximation]:
     """The approximation at each of the rising `rates` (atoms per sample), from one pursuit.
 
@@ -55,7 +56,7 @@ class _Pursuit:
     It grows the Cholesky factor of the chosen atoms' Gram matrix by one row a step.
     """
 
-    def __init__(self, audio: Signal, bank: KernelBank, capacity: int) -> None:
+    def __init__(self, audio: Floats, bank: KernelBank, capacity: int) -> None:
         self.dictionary = Dictionary(bank, len(audio))
         self.target = np.pad(audio, (0, self.dictionary.size - len(audio)))
         self.responses = self.dictionary.analyse(audio)

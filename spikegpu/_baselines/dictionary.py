@@ -9,7 +9,6 @@ from .._model.arrays import Floats, Ints
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .._model.threshold import Threshold
-from .events import Signal
 
 
 class Dictionary:
@@ -29,17 +28,17 @@ class Dictionary:
         ends = samples + np.array(bank.lengths)[:, None] - 1
         self.meets_audio = np.arange(self.size) < ends
 
-    def analyse(self, signal: Signal) -> Floats:
+    def analyse(self, signal: Floats) -> Floats:
         """The inner product with every atom, [kernels, size]."""
         return fft.irfft(self.spectra * fft.rfft(signal, self.size), self.size) * self.meets_audio
 
-    def synthesise(self, kernels: Ints, positions: Ints, amplitudes: Signal) -> Signal:
+    def synthesise(self, kernels: Ints, positions: Ints, amplitudes: Floats) -> Floats:
         """The sum of some atoms, [size]; the adjoint of `analyse`."""
         trains = np.zeros((len(self.bank), self.size))
         trains[kernels, positions] = amplitudes
         return fft.irfft(np.einsum("kf,kf->f", fft.rfft(trains), self.spectra.conj()), self.size)
 
-    def refit(self, audio: Signal, kernels: Ints, positions: Ints) -> Signal:
+    def refit(self, audio: Floats, kernels: Ints, positions: Ints) -> Floats:
         """The least-squares fit of `audio` on some atoms, by the spike decoder's solver."""
         order = np.argsort(positions, kind="stable")
         kernels, positions = kernels[order], positions[order]

@@ -3,22 +3,20 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import positive
 from .._errors import InputError
-
-Signal = NDArray[np.float64]
+from .._model.arrays import Floats
 
 
 class Approximation(NamedTuple):
     """A rebuilt signal [samples], and the number of (position, amplitude) events behind it."""
 
-    audio: Signal
+    audio: Floats
     events: int
 
 
-def one_signal(audio: Any) -> Signal:
+def one_signal(audio: Any) -> Floats:
     """Refuse anything but a finite [samples] array."""
     signal = np.asarray(audio, dtype=np.float64)
     if signal.ndim != 1 or not len(signal):

@@ -1,17 +1,17 @@
 """An orthogonal MDCT that keeps its largest coefficients."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.fft import dct
 
 from .._checks import whole
 from .._errors import InputError
-from .events import Approximation, Signal, event_budget, one_signal
+from .._model.arrays import Floats
+from .events import Approximation, event_budget, one_signal
 
 HOP = 1024
 
 
-def mdct(audio: Signal, hop: int = HOP) -> NDArray[np.float64]:
+def mdct(audio: Floats, hop: int = HOP) -> Floats:
     """Coefficients [frames, hop] under a sine window. They hold exactly the audio's energy."""
     check_hop(hop)
     frames = -(-len(audio) // hop) + 1
@@ -21,7 +21,7 @@ def mdct(audio: Signal, hop: int = HOP) -> NDArray[np.float64]:
     return dct(np.hstack([-c[:, ::-1] - d, a - b[:, ::-1]]), type=4, norm="ortho")
 
 
-def inverse_mdct(coefficients: NDArray[np.float64], samples: int) -> Signal:
+def inverse_mdct(coefficients: Floats, samples: int) -> Floats:
     """The adjoint of `mdct`, which is also its inverse."""
     hop = coefficients.shape[1]
     late, early = np.hsplit(dct(coefficients, type=4, norm="ortho"), 2)
@@ -32,7 +32,7 @@ def inverse_mdct(coefficients: NDArray[np.float64], samples: int) -> Signal:
 class RankedCoefficients:
     """One transform, sorted once, from which any number of rates can be read."""
 
-    def __init__(self, audio: Signal, hop: int = HOP) -> None:
+    def __init__(self, audio: Floats, hop: int = HOP) -> None:
         audio = one_signal(audio)
         self.samples = len(audio)
         self.coefficients = mdct(audio, hop)
@@ -52,5 +52,5 @@ def check_hop(hop: int) -> None:
         raise InputError(f"hop must be even, got {hop}")
 
 
-def _window(hop: int) -> Signal:
+def _window(hop: int) -> Floats:
     return np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))

@@ -87,18 +87,12 @@ def decode(
 
 @own_threads()
 def decode_rows(
-    spikes: Spikes,
-    *,
-    window: int | None = None,
-    block: int = 1,
-    ridge: float | None = None,
-    jitter: float = 0.0,
-    max_flops: float = MAX_FLOPS,
-    budget: float | None = None,
+    spikes: Spikes, *, jitter: float = 0.0, budget: float | None = None, **options: Any
 ) -> Decoded:
     """`decode`, but a row that fails does not stop the others.
 
-    A row that needs more flops than `budget` is decoded from fewer of its spikes.
+    A row that needs more flops than `budget` is decoded from fewer of its spikes. `options` go
+    to `project`.
     """
     if not isinstance(spikes, Spikes):
         raise InputError(f"expected Spikes, got {type(spikes).__name__}")
@@ -110,9 +104,7 @@ def decode_rows(
         kept = affordable(spikes, budget)
         spikes, level, fall = spikes._take(kept), level[kept], fall[kept]
     noise = timing_ridges(spikes, level, fall, jitter)
-    return project(
-        spikes, level, noise=noise, window=window, block=block, ridge=ridge, max_flops=max_flops
-    )
+    return project(spikes, level, noise=noise, **options)
 
 
 @own_threads()

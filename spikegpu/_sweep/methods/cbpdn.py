@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._baselines.cbpdn import Solver, cbpdn_as_published, cbpdn_refitted, require_sporco
-from ..._baselines.events import Approximation, Signal
+from ..._baselines.events import Approximation
 from ..._checks import positive, whole
 from ..._errors import InputError, SpikeGPUError
+from ..._model.arrays import Floats
 from ..._model.kernels import KernelBank
 from . import Batch, CodedRows, Method, Setting
 from ._coded import Coded
@@ -35,7 +36,7 @@ class CBPDN(Method):
         except InputError as error:
             raise InputError(f"name: {error}") from None
 
-    def _code(self, audio: Signal, bank: KernelBank) -> Approximation:
+    def _code(self, audio: Floats, bank: KernelBank) -> Approximation:
         if self.iterations * len(bank) * len(audio) * self.upsample > SLOW_ADMM:
             warn_slow(f"CBPDN on {len(bank)} kernels begins", "lower data.seconds")
         solver = Solver(self.iterations, self.tolerance, self.rho)

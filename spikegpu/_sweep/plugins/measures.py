@@ -1,7 +1,6 @@
 """`metrics=` and `objective`: further measures of each reconstruction, and the one that ranks."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -79,18 +78,14 @@ class Objective(Schema):
 def chosen_measures(names: Any, objective: Objective) -> list[Measure]:
     """Those that `metrics` lists, and the objective's."""
     names = [] if names is None else names if isinstance(names, list) else [names]
-    measures = _distinct([_measure(name) for name in names if name != "snr_db"])
-    if objective.column not in ("snr_db", *(measure.name for measure in measures)):
-        measures.append(_measure(objective.metric))
-    return measures
-
-
-def _distinct(measures: Sequence[Measure]) -> list[Measure]:
     by_name: dict[str, Measure] = {}
-    for measure in measures:
+    for measure in [_measure(name) for name in names if name != "snr_db"]:
         if by_name.setdefault(measure.name, measure).version != measure.version:
             raise InputError(f"two of the metrics are called {measure.name}; rename one")
-    return list(by_name.values())
+    measures = list(by_name.values())
+    if objective.column not in ("snr_db", *by_name):
+        measures.append(_measure(objective.metric))
+    return measures
 
 
 def _measure(name: Any) -> Measure:

@@ -143,6 +143,10 @@ def taken(function, seed=0):
     [
         ("a, b, c", "a > b and c == 8000"),
         ("x, y, r=16000", "x > y and r == 8000"),
+        ("a, b, hz=None", "a > b and hz == 8000"),
+        ("x, y, samplefreq=0", "x > y and samplefreq == 8000"),
+        ("a, b, freq=None", "a > b and freq == 8000"),
+        ("a, b, samples_per_second=0", "a > b and samples_per_second == 8000"),
         ("input, output, _=None", "input > output and _ == 8000"),
         ("source, target, fs", "source > target and fs == 8000"),
         ("ref_output, y, c, rate=0.5", "ref_output > y and c == 8000 and rate == 0.5"),

@@ -26,6 +26,7 @@ _OPTION = (
     r"|mean|range|alpha|beta|threshold|mask|func|scale|gain|db|power|norm|bits?|spike|min|max"
 )
 _RATE = r"_*(s(ampl(e|ing))?_?(r(ate)?|freq(uency)?)|f_?s|frame_?rate|rate)(_hz)?"
+_RATE_WORD = r"sr|fs|sps|rate|hz|hertz|freq(uency)?|sampling|second|unused|ignored"
 
 
 def in_our_order(function: Any, name: str) -> MeasureFunction:
@@ -95,9 +96,9 @@ def _roles(signature: inspect.Signature) -> dict[str, int] | None:
     first, second, *rest = others
     is_swapped = _side(first) > _side(second)
     positional = [each for each in named if each.kind is not each.KEYWORD_ONLY]
-    for third in [each for each in rest[:1] if each in positional[:3]]:
-        if (rate is None or third.default is third.empty) and _is_rate(third, is_swapped):
-            rate = third
+    third = rest[0] if rest and rest[0] in positional[:3] else None
+    if third and (rate is None or third.default is third.empty) and _is_rate(third, is_swapped):
+        rate = third
     if not is_swapped and positional[:3] == [first, second, rate]:
         return None
     if not is_swapped and rate is None and len(positional) == 2:
@@ -121,7 +122,7 @@ def _is_rate(third: Parameter, is_swapped: bool) -> bool:
     default = third.default
     if _says(third, _OPTION) or third.annotation in (bool, str, "bool", "str"):
         return False
-    if third.name.startswith("_") or _says(third, "sr|fs|rate|hz|hertz|unused|ignored"):
+    if third.name.startswith("_") or _says(third, _RATE_WORD):
         return True
     if default is not third.empty and default is not None and (default != 0 or default is False):
         return isinstance(default, int | float) and default >= 4000

@@ -37,18 +37,6 @@ class Stage(NamedTuple):
     limit: float
 
 
-class StageResult(NamedTuple):
-    """How one stage went on one device."""
-
-    stage: str
-    device: str
-    seconds: float | None
-    definition_seconds: float
-    difference: float
-    limit: float
-    error: str | None
-
-
 def real_clips(path: str | None) -> tuple[Tensor, int]:
     """The loudest stretch of each, scaled to a peak of 0.5: [clips, samples]."""
     paths = [path] if path else [str(files("spikegpu._samples") / f"{c}.flac") for c in _CLIPS]
@@ -61,8 +49,13 @@ def real_clips(path: str | None) -> tuple[Tensor, int]:
     return torch.nn.utils.rnn.pad_sequence(clips, batch_first=True), loaded[0][1]
 
 
-def compare(audio: Tensor, sample_rate: int, devices: list[torch.device]) -> Iterator[StageResult]:
-    """The first run on a device may compile, so the second is the one that is timed."""
+def compare(
+    audio: Tensor, sample_rate: int, devices: list[torch.device]
+) -> Iterator[dict[str, Any]]:
+    """A row of the report for each stage on each device.
+
+    The first run on a device may compile, so the second is the one that is timed.
+    """
     for stage in _stages(audio, sample_rate):
         with torch_only():
             expected, slow = _timed(stage.prepare(CPU), CPU)
@@ -75,9 +68,16 @@ def compare(audio: Tensor, sample_rate: int, devices: list[torch.device]) -> Ite
             except Exception as error:  # A driver or a compiler may raise anything.
                 named = "" if isinstance(error, SpikeGPUError) else f"{type(error).__name__}: "
                 problem = f"{named}{error}"
-            yield StageResult(
-                stage.name, str(device), seconds, slow, difference, stage.limit, problem
-            )
+            yield {
+                "stage": stage.name,
+                "device": str(device),
+                "seconds": seconds,
+                "definition_seconds": slow,
+                "difference": difference if math.isfinite(difference) else None,
+                "limit": stage.limit,
+                "error": problem,
+                "agrees": difference <= stage.limit,
+            }
 
 
 def _stages(audio: Tensor, sample_rate: int) -> Iterator[Stage]:

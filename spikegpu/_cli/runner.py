@@ -6,18 +6,22 @@ import re
 import warnings
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._errors import InputError, SpikeGPUError, SpikeGPUWarning, TargetWarning, is_out_of_memory
 from .._io.atomic import check_output
 from .._io.paths import find_files
+from .._io.spikes.spike_file import SPIKE_SUFFIX
 from .._io.wording import plural
 from .progress import say, with_progress
 
 if TYPE_CHECKING:
+    import torch
+
     from .._data.catalog.dataset import DataSet
 
 Report = dict[str, Any]
@@ -34,8 +38,6 @@ class FileJob(NamedTuple):
 class BaseCommand:
     """A command that handles each input file on its own."""
 
-    takes: Collection[str]  # the suffixes to look for in a folder
-    kind: str  # what to call those files
     makes: str | None = None  # the suffix of an output in a folder
     makes_beside: str | None = None  # and of one beside its input, if that differs
 
@@ -43,13 +45,19 @@ class BaseCommand:
         self.arguments = arguments
         self.about_all: Report = {}  # joins the report on a whole folder
 
+    @cached_property
+    def device(self) -> "torch.device":
+        from .._backends.devices import resolve_device
+
+        return resolve_device(self.arguments.device)
+
     def is_batch(self) -> bool:
         return os.path.isdir(self.arguments.input)
 
     def inputs(self) -> list[Path]:
-        paths = find_files(self.arguments.input, self.takes)
+        paths = find_files(self.arguments.input, {SPIKE_SUFFIX})
         if not paths:
-            raise InputError(f"there are no {self.kind} files in {self.arguments.input}")
+            raise InputError(f"there are no {SPIKE_SUFFIX} files in {self.arguments.input}")
         return paths
 
     def show_summary(self, dataset: "DataSet") -> None:
@@ -57,11 +65,8 @@ class BaseCommand:
         if not (self.arguments.quiet or self.arguments.json):
             say(dataset.summary(), error=True)
 
-    def prepare(self) -> None:
-        """Check what would fail for every file of a folder alike."""
-
-    def expect(self, jobs: list[FileJob]) -> None:
-        """Hear of all of a folder's jobs, before the first is handled."""
+    def prepare(self, jobs: list[FileJob]) -> None:
+        """Before a folder's first job: check what would fail for every file alike."""
 
     def handle(self, source: Path, output: Any) -> Report:
         raise NotImplementedError
@@ -115,8 +120,7 @@ def run(kind: type[BaseCommand], arguments: Namespace) -> int:
     with _recorded(whole):
         jobs = command.jobs()
         if command.is_batch():
-            command.prepare()
-            command.expect(jobs)
+            command.prepare(jobs)
     if whole["status"] != "error":
         written: set[Path] = set()
         bar = with_progress(jobs, "file", arguments.quiet or not command.is_batch())
@@ -193,13 +197,13 @@ def _recorded(report: Report, has_target: bool = False) -> Iterator[None]:
             yield
         except Exception as error:
             # An interruption that an extension module disguised is still an interruption.
-            if isinstance(error, BrokenPipeError) or interrupted(error):
+            if isinstance(error, BrokenPipeError) or _interrupted(error):
                 raise
             report.update(status="error", error=_explained(error))
             say(f"spikegpu: error: {named(report['error'])}", error=True)
 
 
-def interrupted(error: BaseException | None) -> bool:
+def _interrupted(error: BaseException | None) -> bool:
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__cause__ or error.__context__
     return error is not None

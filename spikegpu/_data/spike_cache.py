@@ -143,14 +143,11 @@ def cache_key(reader: ClipReader, entry: Entry, content: str | None) -> str:
 
 def content_digest(path: Path) -> str | None:
     """None if the file cannot be read."""
-    digest = hashlib.sha256()
     try:
         with open_input(path) as file:
-            while block := file.read(2**18):
-                digest.update(block)
+            return hashlib.file_digest(file, "sha256").hexdigest()
     except (OSError, ValueError):
         return None
-    return digest.hexdigest()
 
 
 @cache

@@ -47,14 +47,9 @@ class Items:
     """
 
     def __init__(
-        self,
-        source: Source,
-        labels: Labels = None,
-        options: DataSetOptions | None = None,
-        unit_order: str | None = None,
+        self, source: Source, labels: Labels, options: DataSetOptions, unit_order: str | None
     ) -> None:
-        self._options = options = options or DataSetOptions()
-        self._order = unit_order
+        self._options, self._order = options, unit_order
         self._needs_labels = _is_folder(source) or options != DataSetOptions()
         if not _is_folder(source):
             single = isinstance(source, str) or not isinstance(source, Iterable)
@@ -73,7 +68,7 @@ class Items:
             self._clips = [entry.path for entry in entries]
             root = self.dataset.root
             names = [inside(e.path, root) if self._needs_labels else e.name for e in entries]
-        rows = self._measure(names, unit_order)
+        rows = self._measure(names, unit_order or "bank")
         given = [entry.label or UNLABELLED for entry in entries]
         given = given if labels is None else _one_each(labels, len(rows), sum(rows))
         if len(given) == len(rows):
@@ -106,7 +101,7 @@ class Items:
         if self._order is None and (self._needs_labels or self._clips[1:]):
             warn_if_unordered(self.centres, self._options)
 
-    def _measure(self, names: list[str], order: str | None) -> list[int]:
+    def _measure(self, names: list[str], order: str) -> list[int]:
         """Number the units, and return each clip's number of rows."""
         rows = []
         banks: dict[Centres, tuple[str, KernelBank]] = {}
@@ -122,8 +117,8 @@ class Items:
                     bank = SpikeFile(entry.path).empty_spikes().bank
                     banks.setdefault(bank.centres, (entry.name, bank))
         widest = max(banks, key=len)
-        self._units = shared_units(banks, widest, order or "bank")
-        self.centres = in_order(widest, order or "bank")
+        self._units = shared_units(banks, widest, order)
+        self.centres = in_order(widest, order)
         return rows
 
     def _load(self, index: int) -> Spikes:

@@ -1,10 +1,10 @@
 """Finding and opening input files."""
 
+import io
 import os
 import warnings
 from collections.abc import Collection
 from pathlib import Path
-from typing import BinaryIO
 
 from .._errors import InputError, SpikeGPUWarning
 from .atomic import PathLike
@@ -34,7 +34,7 @@ def find_files(root: PathLike, suffixes: Collection[str] | None = None) -> list[
     return sorted(found)
 
 
-def open_input(path: PathLike) -> BinaryIO:
+def open_input(path: PathLike) -> io.BufferedReader:
     """Open a regular file for reading, or say why that cannot be done."""
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder, not a file")

@@ -1,7 +1,6 @@
 """spikegpu check: a report on this machine, fit for a bug report."""
 
 import json
-import math
 import platform
 import sys
 import warnings
@@ -52,10 +51,7 @@ def _report(wanted: str, path: str | None) -> dict[str, Any]:
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
-    rows = [row._asdict() for row in compare(*real_clips(path), devices)]
-    for row in rows:
-        row["agrees"] = row["difference"] <= row["limit"]
-        row["difference"] = row["difference"] if math.isfinite(row["difference"]) else None
+    rows = list(compare(*real_clips(path), devices))
     return {
         "status": "ok" if all(row["agrees"] for row in rows) else "error",
         "system": platform.platform(),

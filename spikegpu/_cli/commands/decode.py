@@ -7,23 +7,20 @@ from pathlib import Path
 from ..._errors import InputError
 from ..._io.audio.decoders import Block
 from ..._io.audio.writer import choose_format, write_blocks
-from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile
+from ..._io.spikes.spike_file import SpikeFile
 from ..._io.wording import plural
 from ..progress import AudioProgress
-from ..runner import BaseCommand, Report
+from ..runner import BaseCommand, FileJob, Report
 
 
 class Command(BaseCommand):
     """Turns each spike file into audio."""
 
-    takes, kind = {SPIKE_SUFFIX}, SPIKE_SUFFIX
     # Beside its spike file, take.wav is probably the original.
     makes, makes_beside = ".wav", ".decoded.wav"
 
-    def prepare(self) -> None:
-        from ..._backends.devices import resolve_device
-
-        resolve_device(self.arguments.device)
+    def prepare(self, jobs: list[FileJob]) -> None:
+        _ = self.device
 
     def handle(self, source: Path, output: Path) -> Report:
         arguments, file = self.arguments, SpikeFile(source)
@@ -32,10 +29,7 @@ class Command(BaseCommand):
         if not samples:
             raise InputError(f"{source} has no samples")
         _, bits = choose_format(output, sample_rate, channels, samples, arguments.bits)
-
-        from ..._backends.devices import resolve_device
-
-        device = str(resolve_device(arguments.device))
+        device = str(self.device)
         blocks = decoded_blocks(file, device, arguments.quiet)
         peak, clipped = write_blocks(
             blocks, output, sample_rate, channels, samples, bits=bits, overwrite=arguments.overwrite

@@ -22,8 +22,6 @@ from ..runner import BaseCommand, FileJob, Report
 from .info import facts, one_line
 
 if TYPE_CHECKING:
-    import torch
-
     from ..._data.encoding import Encoding
     from ..._model.spikes import Spikes
     from ..read_ahead import ReadAhead
@@ -33,6 +31,8 @@ _MOST_OUT_OF_BAND_SHOWN = 5
 
 
 class Command(BaseCommand):
+    """Turns each recording into a spike file."""
+
     makes = SPIKE_SUFFIX
     _ahead: "ReadAhead | None" = None
     _out_of_band = 0
@@ -54,12 +54,6 @@ class Command(BaseCommand):
         encoding.check(self._options.typed)
         return encoding
 
-    @cached_property
-    def _device(self) -> "torch.device":
-        from ..._backends.devices import resolve_device
-
-        return resolve_device(self.arguments.device)
-
     def jobs(self) -> list[FileJob]:
         if self._options != DataSetOptions() and Path(self.arguments.input).is_file():
             self.arguments.usage_error("the options of a data set need a folder as IN")
@@ -79,7 +73,7 @@ class Command(BaseCommand):
         jobs = self.mirrored(dataset.root, [entry.path for entry in dataset.entries])
         return [job for job in jobs if job.input in chosen]
 
-    def expect(self, jobs: list[FileJob]) -> None:
+    def prepare(self, jobs: list[FileJob]) -> None:
         from ..._data.clips import ClipReader
         from ..read_ahead import ReadAhead
 
@@ -87,7 +81,7 @@ class Command(BaseCommand):
         paths = [job.input for job in jobs if overwrite or not (job.output and job.output.exists())]
         columns = self.arguments.columns and tuple(self.arguments.columns)
         reader = ClipReader(signal_rate=self.arguments.sample_rate, columns=columns)
-        ahead = ReadAhead(paths, reader, self._encoding, self._device)
+        ahead = ReadAhead(paths, reader, self._encoding, self.device)
         self._ahead = ahead if paths[1:] and not self._encoding.compact else None
 
     def handle(self, source: Path, output: Path) -> Report:
@@ -125,7 +119,7 @@ class Command(BaseCommand):
                 snr=encoding.snr,
                 compact=encoding.compact,
                 bank=encoding.bank_for(file.sample_rate),
-                device=self._device,
+                device=self.device,
                 progress=bar,
                 **encoding.options,
             )
@@ -150,7 +144,7 @@ class Command(BaseCommand):
         if not report["n_spikes"]:
             reason = "the audio is silent" if spectrum.silent else "no response reached threshold"
             warnings.warn(f"there are no spikes: {reason}", SpikeGPUWarning, stacklevel=1)
-        settings = {"preset": self.arguments.preset, "device": str(self._device)}
+        settings = {"preset": self.arguments.preset, "device": str(self.device)}
         return {**report, **settings, "out_of_band": outside.share}
 
     def _survey(self, file: AudioFile) -> Spectrum:

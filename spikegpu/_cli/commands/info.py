@@ -3,15 +3,13 @@
 from pathlib import Path
 
 from ..._io.spikes.header import RULES, ThresholdValue
-from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile
+from ..._io.spikes.spike_file import SpikeFile
 from ..._io.wording import plural
 from ..runner import BaseCommand, Report
 
 
 class Command(BaseCommand):
     """Checks and describes each spike file."""
-
-    takes, kind = {SPIKE_SUFFIX}, SPIKE_SUFFIX
 
     def handle(self, source: Path, output: None) -> Report:
         return facts(SpikeFile(source))

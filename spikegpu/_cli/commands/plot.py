@@ -20,7 +20,7 @@ from ..._io.spikes.spike_file import MAGIC, SPIKE_SUFFIX, SpikeFile
 from ..._io.wording import plural
 from ..bank_option import given_bank
 from ..excerpt import Excerpt
-from ..runner import BaseCommand, Report
+from ..runner import BaseCommand, FileJob, Report
 from .decode import decoded_blocks
 
 _FORMATS = (".png", ".pdf", ".svg")
@@ -31,17 +31,17 @@ _MOST_SAMPLES = 60 * MAX_SAMPLE_RATE
 class Command(BaseCommand):
     """Draws a picture of each spike file or recording."""
 
-    takes, kind, makes = AUDIO_SUFFIXES, f"{SPIKE_SUFFIX} or audio", ".png"
+    makes = ".png"
 
     def inputs(self) -> list[Path]:
         root, signals = self.arguments.input, self.arguments.sample_rate is not None
         found = find_files(root, {SPIKE_SUFFIX}) or find_audio(root, signals=signals)
-        return found or super().inputs()
+        if not found:
+            raise InputError(f"there are no {SPIKE_SUFFIX} or audio files in {root}")
+        return found
 
-    def prepare(self) -> None:
-        from ..._backends.devices import resolve_device
-
-        resolve_device(self.arguments.device)
+    def prepare(self, jobs: list[FileJob]) -> None:
+        _ = self.device
         if self.arguments.audio is not None:
             _ = self._originals
 

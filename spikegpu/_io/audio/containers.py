@@ -199,14 +199,12 @@ def _mp3(file: BinaryIO, size: int) -> FileOutline:
         if (tag := file.read(10)).startswith(b"ID3"):
             start += 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
         file.seek(start)
-        if not (
-            xing := re.search(rb"(?:Xing|Info)\0\0\0[\3\7\x0f]....(....)", file.read(64), re.S)
-        ):
+        xing = re.search(rb"(?:Xing|Info)\0\0\0[\3\7\x0f]....(....)", file.read(64), re.S)
+        if not xing:
             break
         file.seek(end := start + max(int.from_bytes(xing[1]), 1))
-        if not (
-            following := re.match(rb"(TAG.{125})?(?=ID3|\xff[\xe0-\xff])", file.read(131), re.S)
-        ):
+        following = re.match(rb"(TAG.{125})?(?=ID3|\xff[\xe0-\xff])", file.read(131), re.S)
+        if not following:
             break
         starts.append(end + following.end())
     return _joined(starts, size)

@@ -94,10 +94,8 @@ class AudioFile:
         with self._input.open() as file:
             self._head = head = file.read(4096)
             outline = outline_of(file, head)
-        self._outline, self._is_known = (
-            outline or FileOutline(),
-            bool(outline) or is_recording(head),
-        )
+        self._outline = outline or FileOutline()
+        self._is_known = bool(outline) or is_recording(head)
         self._decoders: list[AudioDecoder] = [read_with_ffmpeg]
         if is_signal(self._input, head, self._is_known):
             self._outline = FileOutline()

@@ -61,15 +61,12 @@ class AudioSearch(NamedTuple):
             f"({kinds}), such as {self.passed_over[0]}; {'; '.join(advice)}"
         )
 
-    def warn(self) -> None:
-        if note := self.note():
-            warnings.warn(note, SpikeGPUWarning, stacklevel=3)
-
 
 def find_audio(root: PathLike, *, signals: bool = False) -> list[Path]:
     """What `search_audio` finds, with a warning of what it passes over."""
     search = search_audio(root, signals=signals)
-    search.warn()
+    if note := search.note():
+        warnings.warn(note, SpikeGPUWarning, stacklevel=2)
     return search.found
 
 

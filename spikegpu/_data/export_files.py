@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,10 @@ from .spike_items import Items
 _ROWS_IN_CHUNK = 1024
 
 
-def write_shd(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool) -> int:
-    """`rows` iterates over `items`. Like the other writers, returns the number of spikes."""
+def write_shd(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool) -> None:
+    """`rows` iterates over `items`, here and in the other writers."""
     import h5py
 
-    total = 0
     with _for_hdf5(path, overwrite) as disk, h5py.File(disk, "w") as file:
         file.attrs["spikegpu_version"] = 1
         layout = {"shape": (len(items),), "chunks": (min(len(items), _ROWS_IN_CHUNK),)}
@@ -30,14 +30,12 @@ def write_shd(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite:
         units = file.create_dataset("spikes/units", dtype=h5py.vlen_dtype(np.uint16), **layout)
         for index, row in enumerate(rows):
             times[index], units[index] = row.times, row.units.astype(np.uint16)
-            total += len(row.times)
             if disk.error:
                 break
         for name, values in _catalogue(items).items():
             if values.dtype.kind == "U":
                 values = np.char.encode(values, "utf-8", "backslashreplace")
             file[name if name == "labels" else f"extra/{name}"] = values
-    return total
 
 
 class _ForgivingFile(io.FileIO):
@@ -75,34 +73,26 @@ def _for_hdf5(path: PathLike, overwrite: bool) -> Iterator[_ForgivingFile]:
                 raise disk.error
 
 
-def write_events(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool) -> int:
-    total = 0
-    with atomic_file(path, overwrite=overwrite) as file, _npz(file) as archive:
-        for index, row in enumerate(rows):
-            _add(archive, {f"events_{index}": row.events()})
-            total += len(row.times)
-        _add(archive, {"version": np.array(1), **_catalogue(items)})
-    return total
+def write_events(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool) -> None:
+    arrays = ((f"events_{index}", row.events()) for index, row in enumerate(rows))
+    _write_npz(items, arrays, path, overwrite)
 
 
 def write_binned(
     items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite: bool, bin_seconds: float
-) -> int:
-    columns, longest, total = [], 0, 0
+) -> None:
+    columns, longest = [], 0
     for row in rows:
         counts = bin_codes([row], bin_seconds, None)[:, 0]
         longest = max(longest, len(counts))
         check_size((longest, len(items), len(items.centres)))
         columns.append(counts)
-        total += len(row.times)
     arrays = {
         "spikes": torch.nn.utils.rnn.pad_sequence(columns).numpy(),
         "bins": np.array([len(column) for column in columns]),
         "bin_seconds": np.array(bin_seconds),
     }
-    with atomic_file(path, overwrite=overwrite) as file, _npz(file) as archive:
-        _add(archive, {"version": np.array(1), **arrays, **_catalogue(items)})
-    return total
+    _write_npz(items, arrays.items(), path, overwrite)
 
 
 def _catalogue(items: Items) -> dict[str, np.ndarray]:
@@ -120,12 +110,14 @@ def _catalogue(items: Items) -> dict[str, np.ndarray]:
     }
 
 
-def _npz(file: Any) -> zipfile.ZipFile:
-    """Unlike `numpy.savez`, this takes its arrays one at a time."""
-    return zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
-
-
-def _add(archive: zipfile.ZipFile, arrays: dict[str, np.ndarray]) -> None:
-    for name, values in arrays.items():
-        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-            np.lib.format.write_array(member, values, allow_pickle=False)
+def _write_npz(
+    items: Items, arrays: Iterable[tuple[str, np.ndarray]], path: PathLike, overwrite: bool
+) -> None:
+    """Unlike `numpy.savez`, this takes its arrays one at a time. The catalogue follows them."""
+    with (
+        atomic_file(path, overwrite=overwrite) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, values in chain(arrays, [("version", np.array(1))], _catalogue(items).items()):
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, values, allow_pickle=False)

@@ -43,6 +43,7 @@ class Items:
 
     Attributes:
         centres: of each unit. All rows share them, whatever their own bank.
+        n_spikes: over all rows.
         dataset: all splits; None if the labels were handed over, or there are no files.
     """
 
@@ -102,11 +103,16 @@ class Items:
             warn_if_unordered(self.centres, self._options)
 
     def _measure(self, names: list[str], order: str) -> list[int]:
-        """Number the units, and return each clip's number of rows."""
-        rows = []
+        """Number the units, count the spikes, and return each clip's number of rows."""
+        rows, self.n_spikes = [], 0
         banks: dict[Centres, tuple[str, KernelBank]] = {}
         for clip, name in zip(self._clips, names, strict=True):
-            settings = clip if isinstance(clip, Spikes) else SpikeFile(clip).empty_spikes()
+            if isinstance(clip, Spikes):
+                settings, count = clip, len(clip)
+            else:
+                file = SpikeFile(clip)
+                settings, count = file.empty_spikes(), file.n_spikes
+            self.n_spikes += count
             rows.append(len(settings.lengths))
             banks.setdefault(settings.bank.centres, (name, settings.bank))
         chosen = set(self._clips)

@@ -46,15 +46,15 @@ class Command(BaseCommand):
         items.warn()
         job = (items, with_progress(items, "item", arguments.quiet), output, arguments.overwrite)
         if arguments.format == "shd":
-            n_spikes = export_files.write_shd(*job)
+            export_files.write_shd(*job)
         elif arguments.format == "events":
-            n_spikes = export_files.write_events(*job)
+            export_files.write_events(*job)
         else:
-            n_spikes = export_files.write_binned(*job, arguments.bin_seconds or 0.001)
+            export_files.write_binned(*job, arguments.bin_seconds or 0.001)
         return {
             "format": arguments.format,
             "n_items": len(items),
-            "n_spikes": n_spikes,
+            "n_spikes": items.n_spikes,
             "n_kernels": len(items.centres),
             "classes": items.classes,
             **self.about_all,

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import site
 import subprocess
 import sys
 import sysconfig
@@ -53,7 +52,8 @@ def test_the_installed_command_runs_with_the_users_own_configs(wheel, tmp_path):
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     # The dependencies are borrowed. A folder added this way does not run its own .pth files,
     # so the editable install of the checkout stays out of sight.
-    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    borrowed = [folder for folder in sys.path if folder.endswith("-packages")]
+    (packages / "borrowed.pth").write_text("\n".join(borrowed))
     (work / "mine" / "experiment").mkdir(parents=True)
     (work / "mine" / "experiment" / "quick.yaml").write_text(
         "# @package _global_\ndata: {limit: 2}\nthreshold: {refractory: [0.03, 0.006]}\n"

@@ -112,7 +112,7 @@ def grid_heat_maps(
             xlabel=rule.rise_label,
             ylabel="Baseline (signal units)",
         )
-        note = "; * without the runs that failed, blank if most did" * bool(succeeded.min() < 1)
+        note = "; * without the runs that failed, blank if most did" if succeeded.min() < 1 else ""
         figure.suptitle(f"Medians over {table['clip'].nunique()} clips{note}")
     return finish(figure, path)
 

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import torch
 from matplotlib.text import Text
+from studies.paper.illustrations import gammatone_atom, tail_similarity
 
 import spikegpu
 from spikegpu import figures
 from spikegpu.figures._grid import grid_scores, window_losses
-from spikegpu.figures._illustrations import gammatone_atom, tail_similarity
 
 TABLE_FIGURES = [
     figures.grid_heat_maps,

@@ -8,8 +8,9 @@ import pandas as pd
 from spikegpu._baselines.mdct import HOP
 from spikegpu._metrics.curves import rate_for_snr
 from spikegpu.figures import snr_vs_rate
-from spikegpu.figures._robustness import DAMAGES, damage_runs, robustness
 from spikegpu.figures._style import new_figure, save, style
+
+from .robustness import DAMAGES, damage_runs, robustness
 
 TARGET_DB = 20.0
 

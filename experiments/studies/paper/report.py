@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from spikegpu import figures
-from spikegpu.figures._illustrations import ALL as ILLUSTRATIONS
 from spikegpu.figures._style import save
 
 from .claims import published_runs
+from .illustrations import ALL as ILLUSTRATIONS
 
 
 def draw(tables: dict[str, pd.DataFrame], folder: Path) -> None:

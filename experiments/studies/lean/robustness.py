@@ -1,12 +1,11 @@
 """SNR under input noise, spike-time jitter and lost spikes."""
 
 import os
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from spikegpu.figures._style import SNR_LABEL, finish, new_figure, palette, style
 
 DAMAGES = {
     "method.input_snr": "SNR of the input (dB)",
@@ -23,11 +22,9 @@ def damage_runs(table: pd.DataFrame, key: str) -> pd.DataFrame:
     return rows.assign(code=rows["method"].astype(str) + is_untold.map({True: _UNTOLD, False: ""}))
 
 
-def robustness(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> "Figure":
+def robustness(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> Figure:
     """The median SNR against the clean clip, with quartiles, for each kind of damage."""
     import seaborn as sns
-
-    from ._style import SNR_LABEL, finish, new_figure, palette, style
 
     methods = sorted(table["method"].unique())
     codes = [*methods, *(method + _UNTOLD for method in methods)]

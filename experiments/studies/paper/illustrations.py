@@ -1,6 +1,6 @@
 """The paper's figures that explain the method. They need no results table."""
 
-from pathlib import Path
+from importlib.resources import files
 
 import numpy as np
 import seaborn as sns
@@ -8,12 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .._codec.encoder import encode
-from .._io.audio.reader import load_audio
-from .._model.gammatone import gammatone_bank
-from .._presets.paper import paper_bank, paper_threshold
-from ._style import new_figure, palette, style
-from ._trace import threshold_trace
+from spikegpu import encode, gammatone_bank, load_audio, paper_bank, paper_threshold
+from spikegpu.figures import threshold_trace
+from spikegpu.figures._style import new_figure, palette, style
 
 Floats = NDArray[np.float64]
 
@@ -60,7 +57,7 @@ def sine_atoms(count: int, half_period: int = 20) -> Floats:
 
 def convolve_and_threshold() -> Figure:
     """One kernel of the paper's bank at work on a bundled recording of a guitar."""
-    audio, sample_rate = load_audio(Path(__file__).parents[1] / "_samples" / "guit_harmonics.flac")
+    audio, sample_rate = load_audio(str(files("spikegpu._samples") / "guit_harmonics.flac"))
     audio, bank = audio[0, : sample_rate // 4], paper_bank(sample_rate)
     spikes = encode(audio, bank, paper_threshold(audio, bank))
     busiest = int(spikes.kernels.mode().values)

@@ -16,7 +16,7 @@ from spikegpu import Coded, InputError
 from spikegpu._sweep.plugins import measures
 from spikegpu._sweep.plugins.locate import PassedObjects
 from spikegpu._sweep.plugins.measures import Objective, chosen_measures
-from spikegpu._sweep.results.best import Goal, find_best
+from spikegpu._metrics.ranking import Goal, find_best
 from spikegpu.figures import snr_vs_rate
 
 from .test_search import table_of

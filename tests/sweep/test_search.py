@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 
 from spikegpu import InputError, load_results
 from spikegpu._metrics.curves import curves, rate_for_snr, snr_at_rate
-from spikegpu._sweep.results.best import Goal, find_best
+from spikegpu._metrics.ranking import Goal, find_best
 from spikegpu.figures import snr_vs_rate
 
 from .helpers import write_clips

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..._metrics.curves import COMPARABLE, setting_labels
-from ...figures._accuracy import accuracy_vs_spikes
+from . import drawing
 from .accuracy_table import accuracy_records, tabulate
 from .journal import Records
 from .summary import Summary
@@ -24,8 +24,7 @@ class AccuracySummary(Summary):
         return tabulate(records)
 
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
-        accuracy_vs_spikes(table, self.out / "accuracy_vs_spikes")
-        return ["accuracy_vs_spikes.png", "accuracy_vs_spikes.pdf"]
+        return [f"{figure.name}.png" for figure in drawing.draw_accuracy(table, self.out)]
 
     def findings(self, table: pd.DataFrame, rows: pd.DataFrame, ours: Records) -> list[str]:
         # From the whole table, since earlier commands' settings compete to be chosen.

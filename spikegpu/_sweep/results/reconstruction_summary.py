@@ -3,8 +3,9 @@
 import pandas as pd
 
 from ..._metrics.curves import varying_settings
-from ...figures._rate_figure import snr_vs_rate
-from .best import Best, best_config, find_best
+from ..._metrics.ranking import ScoredCurve, find_best
+from . import drawing
+from .best import best_config
 from .journal import Records, write_text
 from .reconstruction_table import current_records, tabulate
 from .summary import Summary
@@ -17,7 +18,7 @@ class ReconstructionSummary(Summary):
     """The end of a sweep that has no other task."""
 
     TABLE_FILE = "results.csv"
-    _best: Best | None = None
+    _best: ScoredCurve | None = None
 
     def records(self, prefix: str) -> Records:
         return current_records(self.out, prefix)
@@ -26,11 +27,8 @@ class ReconstructionSummary(Summary):
         return tabulate(records)
 
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
-        snr_vs_rate(table, self.out / "snr_vs_rate")
-        files = ["snr_vs_rate.png", "snr_vs_rate.pdf"]
-        for name in _measures(ours):
-            snr_vs_rate(table, self.out / f"{name}_vs_rate", y=name)
-            files.append(f"{name}_vs_rate.png")
+        drawn = drawing.draw_reconstruction(table, self.out, self.goal, _measures(ours))
+        files = [f"{figure.name}.png" for figure in drawn]
         self._best = find_best(table, self.goal)
         if self._best is not None:
             chosen = self._best.rows["setting"].iloc[0]

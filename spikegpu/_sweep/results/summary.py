@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import pandas as pd
 from filelock import FileLock
 
-from .best import Goal
+from ..._metrics.ranking import Goal
 from .csv_file import write_table
 from .journal import Records
 

@@ -15,7 +15,7 @@ from ..methods import Setting
 from ..methods._coded import Coded, explain
 from ..methods._encoder import MethodEncoder, failure
 from ..plugins.measures import Measure
-from ..results.best import Goal, find_best
+from ..._metrics.ranking import Goal, find_best
 from ..results.journal import Journal, Record, digest
 from ..results.reconstruction_summary import ReconstructionSummary
 from ..results.reconstruction_table import current_records, tabulate

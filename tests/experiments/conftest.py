@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from spikegpu._sweep.results import reconstruction_summary
+from spikegpu._sweep.results import drawing
 
 
 @pytest.fixture
@@ -20,4 +20,4 @@ def run(monkeypatch, capsys):
 @pytest.fixture
 def no_sweep_figures(monkeypatch):
     """Drawing after each sweep would take most of a test's time."""
-    monkeypatch.setattr(reconstruction_summary, "snr_vs_rate", lambda *_, **__: None)
+    monkeypatch.setattr(drawing, "draw_reconstruction", lambda *_: [])

@@ -6,8 +6,8 @@ import pytest
 
 import spikegpu
 from spikegpu._sweep import app
-from spikegpu._sweep.results import reconstruction_summary as closing
-from spikegpu.figures import snr_vs_rate
+from spikegpu._sweep.results import drawing
+from spikegpu._sweep.results.drawing import draw_reconstruction
 
 from .helpers import RATE, write_clips
 
@@ -20,7 +20,9 @@ class Ran:
 
 
 def _draw_if(figure, monkeypatch):
-    monkeypatch.setattr(closing, "snr_vs_rate", snr_vs_rate if figure else lambda *_, **__: None)
+    monkeypatch.setattr(
+        drawing, "draw_reconstruction", draw_reconstruction if figure else lambda *_: []
+    )
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from spikegpu._data.clips import Clip, ClipReader
 from spikegpu._data.conditions import Condition
 from spikegpu._metrics.classify.training import Trainer
 from spikegpu._sweep.methods._encoder import MethodEncoder
-from spikegpu._sweep.results import accuracy_summary
+from spikegpu._sweep.results import drawing
 from spikegpu._sweep.tasks.classify import splits
 
 from .helpers import RATE
@@ -35,7 +35,7 @@ def tones(tmp_path, monkeypatch, request):
     """Three classes of 0.1 s. The figure is drawn only for a test that names it."""
     monkeypatch.chdir(tmp_path)
     if "figure" not in request.node.name:
-        monkeypatch.setattr(accuracy_summary, "accuracy_vs_spikes", lambda *_: None)
+        monkeypatch.setattr(drawing, "draw_accuracy", lambda *_: [])
     random = np.random.default_rng(0)
     Path("in").mkdir()
     for label, pitch in PITCHES.items():

@@ -12,9 +12,7 @@ def test_the_command_finds_the_rows_of_the_python_example(run, monkeypatch):
     text = PAGE.read_text(encoding="utf-8")
     function, batch_class = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     (command,) = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
-    monkeypatch.setattr(
-        "spikegpu._sweep.results.reconstruction_summary.snr_vs_rate", lambda *_, **__: None
-    )
+    monkeypatch.setattr("spikegpu._sweep.results.drawing.draw_reconstruction", lambda *_: [])
     monkeypatch.setattr(sys, "path", sys.path[:])
     cell = {"__name__": "__main__"}
     for example in (function, batch_class):

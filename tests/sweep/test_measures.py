@@ -13,10 +13,10 @@ from torchmetrics.audio import ShortTimeObjectiveIntelligibility, SignalNoiseRat
 from torchmetrics.functional.audio import signal_noise_ratio
 
 from spikegpu import Coded, InputError
+from spikegpu._metrics.ranking import Goal, find_best
 from spikegpu._sweep.plugins import measures
 from spikegpu._sweep.plugins.locate import PassedObjects
 from spikegpu._sweep.plugins.measures import Objective, chosen_measures
-from spikegpu._metrics.ranking import Goal, find_best
 from spikegpu.figures import snr_vs_rate
 
 from .test_search import table_of
@@ -170,12 +170,15 @@ def test_each_parameter_gets_what_its_name_says(parameters, check):
     assert taken(function) == 1
 
 
-@pytest.mark.parametrize(
-    "parameters", ["a, b", "preds, target, c", "original, rebuilt, n_fft", "a, b, floor=None"]
-)
+@pytest.mark.parametrize("parameters", ["a, b", "preds, target, c", "original, rebuilt, n_fft"])
 def test_parameters_that_leave_doubt_are_refused(parameters):
     with pytest.raises(InputError, match="must take"):
         measure_of(defined(parameters))
+
+
+def test_a_third_parameter_of_an_unknown_name_gets_the_rate_as_released_with_a_warning():
+    with pytest.warns(UserWarning, match="takt gets the sample rate"):
+        assert taken(defined("a, b, takt=None", "takt == 8000")) == 1
 
 
 def test_functions_and_objects_of_torchmetrics_and_torch():

@@ -13,7 +13,7 @@ from torch import nn
 
 import spikegpu
 from spikegpu._stopping import stoppable
-from spikegpu._sweep.results import accuracy_summary
+from spikegpu._sweep.results import drawing
 from spikegpu._sweep.tasks.reconstruct import TASK as Reconstruct
 
 from .helpers import RATE, SMALL, write_clip
@@ -39,7 +39,7 @@ def trap(monkeypatch, tmp_path):
     # Reached through an installed module, so that it is no part of the code's fingerprint.
     trap = Trap()
     monkeypatch.setattr(os, "ctermid", trap.spring)
-    monkeypatch.setattr(accuracy_summary, "accuracy_vs_spikes", lambda *_: None)
+    monkeypatch.setattr(drawing, "draw_accuracy", lambda *_: [])
     names = [f"{label}_{split}_{n}" for label in "ab" for split in ("train", "test") for n in "012"]
     for seed, name in enumerate(names):
         write_clip(tmp_path / "words" / f"{name}.wav", seed)
@@ -168,7 +168,7 @@ def no_figure(*_):
 
 
 def test_ctrl_c_in_training_shows_the_finished_rows(run, monkeypatch):
-    monkeypatch.setattr(accuracy_summary, "accuracy_vs_spikes", no_figure)
+    monkeypatch.setattr(drawing, "draw_accuracy", no_figure)
     ran = run(*classify("Linear", "Second"), status=130)
     assert "Linear" in ran.out and "1 rows: 1 computed" in ran.out
     assert "repeat the command with out=" in ran.err and "error" not in ran.err
@@ -183,7 +183,7 @@ def test_ctrl_c_in_training_shows_the_finished_rows(run, monkeypatch):
     ],
 )
 def test_the_rows_are_shown_without_their_figure(run, monkeypatch, draw, status, words):
-    monkeypatch.setattr(accuracy_summary, "accuracy_vs_spikes", draw)
+    monkeypatch.setattr(drawing, "draw_accuracy", draw)
     ran = run(*classify("Linear"), status=status)
     assert "1 rows: 1 computed" in ran.out and words in ran.err
 

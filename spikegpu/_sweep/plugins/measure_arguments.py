@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from ..._errors import InputError
+from ..._errors import InputError, SpikeGPUWarning
 
 MeasureFunction = Callable[[Tensor, Tensor, int], Any]
 
@@ -128,9 +129,12 @@ def _is_rate(third: Parameter, is_swapped: bool) -> bool:
         return isinstance(default, int | float) and default >= 4000
     if default is third.empty or len(third.name) <= 2:
         return not is_swapped
-    if is_swapped:
-        return False
-    raise TypeError(f"it is not clear whether {third.name} is the sample rate")
+    if not is_swapped:
+        message = f"a measure's parameter {third.name} gets the sample rate, since it comes third"
+        warnings.warn(
+            f"{message}; if that is meant, call it sample_rate", SpikeGPUWarning, stacklevel=2
+        )
+    return not is_swapped
 
 
 def _says(parameter: Parameter, pattern: str) -> bool:

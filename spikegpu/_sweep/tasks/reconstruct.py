@@ -8,6 +8,7 @@ from typing import Any
 from ..._data.catalog.dataset import Entry
 from ..._data.clips import Clip
 from ..._errors import InputError, is_out_of_memory
+from ..._metrics.ranking import Goal, find_best
 from ..._metrics.snr import snr_db
 from ..config.data import Data
 from ..grid import LIMITS, SETTING_GROUPS
@@ -15,7 +16,6 @@ from ..methods import Setting
 from ..methods._coded import Coded, explain
 from ..methods._encoder import MethodEncoder, failure
 from ..plugins.measures import Measure
-from ..._metrics.ranking import Goal, find_best
 from ..results.journal import Journal, Record, digest
 from ..results.reconstruction_summary import ReconstructionSummary
 from ..results.reconstruction_table import current_records, tabulate

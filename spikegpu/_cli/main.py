@@ -17,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     arguments = make_parser().parse_args(argv)
     if argv is None:
+        if arguments.quiet:
+            os.environ["SPIKEGPU_QUIET"] = "1"  # No notice of compiling either.
         # The collector would walk torch's objects again and again as they load, and at exit.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, SpikeGPUError
-from .config.overrides import from_python
+from .overrides import from_python
 from .plugins.locate import PassedObjects
 from .problems import is_fault
 from .run_sweep import run_sweep

@@ -7,7 +7,7 @@ import warnings
 
 from .._errors import SpikeGPUWarning
 from .._stopping import interrupting
-from .config.overrides import translated
+from .overrides import translated
 from .plugins.locate import PassedObjects
 from .problems import is_fault
 from .run_sweep import run_sweep

@@ -28,7 +28,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from .._errors import InputError
-from .config.overrides import GROUPS
+from .overrides import GROUPS
 from .plugins.locate import IMPORT_PATH
 
 _PER_APP = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)

@@ -40,7 +40,7 @@ class Launch:
         side_by_side: how many of its jobs run at once on one machine.
         optional: keys given for all its jobs, which the groups of only some may have.
         pooled: whether joblib runs its jobs.
-        goal: the fields of a `best.Goal`.
+        goal: the fields of a `Goal`.
         task: its name.
     """
 
@@ -83,6 +83,7 @@ def prepare(config: DictConfig, loader: ConfigLoader) -> Launch:
     """Refuse a bad config, or else make its results folder."""
     # Imported here, so that --help does not wait for torch.
     from .plan import make_plan
+    from .plugins.fingerprint import running
     from .workers import jobs_at_once
 
     multirun = config.hydra.mode == RunMode.MULTIRUN
@@ -90,16 +91,17 @@ def prepare(config: DictConfig, loader: ConfigLoader) -> Launch:
     folder = command_folder(config.hydra)
     axes = _axes(config, loader) if multirun else {}
     swept = [key for key, choices in axes.items() if len(choices) > 1]
-    if swept:
-        # Each swept value is tried once, beside the others' first. Jobs check their own mix.
-        first = {key: choices[0] for key, choices in axes.items()}
-        points = [first, *(first | {key: choice} for key in swept for choice in axes[key][1:])]
-        configs = [loader.load_sweep_config(config, [*point.values()]) for point in points]
-        plans = [make_plan(each, axes) for each in configs]
-        make_plan(configs[0], [key for key in axes if any(_has(each, key) for each in plans)])
-        _warn_of_unused(config, configs, swept)
-    else:
-        plans = [make_plan(config)]
+    with running():
+        if swept:
+            # Each swept value is tried once, beside the others' first. Jobs check their mix.
+            first = {key: choices[0] for key, choices in axes.items()}
+            points = [first, *(first | {key: choice} for key in swept for choice in axes[key][1:])]
+            configs = [loader.load_sweep_config(config, [*point.values()]) for point in points]
+            plans = [make_plan(each, axes) for each in configs]
+            make_plan(configs[0], [key for key in axes if any(_has(each, key) for each in plans)])
+            _warn_of_unused(config, configs, swept)
+        else:
+            plans = [make_plan(config)]
     plan = plans[0]
     if any(other.out != plan.out for other in plans):
         raise InputError("out must be the same for all jobs: they fill one table")

@@ -77,7 +77,7 @@ def _job(launch: Launch, passed: PassedObjects, config: DictConfig) -> float:
 
 def _close(launch: Launch, outcome: SweepOutcome) -> None:
     """Add the jobs' errors to `outcome`, write the table and figure, and print the summary."""
-    from .results.best import Goal
+    from .._metrics.ranking import Goal
     from .tasks import task_class
 
     errors = job_errors(Path(launch.folder))

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 
 import spikegpu
 from spikegpu import InputError
-from spikegpu._sweep.config.overrides import from_python, parsed
+from spikegpu._sweep.overrides import from_python, parsed
 from spikegpu._sweep.plugins.locate import PassedObjects
 
 from .helpers import assert_same_table, run_process

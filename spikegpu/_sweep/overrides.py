@@ -10,8 +10,8 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
-from ..._errors import InputError
-from ..plugins.locate import PassedObjects
+from .._errors import InputError
+from .plugins.locate import PassedObjects
 
 GROUPS = ("data", "method", "kernels", "threshold", "decoder", "device", "task", "experiment")
 _PATH_KEYS = ("out", "data.root", "data.path", "kernels.path")

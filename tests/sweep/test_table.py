@@ -59,3 +59,17 @@ def test_what_is_not_a_table_is_refused(tmp_path):
     for name, words in cases.items():
         with pytest.raises(InputError, match=words):
             load_results(tmp_path / name)
+
+
+def test_every_rows_decoder_has_a_name_also_in_a_table_stored_without_it(run, tmp_path):
+    write_clip(tmp_path / "in" / "a.wav")
+    common = ("data=folder", "data.root=in", *SMALL, "out=out")
+    for decoder in (["windowed", "decoder.window=[50,null]"], ["paper"], ["thinned"]):
+        run(*common, "threshold.refractory=0.02", f"decoder={decoder[0]}", *decoder[1:])
+    run("data=folder", "data.root=in", "method=mdct", "method.rate=0.1", "out=out")
+    table = load_results("out")
+    names = ["built in", "exact", "paper's window rule", "thinned", "window 50"]
+    assert table.groupby("decoding").size().to_dict() == dict.fromkeys(names, 1)
+    assert table["window"].count() == 1 and table.columns[-1] == "decoding"
+    write_table(table.drop(columns="decoding"), tmp_path / "old.csv")
+    assert table.equals(load_results("old.csv")) and table.equals(load_results("out/results.csv"))

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..._errors import InputError
+from ..._metrics.decoding import with_decoding
 from . import accuracy_table, reconstruction_table
 from .accuracy_table import FOLDER
 from .csv_file import read_table
@@ -31,4 +32,4 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
         raise InputError(f"{path} holds no results: it has neither {MARKER} nor results.csv")
     if not path.exists():
         raise InputError(f"{path} does not exist")
-    return read_table(path / "results.csv" if path.is_dir() else path)
+    return with_decoding(read_table(path / "results.csv" if path.is_dir() else path))

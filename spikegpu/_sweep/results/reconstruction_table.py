@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..._metrics.decoding import with_decoding
 from .csv_file import cell, from_cells
 from .journal import Record, Records, read_records
 from .setting_columns import columns_of
 
-# Always there, in this order. Columns that only some sweeps have come after them.
+# Always there, in this order. Columns that only some sweeps have come after them, and
+# `decoding` is last.
 COLUMNS = (
     *("data", "clip", "label", "method", "kernels", "n_kernels", "threshold", "baseline", "jump"),
     *("refractory", "decoder", "window", "ridge", "seconds", "n_spikes", "spike_rate", "snr_db"),
@@ -59,7 +61,8 @@ def tabulate(records: Records) -> pd.DataFrame:
     table = from_cells(names, ([cell(row.get(name)) for name in names] for row in rows))
     order = ["data", "clip", "samples", "audio", "method", "baseline", "jump", "refractory"]
     order += ["decoder", "window", "ridge", *(name for name in extra if "." in name), "setting"]
-    return table.sort_values([*order, *sorted(swept - set(order))], ignore_index=True)
+    table = table.sort_values([*order, *sorted(swept - set(order))], ignore_index=True)
+    return with_decoding(table)
 
 
 def _edit(header: Record, record: Record) -> tuple[str | None, str | None]:

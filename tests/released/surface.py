@@ -66,8 +66,8 @@ def _flat(values, prefix=""):
     return flat
 
 
-def configs():
-    """For each choice of each group, the keys under that group and their defaults."""
+def configs(only=None):
+    """For each choice of each group, or `only` for some, the group's keys and their defaults."""
     from hydra import compose, initialize_config_module
 
     found = {}
@@ -76,6 +76,8 @@ def configs():
         for group in GROUPS:
             for file in resources.files("spikegpu.conf").joinpath(group).iterdir():
                 choice = f"{group}={file.name.removesuffix('.yaml')}"
+                if only is not None and choice not in only:
+                    continue
                 values = OmegaConf.to_container(compose("config", [choice]))
                 # An experiment's own keys are those of its task, if it has one.
                 part = "task" if group == "experiment" else group

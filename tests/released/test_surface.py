@@ -64,6 +64,6 @@ def test_flags(released):
 
 @each_release
 def test_config_choices_keys_and_defaults(released):
-    now = surface.configs()
+    now = surface.configs(released["configs"])
     for choice, old in released["configs"].items():
         assert {key: now[choice].get(key, "gone") for key in old} == old, choice

@@ -4,8 +4,10 @@ One setting gives each clip its own rate, so clips can be compared only after in
 one's runs to a common rate. A *curve* is the runs that differ only in the key that sets the rate.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -60,20 +62,16 @@ def setting_labels(table: pd.DataFrame) -> pd.Series:
     return labels
 
 
-def curves(table: pd.DataFrame, by: str | Sequence[str] | None = None) -> list[Curve]:
-    """Split a table into curves: by the columns `by`, or by every setting but the rate's own."""
-    if by is not None:
-        names = [by] if isinstance(by, str) else list(by)
-        require_columns(table, *names)
-        return [Curve(setting_label(rows, names), None, rows) for rows in _split(table, names)]
+def curves(table: pd.DataFrame) -> list[Curve]:
+    """Split a table into curves, by every setting but the one that moves the rate."""
     found = []
-    methods = _split(table, ["method"] if "method" in table else [])
+    methods = split(table, ["method"] if "method" in table else [])
     for part in methods:
         varying = varying_settings(part)
         along = _rate_key(part, varying)
         names = [name for name in varying if name != along]
         shown = ["method", *names] if "method" in table and (methods[1:] or not names) else names
-        found += [Curve(setting_label(rows, shown), along, rows) for rows in _split(part, names)]
+        found += [Curve(setting_label(rows, shown), along, rows) for rows in split(part, names)]
     return found
 
 
@@ -124,25 +122,50 @@ def measured_rows(rows: pd.DataFrame, x: str, y: str = "snr_db") -> pd.DataFrame
     return rows[(rows["status"] == "ok") & (rows[x] > 0) & np.isfinite(rows[y].astype(float))]
 
 
+def clip_names(rows: pd.DataFrame) -> NDArray[Any]:
+    """Each row's clip. Two snippets of one name are two clips, told apart by their digests."""
+    names = np.asarray(rows["clip"].astype(str), dtype=object)
+    if "audio" not in rows:
+        return names
+    digests = np.asarray(rows["audio"], dtype=object)
+    snippets = {pair for pair in zip(names, digests, strict=True) if isinstance(pair[1], str)}
+    counts = Counter(name for name, _ in snippets)
+    if len(counts) == len(snippets):
+        return names
+    pairs = zip(names, digests, strict=True)
+    return np.array([f"{n}@{digest}" if counts[n] > 1 else n for n, digest in pairs], dtype=object)
+
+
+def setting_ids(rows: pd.DataFrame) -> NDArray[Any]:
+    """What tells each row's setting from the others, also in a table without that column."""
+    if "setting" in rows:
+        return np.asarray(rows["setting"], dtype=object)
+    names = varying_settings(rows)
+    return rows.groupby(names, dropna=False).ngroup().to_numpy() if names else np.zeros(len(rows))
+
+
 def runs_by_clip(
     rows: pd.DataFrame, x: str, y: str = "snr_db"
 ) -> Iterator[tuple[Any, Floats, Floats]]:
     """Each clip's distinct rates in rising order, and its mean `y` at each."""
     require_columns(rows, "clip", "status", y, x)
-    rows = rows[rows["status"] != "unreadable"]
-    names = rows["clip"].astype(str)
-    if "audio" in rows:
-        # Two snippets of one name are two clips.
-        shared = rows.groupby("clip")["audio"].transform("nunique") > 1
-        names = names.where(~shared, names + "@" + rows["audio"].astype(str))
-    rates, snrs = (rows[name].to_numpy(float, na_value=np.nan) for name in (x, y))
-    is_ok = (rows["status"] == "ok").to_numpy()
-    usable = is_ok & (rates > 0) & np.isfinite(snrs)
-    for clip, index in rows.groupby(names.to_numpy()).indices.items():
-        kept = index[usable[index]]
-        if len(kept) or not (is_ok[index] & ~(snrs[index] < np.inf)).any():
-            distinct, which = np.unique(rates[kept], return_inverse=True)
-            yield clip, distinct, np.bincount(which, snrs[kept]) / np.bincount(which)
+    status = np.asarray(rows["status"], dtype=object)
+    if (status == "unreadable").any():
+        rows, status = rows[status != "unreadable"], status[status != "unreadable"]
+    clips, names = pd.factorize(clip_names(rows), sort=True)
+    rates, values = (rows[name].to_numpy(float, na_value=np.nan) for name in (x, y))
+    is_ok = status == "ok"
+    does_not_apply = set(clips[is_ok & ~(values < np.inf)])
+    usable = np.flatnonzero(is_ok & (rates > 0) & np.isfinite(values))
+    order = usable[np.lexsort((rates[usable], clips[usable]))]
+    clips, rates, values = clips[order], rates[order], values[order]
+    is_new = (np.diff(clips, prepend=-1) != 0) | (np.diff(rates, prepend=0) != 0)
+    point = np.cumsum(is_new) - 1
+    rates, means = rates[is_new], np.bincount(point, values) / np.bincount(point)
+    ends = np.searchsorted(clips[is_new], np.arange(len(names) + 1))
+    for clip, (start, stop) in enumerate(pairwise(ends)):
+        if stop > start or clip not in does_not_apply:
+            yield names[clip], rates[start:stop], means[start:stop]
 
 
 def interpolate(rates: Floats, snrs: Floats, at: Floats, fill: Scale | None) -> Floats:
@@ -153,9 +176,13 @@ def interpolate(rates: Floats, snrs: Floats, at: Floats, fill: Scale | None) -> 
         share = np.minimum(at / rates[0], 1)
         moved = share * values + np.where(share < 1, fill.floor or 0.0, 0.0) * (1 - share)
         return fill.sign * np.minimum(fill.sign * values, fill.sign * moved)
-    return np.where(
-        (at >= rates[0] * (1 - 1e-12)) & (at <= rates[-1] * (1 + 1e-12)), values, np.nan
-    )
+    return np.where(is_between(rates, at), values, np.nan)
+
+
+def is_between(rates: Floats, at: Any) -> Any:
+    """Whether a clip with these rising rates was measured on both sides of each rate in `at`."""
+    low, high = (rates[0], rates[-1]) if len(rates) else (np.inf, 0.0)
+    return (at >= low * (1 - 1e-12)) & (at <= high * (1 + 1e-12))
 
 
 def _rate_key(rows: pd.DataFrame, varying: list[str]) -> str | None:
@@ -179,7 +206,8 @@ def _rate_key(rows: pd.DataFrame, varying: list[str]) -> str | None:
     return max(moving, key=spreads.__getitem__, default=None)
 
 
-def _split(table: pd.DataFrame, names: list[str]) -> list[pd.DataFrame]:
+def split(table: pd.DataFrame, names: list[str]) -> list[pd.DataFrame]:
+    """The groups of rows that agree in these columns; an empty cell is a value like any other."""
     return [rows for _, rows in table.groupby(names, dropna=False)] if names else [table]
 
 

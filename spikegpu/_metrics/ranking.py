@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .curves import Curve, curves, setting_columns, snr_at_rate
+from .curves import (
+    Curve,
+    curves,
+    interpolate,
+    is_between,
+    runs_by_clip,
+    setting_columns,
+    setting_ids,
+    split,
+)
 from .reconstruction import SCALES, Scale
 
 
@@ -63,7 +72,7 @@ def rank_curves(table: pd.DataFrame, goal: Goal) -> list[ScoredCurve]:
     if goal.column not in table:
         return []
     keys = [name for name in setting_columns(table) if name.startswith("data.")]
-    parts = [part for _, part in table.groupby(keys, dropna=False)] if keys else [table]
+    parts = split(table, keys)
     found = (each for part in parts for each in _scored(part, goal) if math.isfinite(each.score))
     return sorted(found, key=lambda each: -goal.sign * each.score)
 
@@ -73,17 +82,30 @@ def find_best(table: pd.DataFrame, goal: Goal) -> ScoredCurve | None:
 
 
 def _scored(table: pd.DataFrame, goal: Goal) -> Iterator[ScoredCurve]:
-    rate, y = goal.rate, goal.column
-    clips = len(snr_at_rate(table, rate, y=y))
+    y, at = goal.column, np.array([goal.rate])
+    fill = Scale(y, goal.sign, goal.worst)
+    clips = sum(1 for _ in runs_by_clip(table, "spike_rate", y))
     for curve in curves(table) if clips else []:
-        ok = curve.rows[(curve.rows["status"] == "ok") & np.isfinite(curve.rows[y])]
-        ok = ok[ok["spike_rate"].notna()]  # Opus and MP3 have no events to count.
-        if ok.empty:
+        nearest = _nearest_setting(curve.rows, goal)
+        if nearest is None:
             continue
-        values = snr_at_rate(curve.rows, rate, fill=Scale(y, goal.sign, goal.worst), y=y)
-        absent = pd.Series(goal.worst, range(max(0, clips - len(values))), float)
-        rates = ok.groupby("setting")["spike_rate"].median().clip(lower=1e-12)
-        nearest = np.log(rates / rate).abs().idxmin()
-        measured = int(snr_at_rate(curve.rows, rate, y=y).notna().sum())
-        values = pd.concat([values, absent]) if len(absent) else values
-        yield ScoredCurve(curve, values, measured, ok[ok["setting"] == nearest])
+        runs = list(runs_by_clip(curve.rows, "spike_rate", y))
+        scores = {clip: interpolate(rates, ys, at, fill)[0] for clip, rates, ys in runs}
+        values = pd.Series(scores, dtype=float, name=y)
+        if clips > len(values):
+            values = pd.concat([values, pd.Series(goal.worst, range(clips - len(values)), float)])
+        measured = sum(is_between(rates, goal.rate) for _, rates, _ in runs)
+        yield ScoredCurve(curve, values, int(measured), nearest)
+
+
+def _nearest_setting(rows: pd.DataFrame, goal: Goal) -> pd.DataFrame | None:
+    """The measured rows of the setting whose median rate is nearest to the goal's, if any."""
+    rates, values = (rows[n].to_numpy(float, na_value=np.nan) for n in ("spike_rate", goal.column))
+    # Opus and MP3 have no events to count.
+    is_ok = (np.asarray(rows["status"]) == "ok") & np.isfinite(values) & ~np.isnan(rates)
+    if not is_ok.any():
+        return None
+    ids = setting_ids(rows)
+    settings = [is_ok & (ids == each) for each in sorted(set(ids[is_ok]))]
+    medians = np.maximum([np.median(rates[chosen]) for chosen in settings], 1e-12)
+    return rows[settings[np.abs(np.log(medians / goal.rate)).argmin()]]

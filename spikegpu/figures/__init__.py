@@ -2,10 +2,11 @@
 
 from . import _backend  # noqa: F401
 from ._accuracy import accuracy_vs_spikes
-from ._grid import grid_heat_maps, window_convergence
+from ._grid import grid_heat_maps
 from ._rate_figure import snr_vs_rate
 from ._statistics import method_comparison, reconstruction_statistics, runtime
 from ._trace import threshold_trace
+from ._windows import window_convergence
 
 __all__ = [
     "accuracy_vs_spikes",

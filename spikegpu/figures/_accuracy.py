@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TITLES = {"classifier": "{}", "bin_ms": "{:g} ms bins", "epochs": "{} epochs", "batch": "batch {}"}
-_MARKERS = "osD^vPX<>*"
 _MOST_COLUMNS = 3
 
 
@@ -28,10 +27,21 @@ def accuracy_vs_spikes(
 
     Args:
         condition: a value of that column, such as "noise 10 dB".
+
+    Example:
+        >>> import pandas as pd
+        >>> from spikegpu import figures
+        >>> runs = {"spikes_per_second": [100, 400], "accuracy": [0.8, 0.9]}
+        >>> table = pd.DataFrame(runs).assign(
+        ...     method="cochlea", status="ok", condition="clean", dataset="words", split="test",
+        ...     classifier="cnn", bin_ms=10, epochs=30, batch=64, on_front=True,
+        ...     accuracy_low=[0.78, 0.89], accuracy_high=[0.82, 0.91], validation_accuracy=0.85,
+        ... )
+        >>> figure = figures.accuracy_vs_spikes(table)
     """
     from matplotlib.lines import Line2D
 
-    from ._style import finish, new_figure, palette, style
+    from ._style import MARKERS, finish, footnote, new_figure, palette, style
 
     require_columns(table, *COMPARABLE, "condition", "accuracy", "spikes_per_second", "on_front")
     if len(table) and condition not in set(table["condition"]):
@@ -51,8 +61,10 @@ def accuracy_vs_spikes(
         handles: dict[str, Any] = {}
         for axes, panel in zip(grid.flat, panels, strict=False):
             for method, runs in panel.groupby("method"):
-                marker = _MARKERS[methods.index(method) % len(_MARKERS)]
-                handles |= _draw(axes, runs, colours[method], marker)
+                marker = MARKERS[methods.index(method) % len(MARKERS)]
+                layer = 2 + runs["validation_accuracy"].fillna(0).max()
+                handles |= _draw(axes, runs, colours[method], marker, layer)
+            _ring_the_best(axes, panel)
             _dress(axes, panel, rows)
         for axes in grid.flat[max(1, len(panels)) :]:
             axes.set_visible(False)
@@ -66,11 +78,17 @@ def accuracy_vs_spikes(
             handles["beaten on validation"] = hollow
         if handles:
             figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
+        if len(spiking) > 1:
+            footnote(
+                figure, ["Each point is one setting. Ring: the best spike code on validation."]
+            )
     return finish(figure, path)
 
 
-def _draw(axes: "Axes", runs: pd.DataFrame, colour: Any, marker: str) -> dict[str, Any]:
-    """One method. Returns its entry in the legend."""
+def _draw(
+    axes: "Axes", runs: pd.DataFrame, colour: Any, marker: str, layer: float
+) -> dict[str, Any]:
+    """One method, over those of a lower `layer`. Returns its entry in the legend."""
     name = runs["method"].iloc[0]
     # Without a validation split nothing is preferred, least of all by its test accuracy.
     front = runs["on_front"].astype(bool) | runs["validation_accuracy"].isna()
@@ -99,8 +117,18 @@ def _draw(axes: "Axes", runs: pd.DataFrame, colour: Any, marker: str) -> dict[st
             linestyle="-" if joined else "none",
             alpha=1 if joined else 0.55,
             elinewidth=1,
+            zorder=layer,
         )
     return entry
+
+
+def _ring_the_best(axes: "Axes", panel: pd.DataFrame) -> None:
+    spiking = panel[(panel["spikes_per_second"] > 0) & panel["validation_accuracy"].notna()]
+    if len(spiking) > 1:
+        keys = ["validation_accuracy", "spikes_per_second"]
+        best = spiking.sort_values(keys, ascending=[False, True]).iloc[0]
+        point = (best["spikes_per_second"], 100 * best["accuracy"])
+        axes.scatter(*point, s=220, facecolors="none", edgecolors="black", zorder=4)
 
 
 def _dress(axes: "Axes", panel: pd.DataFrame, everything: pd.DataFrame) -> None:

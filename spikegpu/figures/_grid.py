@@ -1,195 +1,214 @@
-"""Figures of a grid search over the threshold and the decoder's window."""
+"""Heat maps of a grid search."""
 
+import math
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._checks import positive
-from .._errors import InputError
 from .._metrics.curves import require_columns, snr_at_rate
+from .._metrics.ranking import Goal, ScoredCurve, rank_curves
+from ._contest import USUAL_RATE, measure_scale
+from ._grid_cells import GridKeys, grid_keys, one_grid, score_cells, setting_cells
+from ._heat_map import Colours, heat_map
+from ._names import counted, describe, ordered_groups, prepared
+from ._pooling import failed_runs, pooled_sources
 from ._statistics import measured
+from ._windows import window_losses as window_losses
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-
-class _Rule(NamedTuple):
-    """A threshold rule's columns in a table, and their labels."""
-
-    rise: str
-    period: str
-    rise_label: str
-    period_name: str
-
-    @property
-    def columns(self) -> list[str]:
-        return ["baseline", self.rise, self.period]
+_MOST_ACROSS = 4
+_MOST_SCORE_MAPS, _MOST_SETTING_MAPS = 12, 9
 
 
-_RULES = (
-    _Rule("jump", "refractory", "Jump (signal units)", "Refractory period"),
-    _Rule("threshold.step_db", "threshold.leak", "Step (dB)", "Leak"),
-)
+class _Section(NamedTuple):
+    """Maps that share a heading, their two axes and their colours."""
 
-
-def _rule_of(table: pd.DataFrame) -> _Rule:
-    found = [rule for rule in _RULES if rule.period in table and table[rule.period].notna().any()]
-    if len(found) > 1:
-        raise InputError(
-            "the table holds runs of both threshold rules; select one by its column threshold"
-        )
-    return found[0] if found else _RULES[0]
+    heading: str
+    maps: list[pd.DataFrame]
+    axes: tuple[str, str]
+    titled_by: list[str]
+    colours: str
+    is_on_top: bool = False
 
 
 def grid_scores(table: pd.DataFrame, rate: float) -> pd.Series:
-    """The median SNR at `rate` along the rule's period, for each baseline and jump or step."""
-    groups = table.groupby(["baseline", _rule_of(table).rise])
+    """The median SNR at `rate` along the refractory period, for each baseline and jump."""
+    groups = table.groupby(["baseline", "jump"])
     return pd.Series({key: snr_at_rate(rows, rate, fill=True).median() for key, rows in groups})
 
 
-def window_losses(table: pd.DataFrame) -> pd.DataFrame:
-    """The windowed runs, each with `loss_db`: how far it fell below its exact twin."""
-    columns = _rule_of(table).columns
-    rows = measured(table, "clip", "window", *columns)
-    keys = ["clip", *columns, *(["audio"] if "audio" in rows else [])]
-    exact = rows[rows["window"].isna()].groupby(keys)["snr_db"].max().rename("exact_db")
-    paired = rows[rows["window"].notna()].join(exact, on=keys, how="inner")
-    if paired.empty:
-        raise InputError(
-            "the table needs windowed and exact runs of the same spikes, such as from "
-            "decoder=windowed 'decoder.window=[500,5000,null]'"
-        )
-    return paired.assign(loss_db=paired["exact_db"] - paired["snr_db"]).reset_index(drop=True)
-
-
 def grid_heat_maps(
-    table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, rate: float = 0.2
+    table: pd.DataFrame,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    rate: float = USUAL_RATE,
+    keys: Sequence[str] | None = None,
+    y: str = "snr_db",
+    higher_is_better: bool | None = None,
 ) -> "Figure":
-    """Draw heat maps of a sweep over baseline, jump and refractory period (or step and leak).
+    """Draw heat maps of a sweep over two or more keys, with the winner framed.
 
-    For each baseline there is the median SNR and the median spike rate, by jump and refractory
-    period; a cell in which most runs failed is blank. The last map compares at equal cost.
+    The top maps compare at equal spike rate. Those below give each setting's own median SNR and
+    spike rate. Every further key, such as the window, gets a map for each of its values. Of a
+    large grid, the lower maps show only the part around the winner, and say so.
 
     Args:
-        table: rows of one bank and one decoder, from `load_results`.
+        table: rows of one method and threshold rule, from `load_results`.
         path: if given, the figure is saved there as PNG and as PDF.
-        rate: the spike rate at which the last map compares.
-    """
-    from ._style import RATE_LABEL, SNR_LABEL, finish, new_figure, style
+        rate: the spike rate at which the top maps compare.
+        keys: the two columns that run down and across the lower maps. By default, the key that
+            moves the rate runs across; with any other there are no top maps.
+        y: the column of the measure, such as "stoi" or your own metric's name.
+        higher_is_better: for your own measure. By default, it is taken to improve with the rate.
 
-    require_columns(table, "clip")
-    rule = _rule_of(table)
-    measured(table, "spike_rate", *rule.columns)
-    table = table[table["status"] != "unreadable"].dropna(subset=rule.columns)
-    cells = table.assign(**{rule.period: 1000 * table[rule.period]}).groupby(rule.columns)
-    succeeded = cells["status"].agg(lambda status: (status == "ok").mean())
-    medians = cells[["snr_db", "spike_rate"]].median()
-    medians.loc[succeeded < 0.5] = float("nan")
-    stars = succeeded.lt(1).map({True: "*", False: ""})
-    baselines = medians.index.unique("baseline")
-    rate_digits = ".3f" if medians["spike_rate"].min() < 0.03 else ".2f"
+    Example:
+        >>> import pandas as pd
+        >>> from spikegpu import figures
+        >>> runs = {"refractory": [0.02, 0.005], "spike_rate": [0.1, 0.4], "snr_db": [10, 30]}
+        >>> one = pd.DataFrame(runs).assign(clip="oboe", method="spikes", status="ok", jump=1)
+        >>> table = pd.concat([one, one.assign(jump=2, snr_db=[14, 32])])
+        >>> figures.grid_heat_maps(table).get_suptitle()
+        'Best at a spike rate of 0.2: jump=2 (SNR 23.0 dB)'
+    """
+    from ._style import finish, footnote, style, wrapped
+
+    require_columns(table, "clip", "method", y)
+    measured(table, "spike_rate", y=y)
+    table = prepared(table)
+    rows = one_grid(table)
+    measured(rows, y=y)
+    layout = grid_keys(rows, keys)
+    scale = measure_scale(rows, "spike_rate", y, higher_is_better)
+    goal = Goal(positive("rate", rate), y, scale.sign)
+    ranked = rank_curves(rows, goal)
+    notes = [_clips(rows, layout)]
+    if ranked:
+        notes.append("Red frames: the best curve, and its setting nearest to that rate.")
+    sections = _sections(rows, layout, ranked, goal, scale.label, notes)
+    if failed := failed_runs(rows):
+        notes += [*failed, "A median with * leaves some out, and a cell is blank if most failed."]
+    if absent := sorted(set(table["method"]) - set(rows["method"])):
+        notes.append(f"Not shown: {', '.join(absent)}.")
     with style():
-        figure = new_figure(max(7, 4 * len(baselines)), 9.5)
-        grid = figure.add_gridspec(3, len(baselines))
-        for row, (column, label, digits) in enumerate(
-            [("snr_db", SNR_LABEL, ".1f"), ("spike_rate", RATE_LABEL, rate_digits)]
-        ):
-            values = medians[column]
-            for place, baseline in enumerate(baselines):
-                axes = figure.add_subplot(grid[row, place])
-                bar = label if baseline == baselines[-1] else None
-                marks = stars.loc[baseline].unstack(fill_value="") if row == 0 else ""
-                _heat_map(axes, values.loc[baseline].unstack(), values, bar, digits, marks)
-                axes.set(title=f"Baseline {baseline:g}", xlabel=f"{rule.period_name} (ms)")
-                axes.set(ylabel=rule.rise_label)
-        scores = grid_scores(table, positive("rate", rate))
-        axes = figure.add_subplot(grid[2, :])
-        _heat_map(axes, scores.unstack(), scores, SNR_LABEL, ".1f")
-        axes.set(
-            title=f"Median SNR at a spike rate of {rate:g}",
-            xlabel=rule.rise_label,
-            ylabel="Baseline (signal units)",
-        )
-        note = "; * without the runs that failed, blank if most did" if succeeded.min() < 1 else ""
-        figure.suptitle(f"Medians over {table['clip'].nunique()} clips{note}")
+        figure = _draw(sections)
+        if ranked:
+            heading = _heading(rows, layout, ranked[0], goal)
+            figure.suptitle(wrapped(heading, figure.get_figwidth(), 13), weight="bold", size=12)
+        footnote(figure, notes + pooled_sources(rows, layout.all))
     return finish(figure, path)
 
 
-def window_convergence(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> "Figure":
-    """Draw the windowed decoder's SNR nearing the exact one's, and a heat map of the gap.
-
-    Args:
-        table: from `load_results`, with windowed and exact runs of the same spikes.
-        path: if given, the figure is saved there as PNG and as PDF.
-    """
-    import seaborn as sns
-
-    from ._style import SNR_LABEL, finish, new_figure, palette, style
-
-    rows, rule = window_losses(table).astype({"window": int}), _rule_of(table)
-    rows[rule.period] *= 1000
-    periods = rows.groupby(rule.period)
-    with style():
-        figure = new_figure(12, 4.5)
-        lines, heat = figure.subplots(1, 2)
-        for (period, part), colour in zip(periods, palette(len(periods)), strict=True):
-            sns.lineplot(
-                part,
-                x="window",
-                y="snr_db",
-                estimator="median",
-                errorbar=("pi", 50),
-                err_kws={"alpha": 0.1},
-                marker="o",
-                color=colour,
-                label=f"{period:.3g} ms",
-                ax=lines,
-            )
-            lines.axhline(part["exact_db"].median(), color=colour, linestyle="--", lw=1)
-        lines.legend(title=rule.period_name, loc="lower right")
-        lines.set(
-            title="Median SNR with quartiles; dashed: the exact decoder",
-            xscale="log",
-            xlabel="Window (spikes)",
-            ylabel=SNR_LABEL,
-        )
-        losses = rows.groupby([rule.period, "window"])["loss_db"].median()
-        _heat_map(heat, losses.unstack(), losses, "Loss (dB)", "z.2f")
-        heat.set(
-            title="Median loss against the exact decoder",
-            xlabel="Window (spikes)",
-            ylabel=f"{rule.period_name} (ms)",
-        )
-    return finish(figure, path)
-
-
-def _heat_map(
-    axes: "Axes",
-    cells: pd.DataFrame,
-    scale: pd.Series,
-    bar: str | None,
-    digits: str,
-    marks: pd.DataFrame | str = "",
-) -> None:
-    """`scale` sets the range of the colours; `bar` labels the colour bar, if one is wanted."""
-    import seaborn as sns
-
-    def tick(value: float) -> str:
-        return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
-
-    low, high = (scale.min(), scale.max()) if scale.notna().any() else (0, 1)
-    sns.heatmap(
-        cells.rename(index=tick, columns=tick).astype(float),
-        vmin=low,
-        vmax=high,
-        cmap="viridis",
-        annot=(cells.map(lambda value: format(value, digits)) + marks).to_numpy(),
-        fmt="",
-        cbar=bar is not None,
-        cbar_kws={"label": bar},
-        ax=axes,
+def _clips(rows: pd.DataFrame, keys: GridKeys) -> str:
+    counts = rows.groupby(keys.all, dropna=False).size()
+    most = counted(counts.max(), "clip")
+    if counts.min() == counts.max():
+        return f"Medians over {most}."
+    return (
+        f"Medians over {counts.min()} to {most}; at equal rate, a missing clip counts as the worst."
     )
-    axes.grid(False)
-    axes.tick_params(axis="y", rotation=0)
+
+
+def _heading(rows: pd.DataFrame, keys: GridKeys, best: ScoredCurve, goal: Goal) -> str:
+    named = [key for key in keys.all if key != best.curve.along]
+    name = describe(best.rows, [key for key in named if rows[key].nunique(dropna=False) > 1])
+    name = name or describe(best.rows, ["method"])
+    heading = f"Best at a spike rate of {goal.rate:g}: {name} ({goal.text(best.score)})"
+    return heading if 2 * best.measured >= best.clips else f"{heading}, by a cautious estimate"
+
+
+def _sections(
+    rows: pd.DataFrame,
+    keys: GridKeys,
+    ranked: list[ScoredCurve],
+    goal: Goal,
+    label: str,
+    notes: list[str],
+) -> list[_Section]:
+    """The measure, the rate and the scores. What they leave out is added to `notes`."""
+    spec = ".1f" if label.endswith("(dB)") else ".3g"
+    shades = "viridis" if goal.sign > 0 else "viridis_r"
+    best = ranked[0] if ranked else None
+    titled_by = [key for key in (*keys.panels, keys.beside) if rows[key].nunique(dropna=False) > 1]
+    part, fixed = rows, []
+    # Hold one key after another at the winner's value, until few enough maps are left.
+    anchor = best.rows if best else rows
+    for key in titled_by:
+        if len(part[titled_by].drop_duplicates()) > _MOST_SETTING_MAPS:
+            value = anchor[key].iloc[0]
+            part = part[part[key].isna() if pd.isna(value) else part[key] == value]
+            fixed.append(key)
+    where = f", only for {describe(anchor, fixed)}" if fixed else ""
+    titled_by = [key for key in titled_by if key not in fixed]
+    axes = (keys.down, keys.across)
+    values = ordered_groups(setting_cells(part, keys, goal.column, spec, best), titled_by)
+    sections = [_Section(f"{label} of each setting{where}", values, axes, titled_by, shades)]
+    if part["spike_rate"].notna().any():
+        rates = setting_cells(part, keys, "spike_rate", ".2g", best)
+        heading = f"Spike rate of each setting (events per sample){where}"
+        # The decoder does not change the spikes, so its panels would only repeat each other.
+        others = [key for key in titled_by if key != "decoding"]
+        same = rates.groupby([*others, *axes], dropna=False)
+        if others != titled_by and (same["text"].nunique() == 1).all():
+            rates = rates.sort_values("is_best").drop_duplicates([*others, *axes], keep="last")
+            heading, titled_by = f"{heading}, with every decoder", others
+        sections.append(
+            _Section(heading, ordered_groups(rates, titled_by), axes, titled_by, "Blues")
+        )
+    if ranked and keys.has_curves:
+        scores = score_cells(rows, keys, ranked, spec)
+        heading = f"{label} at a spike rate of {goal.rate:g}"
+        if scores["value"].isna().any():
+            notes.append("In brackets: a cautious estimate, as most clips did not span that rate.")
+        if keys.panels:
+            place = scores.groupby(keys.panels, dropna=False, sort=False).ngroup()
+            if place.max() >= _MOST_SCORE_MAPS:
+                heading += f", in the best {_MOST_SCORE_MAPS} of {place.max() + 1} maps"
+                scores = scores[place < _MOST_SCORE_MAPS]
+        maps = ordered_groups(scores, keys.panels)
+        axes = (keys.beside, keys.down)
+        # Names read better down the side.
+        if not pd.api.types.is_numeric_dtype(rows[keys.down]):
+            axes = (keys.down, keys.beside)
+        sections.append(_Section(heading, maps, axes, keys.panels, shades, is_on_top=True))
+    return sections
+
+
+def _draw(sections: list[_Section]) -> "Figure":
+    from ._style import new_figure, wrapped
+
+    shapes = [_shape(section) for section in sections]
+    heights = [
+        0.35 + down * (1.0 + 0.3 * np.clip(max(m[s.axes[0]].nunique() for m in s.maps), 2, 12))
+        for s, (down, _) in zip(sections, shapes, strict=True)
+    ]
+    width = max(7, 3.5 * max(across for _, across in shapes))
+    figure = new_figure(width, 0.9 + sum(heights))
+    order = sorted(range(len(sections)), key=lambda index: not sections[index].is_on_top)
+    bands = figure.add_gridspec(len(order), height_ratios=[heights[index] for index in order])
+    for index, (section, (down, across)) in enumerate(zip(sections, shapes, strict=True)):
+        part = figure.add_subfigure(bands[order.index(index)])
+        part.suptitle(wrapped(section.heading, width, 11), size=11)
+        colours = Colours.spanning(pd.concat(section.maps)["value"], section.colours)
+        grid = part.add_gridspec(down, across)
+        for place, cells in enumerate(section.maps):
+            axes = part.add_subplot(grid[divmod(place, across)])
+            heat_map(axes, cells, section.axes, colours, width / across)
+            axes.set_title(wrapped(describe(cells, section.titled_by), width / across), size=9.5)
+    return figure
+
+
+def _shape(section: _Section) -> tuple[int, int]:
+    """Rows and columns of maps. If it fits, a row holds the values of the last key."""
+    count = len(section.maps)
+    across = math.ceil(count / math.ceil(count / _MOST_ACROSS))
+    if section.titled_by:
+        last = pd.concat(section.maps)[section.titled_by[-1]].nunique(dropna=False)
+        if 1 < last <= _MOST_ACROSS + 1:
+            across = last
+    return math.ceil(count / across), across

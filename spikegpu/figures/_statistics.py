@@ -8,19 +8,19 @@ import pandas as pd
 
 from .._errors import InputError
 from .._metrics.curves import require_columns
+from ._pooling import pooled_settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 BIN_DB = 3
-_MARKERS = "osD^vPX"
 
 
-def measured(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """The runs with a finite SNR. Refuses a table that has none, or lacks one of `columns`."""
-    require_columns(table, "status", "snr_db", *columns)
-    rows = table[(table["status"] == "ok") & np.isfinite(table["snr_db"].astype(float))]
+def measured(table: pd.DataFrame, *columns: str, y: str = "snr_db") -> pd.DataFrame:
+    """The runs with a finite `y`. Refuses a table that has none, or lacks one of `columns`."""
+    require_columns(table, "status", y, *columns)
+    rows = table[(table["status"] == "ok") & np.isfinite(table[y].astype(float))]
     if rows.empty:
         raise InputError("the table has no measured run to draw")
     return rows.reset_index(drop=True)
@@ -42,10 +42,17 @@ def reconstruction_statistics(
     Args:
         table: rows of one method, from `load_results`.
         path: if given, the figure is saved there as PNG and as PDF.
+
+    Example:
+        >>> import pandas as pd
+        >>> from spikegpu import figures
+        >>> runs = {"spike_rate": [0.1, 0.3], "snr_db": [12.0, 25.0]}
+        >>> table = pd.DataFrame(runs).assign(method="spikes", status="ok")
+        >>> figure = figures.reconstruction_statistics(table)
     """
     import seaborn as sns
 
-    from ._style import RATE_LABEL, SNR_LABEL, finish, new_figure, palette, style
+    from ._style import RATE_LABEL, SNR_LABEL, finish, footnote, new_figure, palette, style
 
     rows = _binned(table, 30)
     shown = rows.dropna(subset="bin")
@@ -75,6 +82,7 @@ def reconstruction_statistics(
         )
         _draw_shares(shares, rows, "(b) Runs in each bin")
         _draw_rates(strips, rows, "(c) Spike rates in each bin, with the means joined")
+        footnote(figure, pooled_settings(rows, apart=[]))
     return finish(figure, path)
 
 
@@ -86,8 +94,15 @@ def method_comparison(table: pd.DataFrame, path: str | os.PathLike[str] | None =
     Args:
         table: from `load_results`.
         path: if given, the figure is saved there as PNG and as PDF.
+
+    Example:
+        >>> import pandas as pd
+        >>> from spikegpu import figures
+        >>> runs = {"spike_rate": [0.1, 0.3], "snr_db": [12.0, 25.0]}
+        >>> table = pd.DataFrame(runs).assign(method="spikes", status="ok")
+        >>> figure = figures.method_comparison(pd.concat([table, table.assign(method="mdct")]))
     """
-    from ._style import finish, new_figure, style
+    from ._style import finish, footnote, new_figure, style
 
     rows = _binned(table, 36)
     with style():
@@ -95,6 +110,7 @@ def method_comparison(table: pd.DataFrame, path: str | os.PathLike[str] | None =
         shares, strips = figure.subplots(2)
         _draw_shares(shares, rows, "(a) Runs in each bin")
         _draw_rates(strips, rows, "(b) Rates in each bin, with the means joined", log=True)
+        footnote(figure, pooled_settings(rows, apart=["method"]))
     return finish(figure, path)
 
 
@@ -104,8 +120,15 @@ def runtime(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> 
     Args:
         table: from `load_results`.
         path: if given, the figure is saved there as PNG and as PDF.
+
+    Example:
+        >>> import pandas as pd
+        >>> from spikegpu import figures
+        >>> runs = {"seconds": [1.0, 2.0], "encode_s": [0.1, 0.2], "decode_s": [0.2, 0.4]}
+        >>> table = pd.DataFrame(runs).assign(method="spikes", status="ok", snr_db=20.0)
+        >>> figure = figures.runtime(table)
     """
-    from ._style import finish, new_figure, style
+    from ._style import finish, footnote, new_figure, style
 
     rows = measured(table, "method", "seconds", "encode_s", "decode_s")
     rows["length"] = rows["seconds"].round(1).astype("category")
@@ -119,6 +142,8 @@ def runtime(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> 
             xlabel="Snippet length (s)",
             ylabel="Time to encode and decode (s)",
         )
+        apart = ["method", "data.seconds", "data.samples"]
+        footnote(figure, pooled_settings(rows, apart=apart, also=["device"]))
     return finish(figure, path)
 
 
@@ -160,6 +185,8 @@ def _strips(axes: "Axes", rows: pd.DataFrame, x: str, y: str, log: bool) -> None
     """A strip of dots for each method in each category of `x`, and a line through the means."""
     import seaborn as sns
 
+    from ._style import MARKERS
+
     look = _by_method(rows)
     count = len(look["hue_order"])
     # seaborn's own jitter is unseeded, and the same table should give the same picture.
@@ -172,7 +199,7 @@ def _strips(axes: "Axes", rows: pd.DataFrame, x: str, y: str, log: bool) -> None
         sns.scatterplot(dots, x="place", y=y, s=10, alpha=0.4, lw=0, legend=False, ax=axes, **look)
     for index, (name, colour) in enumerate(zip(look["hue_order"], look["palette"], strict=True)):
         means = rows[rows["method"] == name].groupby("place")[y].mean()
-        marker = _MARKERS[index % len(_MARKERS)]
+        marker = MARKERS[index % len(MARKERS)]
         axes.plot(means, marker=marker, color=colour, markeredgecolor="black", label=name)
     labels = rows[x].cat.categories
     axes.set_xticks(range(len(labels)), [str(label) for label in labels])

@@ -1,7 +1,8 @@
 """The look that all figures share, and saving them."""
 
 import os
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from .._io.atomic import atomic_write
 
 RATE_LABEL = "Spike rate (events per sample)"
 SNR_LABEL = "SNR (dB)"
+MARKERS = "osD^vPX<>h"
 
 
 def palette(n_colours: int) -> list[tuple[float, float, float]]:
@@ -28,6 +30,9 @@ def style() -> Iterator[None]:
     settings = {
         **sns.axes_style("whitegrid"),
         **sns.plotting_context("notebook", font_scale=0.9),
+        "figure.constrained_layout.use": False,
+        "figure.autolayout": False,
+        "grid.color": "0.9",
         "axes.prop_cycle": cycler(color=palette(10)),
     }
     with matplotlib.rc_context(settings):  # type: ignore[arg-type]
@@ -37,6 +42,19 @@ def style() -> Iterator[None]:
 def new_figure(width: float = 7.0, height: float = 4.5) -> Figure:
     """A figure, sized in inches, that pyplot does not track and that needs no display."""
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def wrapped(text: str, inches: float, points: float = 9) -> str:
+    """Broken into lines that fit that width at that font size."""
+    letters = int(inches * 125 / points)
+    return "\n".join(textwrap.fill(line, letters) for line in text.splitlines())
+
+
+def footnote(figure: Figure, sentences: Sequence[str]) -> None:
+    """Small print under the panels."""
+    if sentences:
+        text = wrapped(" ".join(sentences), figure.get_figwidth())
+        figure.supxlabel(text, fontsize=9, color="0.25")
 
 
 def finish(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
@@ -59,9 +77,16 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> list[Path]:
         stem = stem.with_suffix("")
     stem.parent.mkdir(parents=True, exist_ok=True)
     written = []
-    # Without a date in the PDF, the same table gives the same bytes.
-    for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-        written.append(stem.with_name(f"{stem.name}.{kind}"))
-        with style(), atomic_write(written[-1]) as temporary:
-            figure.savefig(temporary, format=kind, dpi=150, metadata=metadata)
+    layout = figure.get_layout_engine()
+    try:
+        # Without a date in the PDF, the same table gives the same bytes.
+        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+            written.append(stem.with_name(f"{stem.name}.{kind}"))
+            with style(), atomic_write(written[-1]) as temporary:
+                figure.savefig(temporary, format=kind, dpi=150, metadata=metadata)
+            # Laying out costs more than drawing, and once is enough.
+            with style():
+                figure.set_layout_engine(None)
+    finally:
+        figure.set_layout_engine(layout)
     return written

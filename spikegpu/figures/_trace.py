@@ -58,6 +58,13 @@ def threshold_trace(
         path: if given, the figure is saved there as PNG and as PDF.
         kernel: an index into the bank.
         start, seconds: the span to draw.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> audio = torch.sin(0.3 * torch.arange(800))
+        >>> bank = spikegpu.gammatone_bank(3, 8000, low=300)
+        >>> spikes = spikegpu.encode(audio, bank, spikegpu.Threshold(0.1, 0.3, 0.01))
+        >>> figure = spikegpu.figures.threshold_trace(audio, spikes, kernel=0)
     """
     import seaborn as sns
     import torch

@@ -29,6 +29,13 @@ def test_a_curve_joins_the_validation_front_and_a_dense_code_is_level():
     assert lines["--"][0][1] == 62.5 and snn.get_title() == "snn, 10 ms bins"
 
 
+def test_the_best_on_validation_is_ringed_and_on_top():
+    rows = [row("a", 100, 0.5, validation_accuracy=0.75), row("b", 200, 0.875)]
+    axes = accuracy_vs_spikes(pd.DataFrame(rows)).axes[0]
+    assert axes.collections[-1].get_offsets().tolist() == [[100, 50]]
+    assert axes.lines[0].get_zorder() > axes.lines[1].get_zorder()
+
+
 def test_failed_rows_and_unknown_conditions():
     table = pd.DataFrame([row("a", math.nan, math.nan, status="error")])
     assert accuracy_vs_spikes(table).get_suptitle() == "No row succeeded"

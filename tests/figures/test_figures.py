@@ -11,6 +11,8 @@ import spikegpu
 from spikegpu import figures
 from spikegpu.figures._grid import grid_scores, window_losses
 
+pytestmark = pytest.mark.filterwarnings("ignore:this figure pools")
+
 TABLE_FIGURES = [
     figures.grid_heat_maps,
     figures.method_comparison,
@@ -52,7 +54,20 @@ def test_a_methods_name_is_never_read_as_a_formula(table, draw):
 
 
 def test_runtime_adds_encoding_and_decoding(table):
-    assert figures.runtime(table).axes[0].lines[-1].get_ydata().tolist() == [2.0]
+    with pytest.warns(spikegpu.SpikeGPUWarning, match="pools"):
+        assert figures.runtime(table).axes[0].lines[-1].get_ydata().tolist() == [2.0]
+
+
+@pytest.mark.parametrize(
+    "draw", [figures.reconstruction_statistics, figures.method_comparison, figures.runtime]
+)
+def test_pooling_is_said_in_the_picture_and_warned_of_unless_along_a_curve(table, draw, recwarn):
+    curve = table[table["window"].isna() & (table["jump"] == 1)]
+    assert draw(curve).get_supxlabel() == "Pooled over 2 values of refractory."
+    assert not [each for each in recwarn if each.category is spikegpu.SpikeGPUWarning]
+    both = pd.concat([curve.assign(data="x", window=50), curve.assign(data="y")])
+    with pytest.warns(spikegpu.SpikeGPUWarning, match="differ in decoding, data"):
+        assert "decoding (window 50, exact)" in draw(both).get_supxlabel()
 
 
 def test_grid_scores_and_window_losses(table):

@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 
-from spikegpu import InputError, load_results
-from spikegpu._metrics.curves import curves, rate_for_snr, snr_at_rate
+from spikegpu import load_results
+from spikegpu._metrics.curves import curves, rate_for_snr, runs_by_clip, snr_at_rate
 from spikegpu._metrics.ranking import Goal, find_best
-from spikegpu.figures import snr_vs_rate
 
 from .helpers import write_clips
 
@@ -67,17 +66,6 @@ def test_curves_run_along_the_key_that_moves_the_rate():
     ]
 
 
-def test_the_figure_draws_the_median_and_marks_thin_coverage():
-    runs = {f"c{n}": [(0.1, 10 + n), (0.4 if n < 2 else 0.2, 20 + n)] for n in range(5)}
-    dashed, solid = snr_vs_rate(table_of(runs)).axes[0].lines[:2]
-    rates, snrs = solid.get_data()
-    assert snrs[0] == pytest.approx(12)
-    assert rates[np.isfinite(snrs)].max() == pytest.approx(0.2, rel=0.01)
-    assert dashed.get_linestyle() == "--" and dashed.get_ydata()[-1] == pytest.approx(22)
-    with pytest.raises(InputError, match="no column bits_per_second"):
-        snr_vs_rate(table_of(runs), x="bits_per_second")
-
-
 def test_a_setting_does_not_win_by_failing_or_by_spending_spikes():
     failed = [(np.nan, np.nan)] * 2
     steady = table_of(dict.fromkeys("abc", [(0.18, 19), (0.4, 25)]), jump=1)
@@ -86,6 +74,30 @@ def test_a_setting_does_not_win_by_failing_or_by_spending_spikes():
     best = find_best(pd.concat([costly, fragile, steady], ignore_index=True), Goal(0.18))
     assert (best.score, best.measured) == (pytest.approx(19), 3)
     assert set(best.rows["jump"]) == {1} and set(best.rows["refractory"]) == {1}
+
+
+def test_a_clips_runs_are_those_of_a_plain_grouping():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "clip": rng.choice(list("abcdefgh"), 60),
+            "spike_rate": rng.choice([0, 0.1, 0.2, 0.4], 60),
+            "snr_db": rng.normal(size=60),
+            "status": rng.choice(["ok", "ok", "error"], 60),
+        }
+    )
+    usable = table[(table["status"] == "ok") & (table["spike_rate"] > 0)]
+    expected = usable.groupby(["clip", "spike_rate"])["snr_db"].mean().to_dict()
+    runs = runs_by_clip(table, "spike_rate")
+    found = {(c, r): s for c, rates, snrs in runs for r, s in zip(rates, snrs, strict=True)}
+    assert list(found) == list(expected) and found == pytest.approx(expected)
+
+
+def test_a_table_without_setting_ids_is_ranked_alike():
+    table = pd.concat([table_of(RUNS, jump=1), table_of(RUNS, jump=2).eval("snr_db = 2 * snr_db")])
+    best = find_best(table.drop(columns="setting"), Goal(0.5))
+    assert best.score == find_best(table, Goal(0.5)).score
+    assert set(best.rows["jump"]) == {2} and set(best.rows["refractory"]) == {0.5}
 
 
 def test_swept_snippet_lengths_are_not_counted_as_missing_clips():
@@ -107,6 +119,8 @@ def test_grid_search_writes_a_config_that_runs_its_winner(run, tmp_path):
     )
     grid, keys = load_results("grid"), ["baseline", "jump", "refractory", "window"]
     assert (grid[keys].nunique() > 1).all() and len(grid) == 2 * grid[keys].nunique().prod()
+    drawn = {path.stem for path in Path("grid").glob("*.png")}
+    assert drawn == {"snr_vs_rate", "heat_maps", "rate_by_decoder", "window_convergence"}
     run("--config-dir", "grid", "--config-name", "best", *data, "out=again")
     again = load_results("again")
     scores = {

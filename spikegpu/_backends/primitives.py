@@ -30,7 +30,7 @@ class Backend(NamedTuple):
     in_order: Callable[[list[tuple[Tensor, Tensor]], int, int], FoundSpikes]
     replay: Callable[[str, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
     overlaps: Callable[[Tensor, Tensor], Tensor]
-    solve: Callable[[System, Spans, bool], Solution]
+    solve: Callable[[System, Spans, bool, bool], Solution]
     synthesise: Callable[[KernelBank, Atoms, Tensor, int, int], Tensor]
     peak_energies: Callable[[KernelBank, Tensor], Tensor]
     pursue: Callable[[KernelBank, Tensor, AudioPlace, Sequence[PursuitTask]], list[ChosenSpikes]]

@@ -1,6 +1,6 @@
 """The linear systems that a decoder asks for."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,9 +42,17 @@ class Spans(NamedTuple):
         return Spans._make(field[index] for field in self)
 
 
+class Factor(Protocol):
+    """The Cholesky factors of some spans that do not overlap, kept for other right-hand sides."""
+
+    def solve(self, values: Tensor, out: Tensor) -> None:
+        """Add the spans' solutions to `out`. Both are [right-hand sides, all atoms]."""
+
+
 class Solution(NamedTuple):
     """A solver's answer for some spans of a system."""
 
     coefficients: Tensor  # Summed over the spans; those that failed add nothing.
     pivots: Tensor  # Squared Cholesky pivots of each span's new atoms, if they were asked for.
     failed: NDArray[np.bool_]  # One flag a span.
+    factors: list[Factor]  # Of the spans that did not fail, if they were to be kept.

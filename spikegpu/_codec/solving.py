@@ -10,7 +10,7 @@ from torch import Tensor
 
 from .._backends import backend
 from .._backends.memory import usable_memory
-from .._backends.system import Solution, Spans, System
+from .._backends.system import Factor, Solution, Spans, System
 from .._errors import CostLimitError, DecodeError, SpikeGPUError
 from .._model.atoms import Atoms, atoms_of
 from .._model.kernels import KernelBank
@@ -27,6 +27,55 @@ class FittedCoefficients(NamedTuple):
     coefficients: Tensor  # Zero in a row that failed.
     ridges: NDArray[np.float64]  # The ridge that each row ended with.
     errors: list[SpikeGPUError | None]
+
+
+class Factorisation(NamedTuple):
+    """The Cholesky factors of each row's P + ridge, kept for many right-hand sides."""
+
+    factors: list[Factor]
+    ridges: NDArray[np.float64]  # The ridge that each row ended with.
+    errors: list[SpikeGPUError | None]
+
+    def solve(self, values: Tensor) -> Tensor:
+        """(P + ridge)⁻¹ `values`, which is float64 [..., atoms]; zero in a row that failed.
+
+        No gradient flows through it.
+        """
+        sides = values.detach().reshape(math.prod(values.shape[:-1]), values.shape[-1])
+        solutions = sides.new_zeros(sides.shape)
+        for factor in self.factors:
+            factor.solve(sides, solutions)
+        return solutions.view(values.shape)
+
+
+def factorise(
+    bank: KernelBank,
+    atoms: Atoms,
+    counts: list[int],
+    ridge: float,
+    *,
+    noise: Tensor | float = 0.0,
+    max_flops: float = math.inf,
+) -> Factorisation:
+    """The factorisation that `fit` would make for the exact decoder, kept for other values.
+
+    All rows' factors are held at once, so a row that does not fit beside the earlier ones is
+    refused too.
+    """
+    system, spans = pose(bank, atoms, torch.zeros_like(atoms.fraction), counts)
+    room = usable_memory(system.values.device)
+    errors = _refusals(spans, len(counts), max_flops, room)
+    held = 0.0
+    for row, memory in zip(spans.row, spans.memory, strict=True):
+        if errors[row] is None and held + memory > room:
+            errors[row] = CostLimitError(
+                f"the factors of this row and those before it need {(held + memory) / 2**30:.1f} "
+                f"GiB, past the cost limit of {room / 2**30:.1f} GiB; take fewer rows at a time"
+            )
+        if errors[row] is None:
+            held += memory
+    fitted, factors = _at_least_ridge(system, spans, errors, ridge, noise, keep=True)
+    return Factorisation(factors, fitted.ridges, fitted.errors)
 
 
 def fit(
@@ -47,9 +96,22 @@ def fit(
     each. Where a factorisation fails, that row's ridge goes up tenfold.
     """
     system, spans = pose(bank, atoms, values, counts, window, block)
-    rows = len(counts)
-    errors = _refusals(spans, rows, max_flops, usable_memory(values.device))
-    ridges, coefficients = np.full(rows, ridge), torch.zeros_like(values)
+    errors = _refusals(spans, len(counts), max_flops, usable_memory(values.device))
+    return _at_least_ridge(system, spans, errors, ridge, noise, keep=False)[0]
+
+
+def _at_least_ridge(
+    system: System,
+    spans: Spans,
+    errors: list[SpikeGPUError | None],
+    ridge: float,
+    noise: Tensor | float,
+    *,
+    keep: bool,
+) -> tuple[FittedCoefficients, list[Factor]]:
+    """Solve each row that has no error yet, raising its ridge until its factorisation works."""
+    atoms, values, rows, factors = system.atoms, system.values, len(errors), []
+    ridges, coefficients = np.full(rows, float(ridge)), torch.zeros_like(values)
     pending = np.array([error is None for error in errors])
     most = rows
     while pending.any():
@@ -57,13 +119,14 @@ def fit(
         todo = spans.take(tried[spans.row])
         diagonal = values.new_tensor(ridges).index_select(0, atoms.row) + noise
         try:
-            solution = _solve(system._replace(ridge=diagonal), todo)
+            solution = _solve(system._replace(ridge=diagonal), todo, keep=keep)
         except CostLimitError as error:
             # Some row does not fit the device after all. Go one by one, so that it fails alone.
             if tried.sum() == 1:
                 errors[tried.argmax()], pending = error.with_traceback(None), pending & ~tried
             most = 1
             continue
+        factors += solution.factors
         failed = np.bincount(todo.row[solution.failed], minlength=rows) > 0
         is_solved = torch.as_tensor(tried & ~failed, device=values.device).take(atoms.row)
         coefficients = torch.where(is_solved, solution.coefficients, coefficients)
@@ -72,7 +135,7 @@ def fit(
             errors[row] = DecodeError(f"the factorisation failed even at ridge {ridges[row]:g}")
         ridges[again] = np.maximum(10 * ridges[again], RIDGE)
         pending = pending & ~tried | again
-    return FittedCoefficients(coefficients, ridges, errors)
+    return FittedCoefficients(coefficients, ridges, errors), factors
 
 
 def pose(
@@ -115,11 +178,13 @@ def _solve_rows(spikes: Spikes, values: Tensor, ridge: float, *, in_time_order: 
     return solution
 
 
-def _solve(system: System, spans: Spans, in_time_order: bool = False) -> Solution:
+def _solve(
+    system: System, spans: Spans, in_time_order: bool = False, keep: bool = False
+) -> Solution:
     if len(spans.row) == 0:
         zeros = torch.zeros_like(system.values)
-        return Solution(zeros, zeros, spans.row.astype(bool))
-    return backend(system.values.device).solve(system, spans, in_time_order)
+        return Solution(zeros, zeros, spans.row.astype(bool), [])
+    return backend(system.values.device).solve(system, spans, in_time_order, keep)
 
 
 def _refusals(spans: Spans, rows: int, max_flops: float, room: int) -> list[SpikeGPUError | None]:

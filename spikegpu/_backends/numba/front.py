@@ -10,6 +10,7 @@ from .entries import add_gram, add_skyline, describe
 from .jit import compiled
 from .plan import EliminationPlan
 from .simd import LANES, Pointer, at, load, splat, store
+from .substitution import forward_panel
 from .tiles import downdate, factor_panel, front_index, panel_index
 
 _compiled = compiled(error_model="numpy", fastmath={"contract"})
@@ -45,7 +46,7 @@ def eliminate(
             add_skyline(panel, rows, depth, members, table)
         if not factor_panel(panel, rows, depth, at(plan.pivots, step * depth)):
             return False
-        _substitute_forward(panel, rows, depth, members, at(plan.values, 1), described)
+        forward_panel(panel, rows, depth, members, at(plan.values, 1), described)
         downdate(front, at(panel, depth * depth), rows - depth, depth)
     return True
 
@@ -122,59 +123,11 @@ def _add(front: Pointer, i: int, j: int, value: float) -> None:
 
 
 @_compiled
-def _substitute_forward(
-    panel: Pointer, rows: int, depth: int, members: Pointer, values: Pointer, work: Pointer
-) -> None:
-    for i in range(0, rows, LANES):
-        group, total = at(panel, i * depth), splat(0.0)
-        for k in range(min(i, depth)):
-            total = total + load(group, k * LANES) * splat(work[k])
-        store(work, i, total)
-        for row in range(i, i + LANES):
-            value = values[members[row]] - work[row]
-            if i < depth:
-                for k in range(i, row):
-                    value -= group[k * LANES + row - i] * work[k]
-                value = work[row] = value * group[row * LANES + row - i]
-            values[members[row]] = value
-
-
-@_compiled
-def substitute_back(plan: EliminationPlan, first: int, stop: int, solution: Floats) -> None:
-    """Solve for the atoms of steps `first:stop`, given the solution for those left open."""
-    depth, values, alpha = plan.depth, at(plan.values, 1), at(solution, 1)
-    sums = at(plan.scratch, 0)
-    weights = at(sums, depth * LANES)
-    for step in range(stop - 1, first - 1, -1):
-        offset = plan.offsets[step]
-        rows, members = plan.offsets[step + 1] - offset, at(plan.members, offset)
-        for k in range(depth):
-            store(sums, k * LANES, splat(0.0))
-        for row in range(depth, rows):
-            weights[row] = alpha[members[row]]
-        for i in range(rows - LANES, -1, -LANES):
-            group = at(plan.panels, (offset + i) * depth)
-            if i < depth:
-                for k in range(i + LANES - 1, i - 1, -1):
-                    value = values[members[k]]
-                    for lane in range(LANES):
-                        value -= sums[k * LANES + lane]
-                    for row in range(i + LANES - 1, k, -1):
-                        value -= group[k * LANES + row - i] * weights[row]
-                    weights[k] = alpha[members[k]] = value * group[k * LANES + k - i]
-            weight = load(weights, i)
-            for k in range(LANES * min(i, depth) - LANES, -1, -LANES):
-                store(sums, k, load(sums, k) + load(group, k) * weight)
-
-
-@_compiled
-def absorb(plan: EliminationPlan, other: EliminationPlan, values: Floats) -> None:
+def absorb(plan: EliminationPlan, other: EliminationPlan) -> None:
     """Add the updates in another front, all of whose atoms are open in this one."""
     front, theirs, slots = at(plan.front, 0), at(other.front, 0), at(plan.slots, 0)
     occupants = at(other.occupants, 0)
     width = other.widths[-1]
-    for i in range(width):
-        plan.values[occupants[i] + 1] += other.values[occupants[i] + 1] - values[occupants[i]]
     # Tile by tile: the order of memory, which another core has just written.
     for top in range(0, width, LANES):
         for left in range(0, top + LANES, LANES):

@@ -43,7 +43,7 @@ class EliminationPlan(NamedTuple):
     indexes: NDArray[np.int32]  # Also scratch.
     slots: Ints  # Each atom's slot; -1 before it arrives.
     occupants: Ints  # Each slot's atom, or -1.
-    values: Floats  # The right-hand side, substituted forward so far. Atom i is at i + 1.
+    values: Floats  # [1, atoms + 1]: the right-hand side, substituted forward so far.
     pivots: Floats  # By place in `order`.
 
 
@@ -104,6 +104,6 @@ def prepare(side: AtomOrder, depth: int, values: Floats) -> EliminationPlan:
         indexes=np.empty(depth * LANES, np.int32),
         slots=np.full(len(values), -1),
         occupants=np.full(most, -1),
-        values=np.concatenate([[0.0], values]),
+        values=np.concatenate([[0.0], values])[None],
         pivots=np.empty(len(done) * depth),
     )

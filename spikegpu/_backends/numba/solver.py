@@ -14,20 +14,17 @@ from torch import Tensor
 from ..._model.arrays import Floats, Ints
 from ..._model.gram import wants_table
 from ..memory import usable_memory
-from ..system import Solution, Spans, System
+from ..system import Factor, Solution, Spans, System
 from ..threads import run_tasks, thread_count
 from .entries import host_table
-from .front import absorb, eliminate, substitute_back
+from .factor import KeptFactors, SpanFactor, factor_span
 from .jit import compiled
-from .plan import EliminationPlan, prepare, split
 from .products import skyline
 from .taps import taps_of
 
 _SPANS_AT_ONCE = 256
 # Smaller spans are mostly Python, and threads would only queue for its lock.
 _ATOMS_WORTH_THREADS = 150
-# A smaller factor is read through before another thread has woken up.
-_ENTRIES_WORTH_THREADS = 2**19
 
 
 def overlaps(begins: Tensor, ends: Tensor) -> Tensor:
@@ -45,7 +42,7 @@ def later_and_begun(begins: Ints, ends: Ints) -> Ints:
     return heights
 
 
-def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
+def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solution:
     cpu, atoms = system.values.device, system.atoms
     table = host_table(system.bank) if wants_table(system.bank, system.heights) else None
     fields = (atoms.sample, atoms.fraction, atoms.kernel)
@@ -55,7 +52,7 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
         threads = 1
     spare = max(1, thread_count() // len(spans.row))
     coefficients, pivots = np.zeros(len(atoms)), np.zeros(len(atoms))
-    failed = np.zeros(len(spans.row), bool)
+    failed, kept = np.zeros(len(spans.row), bool), {}
 
     @lru_cache(maxsize=threads * (len(np.unique(spans.row)) < len(spans.row)))
     def row_skyline(row: int) -> tuple[int, Floats, Ints]:
@@ -70,7 +67,13 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
         if (entries := table) is None:
             origin, values, diagonals = row_skyline(spans.row[index])
             entries = values, diagonals[first - origin : stop - origin]
-        return solve_span([a[first:stop] for a in arrays], entries, new - first, one_front, spare)
+        own = [array[first:stop] for array in arrays]
+        solved = solve_span(own, entries, new - first, one_front, spare)
+        if solved is None:
+            return None
+        if keep:
+            kept[first] = solved[1]
+        return solved[0], solved[1].pivots()
 
     for start in range(0, len(failed), _SPANS_AT_ONCE):
         count = min(_SPANS_AT_ONCE, len(failed) - start)
@@ -82,36 +85,18 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
             if result is not None:
                 coefficients[first:stop] += result[0]
                 pivots[new:stop] = result[1][new - first :]
-    return Solution(torch.from_numpy(coefficients), torch.from_numpy(pivots), failed)
+    factors: list[Factor] = [KeptFactors(kept)] if kept else []
+    return Solution(torch.from_numpy(coefficients), torch.from_numpy(pivots), failed, factors)
 
 
 def solve_span(
     arrays: list[Any], table: Any, old: int, one_front: bool, threads: int = 1
-) -> tuple[Floats, Floats] | None:
+) -> tuple[Floats, SpanFactor] | None:
     """`table` is a `GramTable` or a `Skyline`, and `arrays` are the fields of a `System`."""
-    sample, fraction, kernel, first, values, ridge, heights = arrays
-    atoms, table = (sample, fraction, kernel), (*table, kernel[:0])[:3]
-    sides, depth, meeting = split(first, sample, heights, one_front)
-
-    def forward(side: int) -> EliminationPlan | None:
-        plan = prepare(sides[side], depth, values)
-        stop = meeting if side == 0 and meeting else len(plan.widths)
-        return plan if eliminate(plan, 0, stop, atoms, table, ridge) else None
-
-    plans = [plan for plan in run_tasks(forward, len(sides), threads) if plan is not None]
-    if len(plans) < len(sides):
+    factor = factor_span(arrays, table, one_front, threads)
+    if factor is None:
         return None
-    main, solution, pivots = plans[0], np.zeros(len(sample) + 1), np.empty(len(sample))
-    if meeting:
-        absorb(main, plans[1], values)
-        if not eliminate(main, meeting, len(main.widths), atoms, table, ridge):
-            return None
-    main.values[1 : old + 1] = 0
-    substitute_back(main, meeting, len(main.widths), solution)
-    if meeting:
-        stops = (meeting, len(plans[1].widths))
-        threads = threads if len(main.panels) > _ENTRIES_WORTH_THREADS else 1
-        run_tasks(lambda side: substitute_back(plans[side], 0, stops[side], solution), 2, threads)
-    for plan in plans:
-        pivots[plan.order] = plan.pivots[: len(plan.order)]
-    return (solution[1:], pivots) if np.isfinite(solution).all() else None
+    forwarded = [plan.values for plan in factor.plans]
+    forwarded[0][:, 1 : old + 1] = 0
+    solution = factor.back(forwarded, threads)[0]
+    return (solution, factor) if np.isfinite(solution).all() else None

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from ..._model.arrays import Ints
 from ..system import Spans, System
+from .factor import BatchFactor, FactorStep
 from .schedule import NONE, STRIP, StepGroup, schedule
 
 # Inner products of the atoms with these indexes, whose shapes broadcast.
@@ -22,7 +23,7 @@ _ENTRIES_AT_ONCE = 2**23
 
 
 class Elimination:
-    """The factorisation and solve of a batch of spans.
+    """The factorisation of a batch of spans.
 
     Spans' atoms are laid end to end, since spans may overlap: place i is atom `atoms[i]`.
     """
@@ -42,8 +43,7 @@ class Elimination:
         self._values = pad(system.values[self.atoms], (0, 1))
         self._ridge = pad(system.ridge[self.atoms], (0, 1), value=1.0)
 
-    def solve(self, wants_pivots: bool) -> tuple[Tensor, Tensor, Tensor]:
-        """Each place's coefficient and squared pivot, and whether each span failed."""
+    def factorise(self) -> BatchFactor:
         groups, size = self._groups, len(self.atoms)
         spans = self._sent([group.spans for group in groups])
         members = self._sent([group.members for group in groups])
@@ -66,24 +66,12 @@ class Elimination:
             panels.append(panel)
             infos.append(info)
         del fronts
-
-        # Padding reads the last place, which stays zero, and writes to the one before.
-        alpha, pivots = self._values.new_zeros(2, size + 2)
-        targets = self._sent([np.where(p == NONE, size, p) for p in map(_pivots, groups)])
-        is_new = torch.nn.functional.pad(self.is_new, (0, 1))
-        for factor, panel, member, target in reversed(
-            list(zip(factors, panels, members, targets, strict=True))
-        ):
-            solved = panel[..., -1:] * is_new[target, None] if self._has_old else panel[..., -1:]
-            known = alpha[member[:, factor.shape[1] : -1, None]]
-            rest = torch.baddbmm(solved, panel[..., :-1], known, alpha=-1)
-            alpha[target] = torch.linalg.solve_triangular(factor.mT, rest, upper=True)[..., 0]
-            if wants_pivots:
-                pivots[target] = factor.diagonal(dim1=1, dim2=2).square()
         faults = self.span.new_zeros(self._n_spans)
         faults.index_add_(0, torch.cat(spans), torch.cat(infos).long())
-        faults.index_add_(0, self.span, (~alpha[:size].isfinite()).long())
-        return alpha[:size], pivots[:size], faults != 0
+        targets = self._sent([np.where(g.members == NONE, size, g.members) for g in groups])
+        steps = list(map(FactorStep, factors, panels, members, targets))
+        is_new = self.is_new if self._has_old else None
+        return BatchFactor(steps, self.atoms, self.span, is_new, faults)
 
     def _gram_panels(self) -> Iterator[Tensor]:
         """Each group's rows against its pivots, [steps, rows, depth], for many groups at a time."""

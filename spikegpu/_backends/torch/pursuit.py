@@ -236,7 +236,7 @@ class _BatchPursuit:
             rows = np.flatnonzero(self._sizes)
             stop, unknown = self._sizes.cumsum()[rows], np.zeros(len(rows))
             start = stop - self._sizes[rows]
-            weights, _, failed = solve_with(
+            weights, _, failed, _ = solve_with(
                 gram.entries, system, Spans(start, start, stop, rows, *[unknown] * 2)
             )
             if failed.any():

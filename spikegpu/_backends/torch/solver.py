@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ..._model.gram import gram_entries, wants_table
 from ..memory import in_chunks, usable_memory
-from ..system import Solution, Spans, System
+from ..system import Factor, Solution, Spans, System
 from .elimination import Elimination, Entries
 from .products import skyline
 from .schedule import DEPTHS
@@ -18,8 +18,8 @@ def overlaps(begins: Tensor, ends: Tensor) -> Tensor:
     return begun - torch.arange(1, len(ends) + 1, device=begun.device)
 
 
-def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
-    """`in_time_order` asks for the pivots of plain Cholesky."""
+def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solution:
+    """`in_time_order` asks for the pivots of plain Cholesky, and `keep` for the factors."""
     bank, atoms = system.bank, system.atoms
 
     def from_table(i: Tensor, j: Tensor) -> Tensor:
@@ -27,11 +27,11 @@ def solve(system: System, spans: Spans, in_time_order: bool) -> Solution:
 
     has_table = wants_table(bank, system.heights)
     entries = from_table if has_table else skyline(bank, atoms, system.first).entries
-    return solve_with(entries, system, spans, in_time_order)
+    return solve_with(entries, system, spans, in_time_order, keep)
 
 
 def solve_with(
-    entries: Entries, system: System, spans: Spans, wants_pivots: bool = False
+    entries: Entries, system: System, spans: Spans, wants_pivots: bool = False, keep: bool = False
 ) -> Solution:
     """`solve`, with the Gram matrix's entries from anywhere."""
     coefficients, pivots = torch.zeros_like(system.values), torch.zeros_like(system.values)
@@ -39,14 +39,16 @@ def solve_with(
     sizes = spans.stop - spans.first
     # Largest first, so that a batch holds spans of like size.
     order = np.argsort(-sizes, kind="stable")
+    factors: list[Factor] = []
 
     def solve_batch(part: slice) -> Tensor:
-        batch = Elimination(entries, system, spans.take(order[part]), outline)
-        alpha, diagonal, failed = batch.solve(wants_pivots)
-        keep = ~failed[batch.span]
-        alpha, diagonal = torch.where(keep, alpha, 0), torch.where(keep & batch.is_new, diagonal, 0)
-        coefficients.index_add_(0, batch.atoms, alpha)
-        pivots.index_add_(0, batch.atoms, diagonal)
+        factor = Elimination(entries, system, spans.take(order[part]), outline).factorise()
+        alpha, failed = factor.first_solution()
+        coefficients.index_add_(0, factor.atoms, alpha)
+        if wants_pivots:
+            pivots.index_add_(0, factor.atoms, factor.pivots())
+        if keep:
+            factors.append(factor)
         return failed
 
     totals, longest = np.append(0, outline[2].cumsum()), int(sizes.max())
@@ -56,4 +58,4 @@ def solve_with(
     span_bytes = 8 * (below + 2 * depth * longest + 2 * width**2)
     room = usable_memory(coefficients.device) // 2 // span_bytes
     flags = torch.cat(list(in_chunks(len(order), room, solve_batch))).cpu().numpy()
-    return Solution(coefficients, pivots, flags[np.argsort(order)])
+    return Solution(coefficients, pivots, flags[np.argsort(order)], factors)

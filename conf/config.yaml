@@ -24,6 +24,10 @@ objective:
   metric: snr_db
   direction: null  # maximize or minimize; needed for your own measure
 
+# report.html plays three of the clips. For private data, false keeps all sound out of the folder.
+report:
+  sound: true
+
 # What to measure. null is task=reconstruct; task=classify measures accuracy.
 task: null
 

@@ -45,6 +45,7 @@ _HOMES = {
     "load_bank": "_io.spikes.bank_file",
     "save_bank": "_io.spikes.bank_file",
     "load_results": "_sweep.results.loading",
+    "report": "_sweep.results.report.page",
     "Coded": "_sweep.methods._coded",
     "Batch": "_sweep.methods",
     "Method": "_sweep.methods",
@@ -91,6 +92,7 @@ if _TYPE_CHECKING:
     from ._sweep.methods import Method as Method
     from ._sweep.methods._coded import Coded as Coded
     from ._sweep.results.loading import load_results as load_results
+    from ._sweep.results.report.page import report as report
 else:
     # Hidden from type checkers, so that they report a misspelt name.
     def __getattr__(name: str) -> _Any:

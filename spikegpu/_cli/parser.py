@@ -87,18 +87,25 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _data_options(export)
 
+    summary = "write a sweep's report.html again, from its results"
+    report = _command(commands, "report", summary, None)
+    what = "the folder of a finished, running or killed sweep, or a results.csv"
+    report.add_argument("input", metavar="OUT", type=_path, help=what)
+    what = "the .html file to write or replace (default: report.html in the results folder)"
+    report.add_argument("-o", "--output", metavar="PATH", type=_path, help=what)
+
     summary = "check that this machine's fast paths agree with their definitions"
-    _device(_command(commands, "check", summary, None))
+    check = _command(commands, "check", summary, None)
+    what = "an audio file to use in place of the bundled clips"
+    check.add_argument("input", metavar="IN", type=_path, nargs="?", help=what)
+    _device(check)
     return parser
 
 
 def _command(commands: Any, name: str, summary: str, takes: str | None) -> argparse.ArgumentParser:
     description = f"{summary[0].upper()}{summary[1:]}."
     parser = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
-    if takes is None:
-        what = "an audio file to use in place of the bundled clips"
-        parser.add_argument("input", metavar="IN", type=_path, nargs="?", help=what)
-    else:
+    if takes is not None:
         parser.add_argument("input", metavar="IN", type=_path, help=f"{takes} or a folder of them")
     parser.add_argument("--json", action="store_true", help="report as JSON on standard output")
     parser.add_argument("-q", "--quiet", action="store_true", help="only warnings and errors")

@@ -20,6 +20,7 @@ from omegaconf import DictConfig, OmegaConf, read_write
 from .. import __version__
 from .._errors import InputError, SpikeGPUWarning
 from .config.writing import runnable
+from .overrides import command_line
 from .results.journal import claim, write_text
 
 _PACKAGES = (
@@ -42,6 +43,8 @@ class Launch:
         pooled: whether joblib runs its jobs.
         goal: the fields of a `Goal`.
         task: its name.
+        command: what to type to repeat it. Earlier releases did not keep it.
+        sound: whether the folder may keep sound.
     """
 
     out: str
@@ -53,6 +56,8 @@ class Launch:
     pooled: bool
     goal: dict[str, Any]
     task: str
+    command: str = ""
+    sound: bool = True
 
     @staticmethod
     def read(folder: Path) -> "Launch":
@@ -79,11 +84,12 @@ def set_workers(wants_gpu: bool) -> None:
     OmegaConf.register_new_resolver("spikegpu_workers", workers, replace=True)
 
 
-def prepare(config: DictConfig, loader: ConfigLoader) -> Launch:
+def prepare(config: DictConfig, loader: ConfigLoader, arguments: list[str]) -> Launch:
     """Refuse a bad config, or else make its results folder."""
     # Imported here, so that --help does not wait for torch.
     from .plan import make_plan
     from .plugins.fingerprint import running
+    from .results.report.excerpts import remove_sound
     from .workers import jobs_at_once
 
     multirun = config.hydra.mode == RunMode.MULTIRUN
@@ -128,8 +134,12 @@ def prepare(config: DictConfig, loader: ConfigLoader) -> Launch:
         pooled=multirun and config.hydra.launcher._target_.endswith("JoblibLauncher"),
         goal={"rate": objective.rate, "column": objective.column, "sign": objective.sign},
         task=plan.task.name,
+        command=command_line(arguments),
+        sound=all(each.report.sound for each in plans),
     )
     claim(plan.out)
+    if not launch.sound:
+        remove_sound(plan.out)
     notes = "".join(f"#   {' '.join(axes[key])}\n" for key in swept)
     if notes:
         notes = f"# The first job's config; each job's own is under runs/. The jobs sweep:\n{notes}"

@@ -1,6 +1,8 @@
 """From what people type, or pass from Python, to overrides in Hydra's grammar."""
 
 import os
+import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -37,6 +39,8 @@ def translated(argument: str, multirun: bool) -> str:
         return f"method={value}"
     if argument == "task=null":  # Hydra cannot set a group to null.
         return "task=[]"
+    if key == "report.sound":  # A config that an earlier release saved lacks it.
+        return f"++{argument}"
     if name not in _PATH_KEYS + _TEXT_KEYS or value in ("", "null") or value[0] in "'\"":
         return argument
     if value.startswith("~"):
@@ -46,6 +50,19 @@ def translated(argument: str, multirun: bool) -> str:
     elif name != "out" and (value[0] == "[" or (multirun and "," in value)) and parsed(argument):
         return argument
     return f"{key}={_quoted(str(Path(value)) if name in _PATH_KEYS else value)}"
+
+
+def command_line(arguments: Sequence[str]) -> str:
+    """What to type in a shell for these arguments, with no more quotes than they need."""
+    words = ["spikegpu-run"]
+    for argument in arguments:
+        plain = argument.removeprefix("++").replace("'", "")
+        word = plain if translated(plain, multirun=True) == argument else argument
+        fits_double_quotes = "'" in word and not re.search(r'["$`\\!]', word)
+        # `spikegpu.sweep` turns the logs off, which changes no result.
+        if not re.fullmatch(r"hydra/\w+_logging=none", word):
+            words.append(f'"{word}"' if fits_double_quotes else shlex.quote(word))
+    return " ".join(words)
 
 
 def parsed(argument: str) -> Override | None:

@@ -14,7 +14,7 @@ from .._errors import InputError
 from .config.data import DATA
 from .config.device import Device
 from .config.groups import KERNELS, THRESHOLDS, Decoder
-from .config.schema import S, expand, keys_of, plug_in, single
+from .config.schema import S, Schema, expand, keys_of, plug_in, single
 from .grid import LIMITS, SETTING_GROUPS, Grid
 from .methods import Setting
 from .plugins.measures import Objective, chosen_measures
@@ -23,7 +23,14 @@ from .tasks import Task, task_class
 
 _KEYS = ("out", "data", *SETTING_GROUPS, "device", "objective", "task")
 # A config that an earlier release saved lacks these.
-_ADDED_KEYS = ("metrics",)
+_ADDED_KEYS = ("metrics", "report")
+
+
+@dataclass(frozen=True)
+class ReportOptions(Schema):
+    """The keys under `report`."""
+
+    sound: bool = True
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ class Plan(Grid):
 
     out: Path
     task: Task
+    report: ReportOptions
 
     @property
     def wants_gpu(self) -> bool:
@@ -89,6 +97,7 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
         measures=chosen_measures(values.get("metrics"), objective),
         objective=objective,
         task=task,
+        report=single("report", ReportOptions, values.get("report", {})),
         user_method=user_method,
     )
 

@@ -16,6 +16,7 @@ from .plan import make_plan
 from .plugins.fingerprint import running
 from .problems import ERROR_FILE, explain
 from .results.journal import write_text
+from .results.report.history import DEVICE_FILE
 from .tasks import Job
 from .workers import take_share
 
@@ -34,6 +35,7 @@ def run_job(config: DictConfig, launch: Launch) -> float:
             share = take_share(plan.device, Path(launch.folder), launch.side_by_side)
             device = stack.enter_context(share)
             print(f"{name}running on {describe_device(device)}", file=sys.stderr, flush=True)
+            write_text(folder / DEVICE_FILE, describe_device(device))
             job = Job(
                 grid=plan,
                 device=device,

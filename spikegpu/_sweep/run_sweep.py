@@ -58,12 +58,12 @@ def run_sweep(arguments: list[str], passed: PassedObjects) -> SweepOutcome:
                 _job(outcome.launch, passed, config)
             elif not hydra_driver.show(hydra, flags):
                 config = hydra_driver.compose(hydra, flags)
-                outcome.launch = prepare(config, hydra.config_loader)
+                outcome.launch = prepare(config, hydra.config_loader, arguments)
                 hydra_driver.run_jobs(hydra, config, partial(_job, outcome.launch, passed))
     except (Exception, KeyboardInterrupt) as error:
         outcome.stop(error)
     if outcome.launch is not None:
-        _close(outcome.launch, outcome)
+        _close(outcome.launch, passed, outcome)
     return outcome
 
 
@@ -75,9 +75,11 @@ def _job(launch: Launch, passed: PassedObjects, config: DictConfig) -> float:
         return run_job(config, launch)
 
 
-def _close(launch: Launch, outcome: SweepOutcome) -> None:
-    """Add the jobs' errors to `outcome`, write the table and figure, and print the summary."""
+def _close(launch: Launch, passed: PassedObjects, outcome: SweepOutcome) -> None:
+    """Add the jobs' errors to `outcome`, write the table, figures and report, and sum them up."""
     from .._metrics.ranking import Goal
+    from .replay import Replayer
+    from .results.report.excerpts import remove_codes
     from .tasks import task_class
 
     errors = job_errors(Path(launch.folder))
@@ -85,7 +87,13 @@ def _close(launch: Launch, outcome: SweepOutcome) -> None:
     outcome.problems += [f"{text} ({n} jobs)" if n > 1 else text for text, n in errors.items()]
     if (kind := task_class(launch.task).SUMMARY) is None:
         return
-    summary = kind(Path(launch.out), launch.prefix, Goal(**launch.goal))
+    replay = Replayer(passed) if launch.sound else None
+    summary = kind(Path(launch.out), launch.prefix, Goal(**launch.goal), replay)
+    if not launch.sound:
+        try:
+            remove_codes(Path(launch.out))
+        except OSError as error:
+            outcome.problems.append(f"could not remove the cached spikes: {explain(error)}")
     try:
         try:
             outcome.table, outcome.succeeded = summary.close(draw=not outcome.interrupted)

@@ -4,6 +4,10 @@ import pytest
 
 from spikegpu._sweep.results import drawing
 
+from ..sweep.conftest import no_report
+
+__all__ = ["no_report"]
+
 
 @pytest.fixture
 def run(monkeypatch, capsys):

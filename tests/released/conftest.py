@@ -1,3 +1,3 @@
-from ..sweep.conftest import run
+from ..sweep.conftest import no_report, run
 
-__all__ = ["run"]
+__all__ = ["no_report", "run"]

@@ -8,6 +8,7 @@ import spikegpu
 from spikegpu._sweep import app
 from spikegpu._sweep.results import drawing
 from spikegpu._sweep.results.drawing import draw_reconstruction
+from spikegpu._sweep.results.summary import Summary
 
 from .helpers import RATE, write_clips
 
@@ -17,6 +18,12 @@ class Ran:
     status: int
     out: str
     err: str
+
+
+@pytest.fixture(autouse=True)
+def no_report(monkeypatch):
+    """Only the sweeps of tests/report end with a report, which runs three rows again."""
+    monkeypatch.setattr(Summary, "write_report", lambda *_: [])
 
 
 def _draw_if(figure, monkeypatch):

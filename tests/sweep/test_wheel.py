@@ -36,7 +36,7 @@ def test_the_wheel_holds_every_module_config_and_sample(wheel):
         Path(prefix, path.relative_to(ROOT)).as_posix()
         for name, prefix in (("spikegpu", ""), ("conf", "spikegpu"))
         for path in (ROOT / name).rglob("*")
-        if path.suffix in (".py", ".yaml", ".flac", ".csv", ".npz", ".json", ".typed")
+        if path.suffix in (".py", ".yaml", ".flac", ".csv", ".npz", ".json", ".typed", ".html")
     }
     assert {"spikegpu/conf/config.yaml", "spikegpu/_samples/credits.csv"} <= expected
     with zipfile.ZipFile(wheel) as archive:
@@ -69,3 +69,4 @@ def test_the_installed_command_runs_with_the_users_own_configs(wheel, tmp_path):
     table = load_results(work / "out")
     assert list(table["refractory"]) == [0.006, 0.03] * 2 and set(table["status"]) == {"ok"}
     assert (work / "out" / "snr_vs_rate.png").exists()
+    assert "<audio" in (work / "out" / "report.html").read_text(encoding="utf-8")

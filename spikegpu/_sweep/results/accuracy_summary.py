@@ -7,6 +7,7 @@ from ..._metrics.curves import COMPARABLE, setting_labels
 from . import drawing
 from .accuracy_table import accuracy_records, tabulate
 from .journal import Records
+from .report.sections import Picture, Section, accuracy_section
 from .summary import Summary
 
 _MOST_ROWS_SHOWN = 40
@@ -24,7 +25,13 @@ class AccuracySummary(Summary):
         return tabulate(records)
 
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
-        return [f"{figure.name}.png" for figure in drawing.draw_accuracy(table, self.out)]
+        self._figures = drawing.draw_accuracy(table, self.out)
+        return [f"{figure.name}.png" for figure in self._figures]
+
+    def section(
+        self, table: pd.DataFrame, records: Records, ours: Records, pictures: list[Picture]
+    ) -> Section:
+        return accuracy_section(table, pictures)
 
     def findings(self, table: pd.DataFrame, rows: pd.DataFrame, ours: Records) -> list[str]:
         # From the whole table, since earlier commands' settings compete to be chosen.

@@ -22,7 +22,7 @@ from ..._stopping import raise_if_stopped
 FORMAT_VERSION = 1
 MARKER = "format.json"
 # What a sweep writes beside its journals, and so must not find in a folder that is not ours.
-_OUTPUTS = ("results.csv", "config.yaml", "versions.json", "best.yaml", "rows")
+_OUTPUTS = ("results.csv", "config.yaml", "versions.json", "best.yaml", "report.html", "rows")
 
 Record = dict[str, Any]
 # Each row with the header of its journal.
@@ -90,6 +90,12 @@ def read_records(out: Path, prefix: str = "") -> Iterator[tuple[Record, Record]]
         if damaged:
             message = f"left out {damaged} damaged lines of {path}; running the sweep redoes them"
             warnings.warn(message, SpikeGPUWarning, stacklevel=2)
+
+
+def measure_names(records: Records) -> list[str]:
+    """The further measures that these rows' journals list. The first release's list none."""
+    headers = (header for header, _ in records)
+    return list(dict.fromkeys(name for header in headers for name in header.get("measures", ())))
 
 
 class Journal:

@@ -2,12 +2,14 @@
 
 import pandas as pd
 
-from ..._metrics.curves import varying_settings
 from ..._metrics.ranking import ScoredCurve, find_best
 from . import drawing
 from .best import best_config
-from .journal import Records, write_text
+from .journal import Records, measure_names, write_text
 from .reconstruction_table import current_records, tabulate
+from .report.listening import keep_excerpts
+from .report.sections import Picture, Reconstructions, Section
+from .report.tables import shown_settings
 from .summary import Summary
 
 _MAX_SETTINGS_SHOWN = 12
@@ -27,8 +29,8 @@ class ReconstructionSummary(Summary):
         return tabulate(records)
 
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
-        drawn = drawing.draw_reconstruction(table, self.out, self.goal, _measures(ours))
-        files = [f"{figure.name}.png" for figure in drawn]
+        self._figures = drawing.draw_reconstruction(table, self.out, self.goal, measure_names(ours))
+        files = [f"{figure.name}.png" for figure in self._figures]
         self._best = find_best(table, self.goal)
         if self._best is not None:
             chosen = self._best.rows["setting"].iloc[0]
@@ -37,10 +39,20 @@ class ReconstructionSummary(Summary):
             files.append("best.yaml")
         return files
 
+    def section(
+        self, table: pd.DataFrame, records: Records, ours: Records, pictures: list[Picture]
+    ) -> Section:
+        judged, reasons = Reconstructions(table, self.goal, measure_names(records)), {}
+        if self.replay is not None:
+            reasons = keep_excerpts(self.out, judged.examples, records, ours, self.replay)
+        section = judged.section(pictures)
+        judged.add_sound(section, self.out, self.replay is not None, reasons)
+        return section
+
     def findings(self, table: pd.DataFrame, rows: pd.DataFrame, ours: Records) -> list[str]:
-        lines = _medians(rows[rows["status"] == "ok"], _measures(ours))
+        lines = _medians(rows[rows["status"] == "ok"], measure_names(ours))
         if (best := self._best) and table["setting"].nunique() > 1:
-            texts = {name: _text(best.rows[name].iloc[0]) for name in _varying(table)}
+            texts = {name: _text(best.rows[name].iloc[0]) for name in shown_settings(table)}
             values = ", ".join(f"{name}={text}" for name, text in texts.items() if text != "-")
             lines.append(
                 f"Best median at spike rate {self.goal.rate:g}: {self.goal.text(best.score)} "
@@ -53,15 +65,7 @@ class ReconstructionSummary(Summary):
         return rows["clip"]
 
     def remarks(self, rows: pd.DataFrame, ours: Records) -> list[str]:
-        return [*_gaps(ours, _measures(ours)), *_machinery(rows[rows["status"] == "ok"])]
-
-
-def _measures(records: Records) -> list[str]:
-    return list(dict.fromkeys(name for header, _ in records for name in header["measures"]))
-
-
-def _varying(table: pd.DataFrame) -> list[str]:
-    return [name for name in varying_settings(table) if name != "method.content"]
+        return [*_gaps(ours, measure_names(ours)), *_machinery(rows[rows["status"] == "ok"])]
 
 
 def _text(value: object) -> str:
@@ -73,7 +77,7 @@ def _text(value: object) -> str:
 def _medians(ok: pd.DataFrame, measures: list[str]) -> list[str]:
     if ok.empty:
         return []
-    names = _varying(ok) or ["method"]
+    names = shown_settings(ok)
     groups = ok.groupby(names, dropna=False)
     if groups.ngroups > _MAX_SETTINGS_SHOWN:
         return [f"{groups.ngroups} settings on {ok['audio'].nunique()} clips"]

@@ -1,8 +1,10 @@
-"""After the last job of any task that makes rows: its table, its figures and what happened."""
+"""After the last job of any task that makes rows: its table, figures and report."""
 
 import os
+import sys
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -10,8 +12,15 @@ import pandas as pd
 from filelock import FileLock
 
 from ..._metrics.ranking import Goal
+from ..problems import explain
 from .csv_file import write_table
+from .drawing import DrawnFigure
 from .journal import Records
+from .report.excerpts import PAGE
+from .report.history import read_history
+from .report.listening import Replay
+from .report.page import stored_sections, write_page
+from .report.sections import Picture, Section, read_pictures
 
 
 class ClosedTable(NamedTuple):
@@ -27,6 +36,7 @@ class Summary(ABC):
 
     Attributes:
         prefix: how the names of this command's journals start.
+        replay: makes the report's sound. None if that is turned off.
     """
 
     TABLE_FILE: ClassVar[str]
@@ -34,9 +44,11 @@ class Summary(ABC):
     out: Path
     prefix: str
     goal: Goal
+    replay: Replay | None = None
+    _figures: list[DrawnFigure] = field(default_factory=list, init=False)
 
     def close(self, *, draw: bool) -> ClosedTable:
-        """Write the folder's table, and its figures if asked, and print this command's part."""
+        """Write the table, and its figures and report if asked, and print this command's part."""
         if not (ours := self.records(self.prefix)):
             return ClosedTable(self.tabulate(self.records("")), 0)
         # Of two commands on one folder, the one that writes last has then also read last.
@@ -44,7 +56,12 @@ class Summary(ABC):
             records = self.records("")
             table = self.tabulate(records)
             write_table(table, self.out / self.TABLE_FILE)
-            files = [self.TABLE_FILE, *(self.draw(table, records, ours) if draw else ())]
+            with suppress(OSError):  # It tells of the earlier table.
+                (self.out / PAGE).unlink()
+            files = [self.TABLE_FILE]
+            if draw:
+                files += self.draw(table, records, ours)
+                files += self.write_report(table, records, ours)
         rows = self.tabulate(ours)
         failed = rows[rows["status"] != "ok"]
         succeeded, reused = len(rows) - len(failed), sum(r.get("reused", 0) for _, r in ours)
@@ -60,6 +77,24 @@ class Summary(ABC):
         print("\n".join(lines), flush=True)
         return ClosedTable(table, succeeded)
 
+    def write_report(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
+        """Return the page's name. The sweep has done its work, whether or not there is a page."""
+        try:
+            section = self.section(table, records, ours, read_pictures(self.out, self._figures))
+            history = read_history(self.out)
+            others = stored_sections(self.out, history, but=section.task)
+            write_page(self.out / PAGE, self.out, [section, *others], history)
+        except (Exception, KeyboardInterrupt) as error:
+            why = "it was interrupted" if isinstance(error, KeyboardInterrupt) else explain(error)
+            # Printed, since a warning may be filtered out, or turned into an error.
+            print(
+                f"warning: {PAGE} was not written: {why}. The results are whole. To try again: "
+                f"spikegpu report {self._shown()}",
+                file=sys.stderr,
+            )
+            return []
+        return [PAGE]
+
     @abstractmethod
     def records(self, prefix: str) -> Records:
         """The current records of the journals whose names start so."""
@@ -71,6 +106,12 @@ class Summary(ABC):
     @abstractmethod
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
         """Write what is made from the whole table, and return the files' names."""
+
+    @abstractmethod
+    def section(
+        self, table: pd.DataFrame, records: Records, ours: Records, pictures: list[Picture]
+    ) -> Section:
+        """The table's part of the report. `pictures` are the figures that `draw` noted."""
 
     @abstractmethod
     def findings(self, table: pd.DataFrame, rows: pd.DataFrame, ours: Records) -> list[str]:

@@ -56,6 +56,7 @@ class RowMaker:
         keys = ["device.name" if key == "device" else key for key in (*job.swept, *listed)]
         swept = sorted(set(keys) & set(context))
         header = {
+            "config": grid.config,
             "context": context,
             "swept": swept,
             "settings": {described["id"]: described for described in self.settings.values()},
@@ -90,7 +91,7 @@ class RowMaker:
             reason = str(clip.error).replace(str(clip.entry.path), clip.entry.path.name)
             return {"status": "unreadable", "error": explain(InputError(reason))}
         coded = Coded(error=coded) if isinstance(coded, Exception) else coded
-        result = _scores(clip, coded) | {"device": str(self.encoder.device_for(setting))}
+        result = scores(clip, coded) | {"device": str(self.encoder.device_for(setting))}
         taken = self.journal.done.get(self._key(clip, setting), {}).get("measures", {})
         if result["status"] == "ok" and (self.measures or taken):
             seed = int(clip.digest, 16) >> 8
@@ -150,7 +151,8 @@ def _columns(clip: Clip, data: Data) -> Record:
     return columns
 
 
-def _scores(clip: Clip, coded: Coded) -> Record:
+def scores(clip: Clip, coded: Coded) -> Record:
+    """A row's result, without its further measures."""
     known = {"n_spikes": coded.n_events, "encode_s": coded.encode_s, "decode_s": coded.decode_s}
     values = {**coded.columns, **{name: v for name, v in known.items() if v is not None}}
     if coded.n_events is not None:

@@ -1,0 +1,1 @@
+"""report.html: one page that says which setting won, and shows and plays the evidence."""

@@ -75,7 +75,10 @@ def entries(
         ranked = _ranked(group, goal)
         labels, keys = _labels([curve for curve, _ in ranked], group, unnamed)
         if by and ranked:
-            name = describe(group, by) or (labels[0] if "decoding" in by else f"no {by[0]}")
+            # A method with a decoder of its own goes by its name.
+            has_method = by == ["decoding"] and "method" in group
+            stand_in = describe(ranked[0][0].rows, ["method"]) if has_method else ""
+            name = describe(group, by) or stand_in or f"no {by[0]}"
             labels = [f"{name}, with {labels[0]}" if ranked[1:] and name != labels[0] else name]
             chosen_over += keys if ranked[1:] else []
         for label, (curve, scored) in zip(labels, ranked, strict=False):

@@ -87,7 +87,7 @@ def grid_heat_maps(
     scale = measure_scale(rows, "spike_rate", y, higher_is_better)
     goal = Goal(positive("rate", rate), y, scale.sign)
     ranked = rank_curves(rows, goal)
-    notes = [_clips(rows, layout)]
+    notes = [f"Method: {', '.join(rows['method'].unique())}.", _clips(rows, layout)]
     if ranked:
         notes.append("Red frames: the best curve, and its setting nearest to that rate.")
     sections = _sections(rows, layout, ranked, goal, scale.label, notes)

@@ -19,9 +19,6 @@ _AXES = {
     "threshold.leak": "Leak (ms)",
     "threshold.step_db": "Step (dB)",
     "threshold.tilt_db": "Tilt (dB an octave)",
-    "method.leak": "Leak (s)",
-    "method.rate": "Requested spike rate",
-    "method.snr": "Requested SNR (dB)",
     "decoding": "Decoder",
 }
 

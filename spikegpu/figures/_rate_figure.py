@@ -147,13 +147,18 @@ def _draw_panel(axes: "Axes", here: list[Entry], order: list[str], goal: Goal) -
         handles[""] = draw_in_grey(axes, grey)
         handles[""].set_label(counted(len(grey), "other curve"))
     if here and (best := here[0].scored) and any(each.line.spans(goal.rate) for each in here):
-        is_on_line = here[0].line.spans(goal.rate) and _is_measured(here[0])
-        mark_rate(axes, goal.rate, best.score if is_on_line else None)
+        mark_rate(axes, goal.rate, best.score if _has_star(here[0], goal) else None)
     return handles
 
 
 def _is_measured(entry: Entry) -> bool:
     return entry.scored is not None and 2 * entry.scored.measured >= entry.scored.clips
+
+
+def _has_star(entry: Entry, goal: Goal) -> bool:
+    """Whether its score is a point of its line."""
+    has_every_clip = entry.scored is not None and entry.scored.clips == entry.line.clips
+    return has_every_clip and _is_measured(entry) and entry.line.spans(goal.rate)
 
 
 def _score(entry: Entry, goal: Goal) -> str:
@@ -187,6 +192,10 @@ def _notes(
     notes = ["Medians over clips, with quartiles shaded. A dot is a setting that was run."]
     if any(each.line.is_partial.any() or len(each.line.strays) for each in found):
         notes.append("Hollow: some clips are missing.")
+    if len(found) > 1 and _has_star(found[0], goal):
+        notes.append("Star: the best.")
+    if any(each.scored and each.line.clips < each.scored.clips for each in found):
+        notes.append("The curves differ in their clips; a missing clip is ranked as the worst.")
     reaching = {each.label for each in found if each.line.spans(goal.rate)}
     if reaching and (short := [label for label in named if label not in reaching]):
         notes.append(f"Ranked by a cautious estimate: {'; '.join(short)}.")

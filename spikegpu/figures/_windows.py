@@ -34,18 +34,21 @@ def has_windows_to_compare(table: pd.DataFrame) -> bool:
     if "window" not in table or table["window"].isna().all():
         return False
     try:
-        paired, has_exact = _against_the_best_decoder(table)
+        _against_the_best_decoder(table)
     except InputError:
         return False
-    return has_exact or paired["window"].nunique() > 1
+    return True
 
 
 def _against_the_best_decoder(table: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
     """The runs paired with the exact decoder or else the longest window, and whether the first."""
     rows = prepared(measured(table, "clip", "window"))
-    has_exact = bool(_is_exact(rows).any()) or rows["window"].nunique() < 2
-    is_reference = _is_exact(rows) if has_exact else rows["window"] == rows["window"].max()
-    return _paired(rows, rows[is_reference]), has_exact
+    try:
+        return _paired(rows, rows[_is_exact(rows)]), True
+    except InputError:
+        if rows["window"].nunique() < 2:
+            raise
+    return _paired(rows, rows[rows["window"] == rows["window"].max()]), False
 
 
 def _is_exact(rows: pd.DataFrame) -> pd.Series:

@@ -52,6 +52,7 @@ def test_convergence_keeps_settings_apart_and_pairs_only_with_the_exact_decoder(
 
 
 def test_convergence_without_exact_runs_is_against_the_longest_window():
-    figure = window_convergence(grid(jump=np.arange(1.0, 7), window=(500, 2000)))
+    table = pd.concat([grid(jump=np.arange(1.0, 7), window=(500, 2000)), grid(jump=(0.5,))])
+    figure = window_convergence(table)
     assert cells(figure.axes[1]) == ["1.50"] * 2
     assert "against window 2000" in words(figure) and "Only for jump=6" in words(figure)

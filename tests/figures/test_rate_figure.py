@@ -6,7 +6,7 @@ from spikegpu import InputError, SpikeGPUWarning
 from spikegpu._metrics.ranking import Goal, find_best
 from spikegpu.figures import snr_vs_rate
 
-from .tables import grid, words
+from .tables import grid, user_grid, words
 
 
 def lines(figure, panel=0):
@@ -52,6 +52,11 @@ def test_by_takes_the_best_curve_of_each_group_and_says_so():
     assert "best of its group, over jump" in words(figure)
 
 
+def test_by_window_a_method_with_no_decoder_goes_by_its_name():
+    figure = snr_vs_rate(pd.concat([grid(), user_grid()]), by="window")
+    assert set(lines(figure)) == {"exact (3 clips)", "mine, with gain=2 (3 clips)"}
+
+
 def test_each_window_has_a_panel():
     figure = snr_vs_rate(grid(jump=(1.0, 4.0), window=(np.nan, 2000, 500)), panels="window")
     titles = ["window 500: SNR 21.9 dB", "window 2000: SNR 23.4 dB", "exact: SNR 23.9 dB"]
@@ -62,7 +67,9 @@ def test_each_window_has_a_panel():
 def test_a_curve_under_its_twin_stays_visible_and_counts_its_own_clips():
     twin = grid(decoder="paper").query("clip != 'a'").eval("snr_db = snr_db - 0.01")
     table = pd.concat([grid(), twin])
-    drawn = lines(snr_vs_rate(table))
+    figure = snr_vs_rate(table)
+    drawn = lines(figure)
+    assert "The curves differ in their clips" in words(figure)
     over, under = drawn["exact (3 clips)"], drawn["paper's window rule (2 clips)"]
     assert under.get_zorder() < over.get_zorder() and under.get_lw() > over.get_lw() + 1
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .curves import Floats, is_between, runs_by_clip, setting_columns
+from .curves import Floats, curves, is_between, runs_by_clip, setting_columns, split
 from .ranking import Goal, ScoredCurve, rank_curves
 from .resampled import HeldOut, Lead, differences, held_out, paired_lead
 
@@ -62,6 +62,7 @@ class Verdict:
     Attributes:
         ranked: the curves that ran on the winner's clips, from best to worst.
         on_other_data: the number of curves left out, since a swept key of `data` differs.
+        unranked: the number of curves that have no score.
         ties: how many other curves have the winner's score.
         over_default: None if the grid has no default, or if the default won.
     """
@@ -69,6 +70,7 @@ class Verdict:
     goal: Goal
     ranked: list[ScoredCurve]
     on_other_data: int
+    unranked: int
     ties: int
     over_next: Rival | None
     default: DefaultCurve | None
@@ -101,6 +103,7 @@ def judge(table: pd.DataFrame, goal: Goal, defaults: Defaults) -> Verdict | None
         goal=goal,
         ranked=ranked,
         on_other_data=len(everything) - len(ranked),
+        unranked=sum(len(curves(part)) for part in split(table, data_keys)) - len(everything),
         ties=int((differences(scores[1:], scores[:1]) == 0).sum()),
         over_next=rival(1) if ranked[1:] else None,
         default=default,

@@ -40,10 +40,11 @@ def test_lower_is_better():
 @pytest.mark.parametrize(
     ("values", "words"),
     [
-        ([CLIPS, CLIPS], ["Tied for best", "equals the next best on every clip"]),
-        ([CLIPS + [1, -0.5] * 5, CLIPS], ["Its lead over the next best may be chance"]),
+        ([CLIPS, CLIPS], ["Tied for best", "equals the default on every clip", "also the next"]),
+        ([CLIPS + [1, -0.5] * 5, CLIPS], ["Its lead over the default may be chance"]),
         ([[3], [2]], ["on the one clip", "too few clips", "cannot be estimated"]),
         ([CLIPS], ["Nearest to the rate", "It had no rival"]),
+        ([CLIPS, [None] * 10], ["It had no rival", "Not ranked: 1 curve"]),
         ([[None] * 3, [None] * 3], ["No setting won. Every row failed"]),
         # A curve gains nothing by failing on the hard clips.
         ([[None] * 6 + [99] * 4, CLIPS], ["The winner: jump=2", "ahead on 6 of 10", "12 of 40"]),
@@ -73,10 +74,16 @@ def test_the_exact_decoder_is_the_default_and_lies_beyond_every_window():
 @pytest.mark.parametrize(("rate", "side"), [(0.5, "fewer"), (0.05, "more")])
 def test_a_rate_beyond_the_runs(rate, side):
     text = answer(grid_table(JUMPS[:1], [[1, 2, None]]), Goal(rate))
-    assert f"3 of 3 clips. 2 clips had only runs with {side} spikes and 1 clip had no" in text
+    assert f"3 of 3 clips. Every run has {side} spikes on 2 clips. No run is usable on 1" in text
 
 
 def test_curves_on_other_data_are_not_paired():
     settings = [jump | {"data.seconds": seconds} for seconds in (1, 2) for jump in JUMPS[:2]]
     text = answer(grid_table(settings, [CLIPS + 9, CLIPS, CLIPS + 8, CLIPS + 7]))
     assert "median lead is 9.00 dB" in text and "Left out of these comparisons: 2 curves" in text
+
+
+def test_the_headline_names_only_what_varies_within_the_winners_method():
+    settings = [{"method": "mdct", "method.hop": 256}, {"method": "lean", "method.lost": 0.0}]
+    text = answer(grid_table(settings, [CLIPS + 1, CLIPS]))
+    assert text.startswith("The winner: method=mdct, refractory=")

@@ -12,7 +12,10 @@ import yaml
 import spikegpu
 from spikegpu import Coded
 from spikegpu._data.clips import Clip
+from spikegpu._sweep.plugins.locate import PassedObjects
+from spikegpu._sweep.replay import Replayer
 from spikegpu._sweep.results import summary
+from spikegpu._sweep.results.journal import read_records
 from spikegpu._sweep.results.report.excerpts import cut_excerpt
 
 from ..sweep.helpers import SMALL, write_clip, write_clips
@@ -98,6 +101,28 @@ def test_only_the_present_commands_own_code_is_run(sweep, calls):
     calls.clear()
     sweep({"method": "mdct", "method.rate": 0.01})
     assert not calls and not sounds() and "keeps no sound" in page_text()
+
+
+def test_a_row_from_another_machine_is_run_here_unless_its_file_has_changed(sweep):
+    sweep({"method": "mdct", "method.rate": 0.1})
+    header, record = next(read_records(Path("out")))
+    header["config"]["device"]["name"] = "cuda:63"
+    assert len(Replayer(PassedObjects())(header, record).rebuilt) == 800
+    write_clip(Path("in", f"{record['clip']['clip']}.wav"), 9)
+    with pytest.raises(spikegpu.InputError, match="its file has changed"):
+        Replayer(PassedObjects())(header, record)
+
+
+def test_an_excerpt_comes_from_any_device(device):
+    audio = np.sin(np.arange(800.0))
+    clip, times = Clip(None, audio, 8000, 8000, 800), torch.tensor([0.025, 0.075], device=device)
+    units = torch.tensor([0, 2], device=device)
+    excerpt = cut_excerpt(
+        clip, Coded(audio=clip.audio.to(device), times=times, units=units, n_units=3)
+    )
+    assert np.array_equal(excerpt.original, excerpt.rebuilt)
+    assert np.argwhere(excerpt.raster).tolist() == [[0, 200], [2, 600]]
+    assert np.flatnonzero(excerpt.clicks).tolist() == [200, 600]
 
 
 def test_jobs_of_the_codec_give_spikes_too(run, tmp_path):

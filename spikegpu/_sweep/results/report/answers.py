@@ -34,7 +34,11 @@ class Answer(NamedTuple):
 
 def setting_of(table: pd.DataFrame, row: pd.Series) -> str:
     """The values that tell this row's setting from the table's others."""
-    return assignments({key: row[key] for key in shown_settings(table) if value_text(row[key])})
+    keys = shown_settings(table[table["method"] == row["method"]])
+    if table["method"].nunique() > 1:
+        keys = ["method", *keys]
+    values = {key: row[key] for key in keys if value_text(row[key])}
+    return assignments(values or {"method": row["method"]})
 
 
 def reconstruction_answer(table: pd.DataFrame, goal: Goal, verdict: Verdict | None) -> Answer:
@@ -43,7 +47,7 @@ def reconstruction_answer(table: pd.DataFrame, goal: Goal, verdict: Verdict | No
         return Answer("No setting won.", _why_none(table, goal), [])
     winner, name = verdict.winner, bare_name(goal.column)
     row = winner.rows.iloc[0]
-    setting = setting_of(table, row) or assignments({"method": row["method"]})
+    setting = setting_of(table, row)
     along = winner.curve.along
     over = f"over {winner.clips} clips" if winner.clips > 1 else "on the one clip"
     detail = (
@@ -60,7 +64,7 @@ def reconstruction_answer(table: pd.DataFrame, goal: Goal, verdict: Verdict | No
         points = [*_rivals(verdict), _unseen(verdict)]
     else:
         headline = f"Nearest to the rate: {setting}" if along else f"The only result: {setting}"
-        why = "Only one curve has a score, so there is no lead to test and no default to beat."
+        why = "No other curve has a score on these clips, so there is no lead to test."
         points = [Point("It had no rival.", why)]
     return Answer(headline, detail, [*points, *_doubts(verdict)])
 
@@ -128,7 +132,7 @@ def _rivals(verdict: Verdict) -> Iterator[Point]:
     if verdict.ties:
         why = f"{plural(verdict.ties, 'other curve')} reached the same median."
         yield Point("It is a tie.", why, True)
-    if rival := verdict.over_next:
+    if (rival := verdict.over_next) and not (default and default.place == 1):
         score = amount(rival.curve.score, column)
         about = f"The next best is {shortened(rival.curve.curve.label)}, with {score}."
         yield _lead(rival.lead, "the next best", about, column)
@@ -146,6 +150,8 @@ def _rivals(verdict: Verdict) -> Iterator[Point]:
         )
     if rival := verdict.over_default:
         about = f"The default is {values}, with {amount(rival.curve.score, column)}.{held}"
+        if default.place == 1:
+            about += " It is also the next best."
         yield _lead(rival.lead, "the default", about, column)
     else:
         yield Point(f"The winner has the default {values}.", held.strip())
@@ -197,12 +203,12 @@ def _doubts(verdict: Verdict) -> Iterator[Point]:
     if missed := winner.clips - winner.measured:
         leaner, denser, failed = verdict.bracketing
         causes = {
-            f"{plural(leaner, 'clip')} had only runs with fewer spikes": leaner,
-            f"{plural(denser, 'clip')} had only runs with more spikes": denser,
-            f"{plural(failed, 'clip')} had no usable run": failed,
+            f"Every run has fewer spikes on {plural(leaner, 'clip')}.": leaner,
+            f"Every run has more spikes on {plural(denser, 'clip')}.": denser,
+            f"No run is usable on {plural(failed, 'clip')}.": failed,
         }
         why = (
-            f"{' and '.join(text for text, count in causes.items() if count)}. Such "
+            f"{' '.join(text for text, count in causes.items() if count)} Such "
             "a clip counts with a cautious value, not with one measured at that rate."
         )
         if leaner or denser:
@@ -211,6 +217,9 @@ def _doubts(verdict: Verdict) -> Iterator[Point]:
             f"The rate {rate:g} was not bracketed for {missed} of {plural(winner.clips, 'clip')}."
         )
         yield Point(claim, why, True)
+    if verdict.unranked:
+        why = "They have no spikes to count, or lack a finite value for half the clips or more."
+        yield Point(f"Not ranked: {plural(verdict.unranked, 'curve')}.", why)
     if verdict.on_other_data:
         why = (
             "A swept key of data gives them other clips, so they cannot be paired with the winner."

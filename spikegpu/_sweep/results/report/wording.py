@@ -22,8 +22,9 @@ def measure_name(column: str) -> str:
 
 
 def bare_name(column: str) -> str:
-    """A measure's name without its unit."""
-    return measure_name(column).removesuffix(" (dB)")
+    """A measure's name without its unit, for the middle of a sentence."""
+    name = measure_name(column).removesuffix(" (dB)")
+    return name[0].lower() + name[1:] if column in SCALES and name[1].islower() else name
 
 
 def amount(value: float, column: str, unit: bool = True) -> str:

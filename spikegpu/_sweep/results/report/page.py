@@ -37,7 +37,7 @@ class Report:
         page = escape(self.path.read_text(encoding="utf-8"))
         return (
             f'<iframe title="spikegpu report" sandbox="allow-scripts" srcdoc="{page}" '
-            'style="width: 100%; height: 800px; border: 1px solid #ccc"></iframe>'
+            'style="width: 100%; height: 800px; border: 0"></iframe>'
         )
 
 

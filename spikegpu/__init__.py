@@ -30,6 +30,8 @@ _HOMES = {
     "encode": "_codec.encoder",
     "encode_grid": "_codec.encoder",
     "decode": "_codec.decoder",
+    "Measurements": "_codec.measurements",
+    "responses": "_codec.responses",
     "snr_db": "_metrics.snr",
     "paper_bank": "_presets.paper",
     "paper_threshold": "_presets.paper",
@@ -62,6 +64,8 @@ if _TYPE_CHECKING:
     from ._codec.decoder import decode as decode
     from ._codec.encoder import encode as encode
     from ._codec.encoder import encode_grid as encode_grid
+    from ._codec.measurements import Measurements as Measurements
+    from ._codec.responses import responses as responses
     from ._codec.streaming import StreamDecoder as StreamDecoder
     from ._codec.streaming import StreamEncoder as StreamEncoder
     from ._errors import CostLimitError as CostLimitError

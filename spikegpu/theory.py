@@ -4,16 +4,14 @@ Both use the decoder's skyline solver, so time and memory grow linearly with the
 """
 
 from collections.abc import Callable as _Callable
-from dataclasses import replace as _replace
 
 import numpy as _np
 import torch as _torch
-from scipy.signal import oaconvolve as _oaconvolve
 from scipy.sparse import linalg as _linalg
 
 from ._checks import positive as _positive
 from ._codec import solving as _solve
-from ._codec.synthesis import synthesise as _synthesise
+from ._codec.measurements import Measurements as _Measurements
 from ._model.atoms import atoms_of as _atoms_of
 from ._model.gram import gram_entries as _gram_entries
 from ._model.spikes import Spikes as _Spikes
@@ -70,22 +68,13 @@ def condition_number(spikes: _Spikes, *, ridge: float = 1e-12) -> _torch.Tensor:
 def _condition(row: _Spikes, ridge: float) -> float:
     if len(row) == 0:
         return 1.0
-    largest = _top_eigenvalue(lambda vector: _times_gram(row, vector), len(row)) + ridge
-    return largest * _top_eigenvalue(lambda v: _solve.coefficients(row, v, ridge), len(row))
-
-
-def _times_gram(row: _Spikes, vector: _torch.Tensor) -> _torch.Tensor:
-    """P @ vector: sum the atoms, whole, then read that signal's response at each spike."""
+    # P is of whole atoms, so the clip is widened until none crosses its ends.
     atoms = _atoms_of(row)
-    atoms = _replace(atoms, sample=atoms.sample - atoms.first_sample(row.bank).min())
-    signal = _synthesise(row.bank, atoms, vector, 1, int(atoms.sample.max()) + 2)[0].numpy()
-    product = _torch.empty_like(vector)
-    for kernel in atoms.kernel.unique().tolist():
-        response = _torch.from_numpy(_oaconvolve(signal, row.bank.kernels[kernel].numpy()))
-        own = atoms.kernel == kernel
-        sample = atoms.sample[own]
-        product[own] = response[sample].lerp(response[sample + 1], atoms.fraction[own])
-    return product
+    start, stop = int(atoms.first_sample(row.bank).min()), int(atoms.sample.max()) + 1
+    system = _Measurements(row, _torch.zeros_like(row.times))
+    system = system._part(slice(None), start, stop - start)
+    largest = _top_eigenvalue(lambda v: system.measure(system.synthesise(v)), len(row)) + ridge
+    return largest * _top_eigenvalue(lambda v: _solve.coefficients(row, v, ridge), len(row))
 
 
 def _top_eigenvalue(multiply: _Callable[[_torch.Tensor], _torch.Tensor], size: int) -> float:

@@ -31,6 +31,7 @@ class Backend(NamedTuple):
     replay: Callable[[str, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
     overlaps: Callable[[Tensor, Tensor], Tensor]
     solve: Callable[[System, Spans, bool, bool], Solution]
+    measure: Callable[[KernelBank, Atoms, Tensor], Tensor]
     synthesise: Callable[[KernelBank, Atoms, Tensor, int, int], Tensor]
     peak_energies: Callable[[KernelBank, Tensor], Tensor]
     pursue: Callable[[KernelBank, Tensor, AudioPlace, Sequence[PursuitTask]], list[ChosenSpikes]]

@@ -10,6 +10,7 @@ from torch import Tensor
 from .._backends.devices import Device, resolve_device
 from .._checks import whole
 from .._errors import InputError, SpikeGPUWarning
+from .._model.arrays import as_numbers
 
 Audio = Tensor | Sequence[Tensor]
 
@@ -93,22 +94,11 @@ def past_the_end(lengths: Sequence[int], width: int, device: torch.device) -> Te
 
 def as_real(audio: Any, device: Device | None = None) -> Tensor:
     """A float64 tensor, where the audio already is; `device` is where it is going."""
-    if not isinstance(audio, Tensor):
-        import numpy as np
-
-        try:
-            # The copy also admits reversed and read-only arrays.
-            array = np.array(audio, order="C")
-            audio = torch.from_numpy(array.astype(array.dtype.newbyteorder("="), copy=False))
-        except (TypeError, ValueError):
-            kind = type(audio).__name__
-            raise InputError(f"audio must be a tensor or array of numbers, got {kind}") from None
-    if audio.is_complex():
-        raise InputError(f"audio must be real, got {audio.dtype}")
+    audio = as_numbers("audio", audio)
     if audio.device.type == "mps":  # It has no float64.
         resolve_device(audio.device if device is None else device)
         audio = audio.cpu()
-    samples = audio.detach().to(torch.float64)
+    samples: Tensor = audio.detach().to(torch.float64)
     if not audio.is_floating_point() and (samples.abs() > 1).any():
         warnings.warn(_scaling_advice(audio.dtype), SpikeGPUWarning, stacklevel=3)
     return samples

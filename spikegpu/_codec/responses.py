@@ -1,5 +1,6 @@
 """The bank's responses to a batch, in tiles that fit a memory budget."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import TypeVar
@@ -13,7 +14,7 @@ from .._backends.memory import in_chunks, usable_memory
 from .._backends.primitives import LONGEST_HOP
 from .._backends.threads import own_threads
 from .._checks import whole
-from .._errors import InputError
+from .._errors import CostLimitError, InputError
 from .._model.kernels import KernelBank
 from .batch import Audio, as_batch
 
@@ -28,6 +29,39 @@ _SHORT_CLIPS_TILE = 2**22  # Values.
 def convolve(audio: Tensor, bank: KernelBank, start: int, out: Tensor, hop: int) -> None:
     """Fill `out` [rows, kernels, n] with the responses at samples start .. start + n - 1."""
     backend(audio.device).convolve(audio, bank, start, out, hop)
+
+
+@own_threads()
+def responses(audio: Audio, bank: KernelBank, *, device: Device | None = None) -> Tensor:
+    """Each kernel's response to the audio, which is what `encode` compares with the thresholds.
+
+    Between two samples a response is a straight line. It goes on after the audio has ended, until
+    the longest kernel has rung out.
+
+    Returns:
+        float64 [kernels, samples + longest kernel], with a row axis first if the audio has one.
+
+    Example:
+        >>> import torch, spikegpu
+        >>> bank = spikegpu.KernelBank([[0.0, 1.0, 0.0]], 8000)
+        >>> spikegpu.responses(torch.tensor([3.0, 4.0]), bank).round().abs()
+        tensor([[0., 3., 4., 0., 0.]], dtype=torch.float64)
+    """
+    source = Responses(audio, bank, device=device, keep=False)
+    shape = (len(source.lengths), len(bank), source._extent(slice(None)))
+    if (size := 8 * math.prod(shape)) > (room := usable_memory(source.device)):
+        raise CostLimitError(
+            f"the responses need {size / 2**30:.1f} GiB, past the cost limit of "
+            f"{room / 2**30:.1f} GiB; take fewer or shorter clips at a time"
+        )
+    out = source.audio.new_zeros(shape)
+
+    def fill(rows: slice) -> None:
+        for start, tile in source.tiles(rows):
+            out[rows, :, start + 1 : start + tile.shape[-1]] = tile[..., 1:]
+
+    source.by_rows(fill)
+    return out if source.batched else out[0]
 
 
 class Responses:

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from .._checks import whole
 from .._errors import InputError
+from .arrays import as_numbers
 from .kernels import KernelBank
-from .threshold import Rule
+from .threshold import Rule, UnknownRule
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +80,47 @@ class Spikes:
         return replace(self, times=times, kernels=kernels, rows=rows)
 
     @staticmethod
+    def from_times(
+        times: Any, kernels: Any, bank: KernelBank, lengths: int | Sequence[int], rows: Any = None
+    ) -> "Spikes":
+        """The spikes of a threshold rule of your own, in the order given.
+
+        The library cannot work out their thresholds, so `decode` and `save_spikes` refuse them.
+        Give the thresholds to `Measurements` as its `values`.
+
+        Args:
+            times: in seconds. Sample n of `responses` is at n / sample_rate.
+            kernels: each spike's index into `bank`.
+            lengths: the samples in the clip, or in each row of a batch.
+            rows: each spike's row, for a batch.
+
+        Example:
+            >>> import spikegpu
+            >>> bank = spikegpu.gammatone_bank(8, 16000)
+            >>> spikes = spikegpu.Spikes.from_times([0.01, 0.02], [7, 5], bank, 400)
+            >>> spikegpu.Measurements(spikes, values=[0.5, 0.25]).project([0.0] * 400).shape
+            torch.Size([400])
+        """
+        if not isinstance(bank, KernelBank):
+            raise InputError(f"bank must be a KernelBank, got {type(bank).__name__}")
+        sizes = as_numbers("lengths", lengths)
+        if sizes.ndim != int(rows is not None) or sizes.numel() == 0:
+            raise InputError("give one number as lengths, or give rows and a length for each row")
+        seconds = as_numbers("times", times).detach().double()
+        columns = _indexes("kernels", kernels).to(seconds.device)
+        spikes = Spikes(
+            seconds,
+            columns,
+            torch.zeros_like(columns) if rows is None else _indexes("rows", rows).to(columns),
+            bank,
+            UnknownRule(),
+            tuple(whole("lengths", size) for size in sizes.flatten().tolist()),
+            batched=rows is not None,
+        )
+        spikes._check()
+        return spikes
+
+    @staticmethod
     def join(pieces: Sequence["Spikes"]) -> "Spikes":
         """Join the successive pieces of one stream."""
         if not pieces:
@@ -94,11 +138,16 @@ class Spikes:
         )
 
     def _sorted(self) -> "Spikes":
+        order = self._order()
+        return self if order is None else self._take(order)
+
+    def _order(self) -> Tensor | None:
+        """The indexes that sort the spikes by row and time; None if they are sorted."""
         step = self.rows.diff()
         if not ((step < 0) | ((step == 0) & (self.times.diff() < 0))).any():
-            return self
+            return None
         order = self.times.argsort(stable=True)
-        return self._take(order[self.rows[order].argsort(stable=True)])
+        return order[self.rows[order].argsort(stable=True)]
 
     def _check(self) -> None:
         """Refuse arrays that do not fit the settings; users may have built or altered them."""
@@ -122,3 +171,10 @@ class Spikes:
         for (low, high), (least, most, message) in zip(ranges, limits, strict=True):
             if not least <= low <= high <= most:
                 raise InputError(f"spike {message}")
+
+
+def _indexes(name: str, given: Any) -> Tensor:
+    numbers = as_numbers(name, given).detach()
+    if numbers.is_floating_point() and (numbers != numbers.round()).any():
+        raise InputError(f"{name} must be whole numbers")
+    return numbers.long()

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import torch
 from torch import Tensor
@@ -134,6 +134,27 @@ class RatioThreshold(Rule):
     def _memory(self) -> float:
         # By then a load has fallen below float64's rounding.
         return 40 * float(torch.as_tensor(self.leak, dtype=torch.float64, device="cpu").max())
+
+
+@dataclass(frozen=True, eq=False)
+class UnknownRule(Rule):
+    """Stands for a user's own rule, whose thresholds the library cannot work out."""
+
+    _KIND = "unknown"
+
+    def _table(self, rows: int, kernels: int, device: torch.device | str) -> NoReturn:
+        self._memory()
+
+    def _lane_table(
+        self, rows: int, kernels: int, sample_rate: int, device: torch.device | str
+    ) -> NoReturn:
+        self._memory()
+
+    def _memory(self) -> NoReturn:
+        raise InputError(
+            "these spikes came from Spikes.from_times, so their thresholds are not known; "
+            "use Measurements(spikes, values=thresholds)"
+        )
 
 
 RULES: dict[str, type[Rule]] = {rule._KIND: rule for rule in (Threshold, RatioThreshold)}

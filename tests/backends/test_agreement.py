@@ -88,6 +88,12 @@ def solve(backend, random):
 
 
 @case
+def measure(backend, random):
+    spikes = some_spikes(random)
+    return backend.measure(spikes.bank, atoms_of(spikes), normal(random, 3, 450))
+
+
+@case
 def synthesise(backend, random):
     spikes = some_spikes(random)
     return backend.synthesise(spikes.bank, atoms_of(spikes), normal(random, len(spikes)), 3, 450)

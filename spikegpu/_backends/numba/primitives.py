@@ -3,6 +3,7 @@
 from ..primitives import Backend
 from .convolution import convolve
 from .envelopes import peak_energies
+from .measurement import measure
 from .ordering import in_order, unread
 from .pursuit import pursue
 from .replay import replay
@@ -18,6 +19,7 @@ BACKEND = Backend(
     replay,
     overlaps,
     solve,
+    measure,
     synthesise,
     peak_energies,
     pursue,

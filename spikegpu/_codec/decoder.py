@@ -1,6 +1,7 @@
 """Spikes to audio: the signal of least energy that meets every spike's threshold."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,14 +13,15 @@ from torch import Tensor
 from .._backends.threads import own_threads
 from .._checks import positive, whole
 from .._errors import InputError, SpikeGPUError, SpikeGPUWarning
-from .._model.atoms import atoms_of
+from .._model.atoms import Atoms, atoms_of
 from .._model.rounding import timing_ridges
 from .._model.spikes import Spikes
 from .batch import past_the_end
-from .solving import RIDGE, fit
+from .solving import RIDGE
 from .synthesis import synthesise
 from .thinning import affordable
 from .thresholds import threshold_lines
+from .windows import Observer, fit_windows
 
 MAX_FLOPS = 2e13
 # Signs of spikes that contradict one another. Sound codes of real clips stay below 8 and 0.002.
@@ -70,7 +72,8 @@ def decode(
         ridge: added to the Gram matrix's diagonal; 1e-12 by default. It is raised where a
             factorisation fails, with a warning if you chose it.
         jitter: the expected error of the spike times, as a standard deviation in seconds.
-        max_flops: raise `CostLimitError` if a row needs more arithmetic than this.
+        max_flops: raise `CostLimitError` if a row needs more arithmetic than this. What a window
+            needs may be known only after one exact solve, which is itself within the limit.
 
     Returns:
         float64, shaped like the audio; rows of unequal length are padded with zeros.
@@ -94,10 +97,7 @@ def decode_rows(
     A row that needs more flops than `budget` is decoded from fewer of its spikes. `options` go
     to `project`.
     """
-    if not isinstance(spikes, Spikes):
-        raise InputError(f"expected Spikes, got {type(spikes).__name__}")
-    spikes._check()
-    spikes = spikes._sorted()
+    spikes = _in_order(spikes)
     level, fall = threshold_lines(spikes)
     if budget is not None:
         # Only now, since every spike has raised the thresholds of those after it.
@@ -108,35 +108,86 @@ def decode_rows(
 
 
 @own_threads()
+def decode_windows(
+    spikes: Spikes, windows: Sequence[int | None], observer: Observer, **options: Any
+) -> list[tuple[Decoded, float]]:
+    """`decode_rows` for each window, sharing the work; None is the exact decoder.
+
+    Each comes with the seconds of all the work that it used, whether shared or not.
+    """
+    start = observer.clock()
+    spikes = _in_order(spikes)
+    level = threshold_lines(spikes)[0]
+    seconds = observer.clock() - start
+    decoded = _project_windows(spikes, level, windows, observer, **options)
+    return [(rows, seconds + own) for rows, own in decoded]
+
+
+def _in_order(spikes: Spikes) -> Spikes:
+    if not isinstance(spikes, Spikes):
+        raise InputError(f"expected Spikes, got {type(spikes).__name__}")
+    spikes._check()
+    return spikes._sorted()
+
+
+@own_threads()
 def project(
     spikes: Spikes,
     values: Tensor,
     *,
-    noise: Tensor | float = 0.0,
-    start: int = 0,
     window: int | None = None,
-    block: int = 1,
-    ridge: float | None = None,
-    max_flops: float = MAX_FLOPS,
+    **options: Any,
 ) -> Decoded:
     """Project a signal on the atoms, given its inner products with them.
 
-    `noise` is a further ridge for each spike, and the audio returned begins at sample `start`.
+    `options` are those of `_project_windows`.
     """
-    window = None if window is None else whole("window", window, 0)
+    return _project_windows(spikes, values, [window], Observer(), **options)[0][0]
+
+
+def _project_windows(
+    spikes: Spikes,
+    values: Tensor,
+    windows: Sequence[int | None],
+    observer: Observer,
+    *,
+    noise: Tensor | float = 0.0,
+    start: int = 0,
+    block: int = 1,
+    ridge: float | None = None,
+    max_flops: float = MAX_FLOPS,
+) -> list[tuple[Decoded, float]]:
+    """`noise` is a further ridge for each spike, and the audio begins at sample `start`."""
+    windows = [None if window is None else whole("window", window, 0) for window in windows]
     block, max_flops = whole("block", block), positive("max_flops", max_flops)
     ridge = RIDGE if ridge is None else positive("ridge", ridge, or_zero=True)
-    bank, atoms, rows = spikes.bank, atoms_of(spikes), len(spikes.lengths)
-    limits: dict[str, Any] = {"window": window, "block": block, "max_flops": max_flops}
-    counts = spikes.counts.tolist()
-    coefficients, ridges, errors = fit(bank, atoms, values, counts, ridge, noise=noise, **limits)
+    atoms, counts, clock = atoms_of(spikes), spikes.counts.tolist(), observer.clock
+    fits = fit_windows(
+        spikes.bank, atoms, values, counts, windows, block, ridge, noise, max_flops, observer
+    )
+    results: list[tuple[Decoded, float]] = []
+    last, audio, drawing = None, values, 0.0
+    for (coefficients, ridges, errors), seconds in fits:
+        # Long windows mostly have the very same coefficients.
+        if last is None or not torch.equal(coefficients, last):
+            began = clock()
+            audio, last = _audio(spikes, atoms, coefficients, start), coefficients
+            drawing = clock() - began
+        else:
+            audio = audio.clone()
+        is_suspect = _suspects(audio, values, coefficients, atoms.row, ridges)
+        decoded = Decoded(audio, ridges.tolist(), errors, is_suspect, counts)
+        results.append((decoded, seconds + drawing))
+    return results
+
+
+def _audio(spikes: Spikes, atoms: Atoms, coefficients: Tensor, start: int) -> Tensor:
     lengths = [length - start for length in spikes.lengths]
     shifted = replace(atoms, sample=atoms.sample - start)
-    audio = synthesise(bank, shifted, coefficients, rows, max(lengths))
+    audio = synthesise(spikes.bank, shifted, coefficients, len(lengths), max(lengths))
     if min(lengths) < max(lengths):
         audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
-    is_suspect = _suspects(audio, values, coefficients, atoms.row, ridges)
-    return Decoded(audio, ridges.tolist(), errors, is_suspect, counts)
+    return audio
 
 
 def _suspects(

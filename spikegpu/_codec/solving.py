@@ -12,6 +12,7 @@ from .._backends import backend
 from .._backends.memory import usable_memory
 from .._backends.system import Factor, Solution, Spans, System
 from .._errors import CostLimitError, DecodeError, SpikeGPUError
+from .._model.arrays import Floats
 from .._model.atoms import Atoms, atoms_of
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
@@ -64,7 +65,7 @@ def factorise(
     """
     system, spans = pose(bank, atoms, torch.zeros_like(atoms.fraction), counts)
     room = usable_memory(system.values.device)
-    errors = _refusals(spans, len(counts), max_flops, room)
+    errors = refusals(spans, len(counts), max_flops, room)
     held = 0.0
     for row, memory in zip(spans.row, spans.memory, strict=True):
         if errors[row] is None and held + memory > room:
@@ -74,7 +75,7 @@ def factorise(
             )
         if errors[row] is None:
             held += memory
-    fitted, factors = _at_least_ridge(system, spans, errors, ridge, noise, keep=True)
+    fitted, factors = solve_spans(system, spans, errors, ridge, noise, keep=True)
     return Factorisation(factors, fitted.ridges, fitted.errors)
 
 
@@ -86,8 +87,6 @@ def fit(
     ridge: float,
     *,
     noise: Tensor | float = 0.0,
-    window: int | None = None,
-    block: int = 1,
     max_flops: float = math.inf,
 ) -> FittedCoefficients:
     """The coefficients of the signal whose inner products with the atoms are `values`.
@@ -95,19 +94,19 @@ def fit(
     Atoms are ordered by row and time, with `counts` in each row. `noise` is a further ridge for
     each. Where a factorisation fails, that row's ridge goes up tenfold.
     """
-    system, spans = pose(bank, atoms, values, counts, window, block)
-    errors = _refusals(spans, len(counts), max_flops, usable_memory(values.device))
-    return _at_least_ridge(system, spans, errors, ridge, noise, keep=False)[0]
+    system, spans = pose(bank, atoms, values, counts)
+    errors = refusals(spans, len(counts), max_flops, usable_memory(values.device))
+    return solve_spans(system, spans, errors, ridge, noise)[0]
 
 
-def _at_least_ridge(
+def solve_spans(
     system: System,
     spans: Spans,
     errors: list[SpikeGPUError | None],
     ridge: float,
     noise: Tensor | float,
     *,
-    keep: bool,
+    keep: bool = False,
 ) -> tuple[FittedCoefficients, list[Factor]]:
     """Solve each row that has no error yet, raising its ridge until its factorisation works."""
     atoms, values, rows, factors = system.atoms, system.values, len(errors), []
@@ -119,7 +118,7 @@ def _at_least_ridge(
         todo = spans.take(tried[spans.row])
         diagonal = values.new_tensor(ridges).index_select(0, atoms.row) + noise
         try:
-            solution = _solve(system._replace(ridge=diagonal), todo, keep=keep)
+            solution = solve_once(system._replace(ridge=diagonal), todo, keep=keep)
         except CostLimitError as error:
             # Some row does not fit the device after all. Go one by one, so that it fails alone.
             if tried.sum() == 1:
@@ -153,10 +152,10 @@ def pose(
     return system, plan_spans(heights, counts, window, block)
 
 
-def decoding_flops(spikes: Spikes, *, window: int | None = None, block: int = 1) -> list[float]:
-    """The arithmetic that decoding each row would take; it is what `max_flops` limits."""
+def decoding_flops(spikes: Spikes) -> list[float]:
+    """The arithmetic that decoding each row exactly would take; it is what `max_flops` limits."""
     counts = spikes.counts.tolist()
-    _, spans = pose(spikes.bank, atoms_of(spikes), spikes.times, counts, window, block)
+    _, spans = pose(spikes.bank, atoms_of(spikes), spikes.times, counts)
     return np.bincount(spans.row, spans.flops, len(counts)).tolist()
 
 
@@ -172,24 +171,28 @@ def pivots(spikes: Spikes, ridge: float) -> Tensor:
 
 def _solve_rows(spikes: Spikes, values: Tensor, ridge: float, *, in_time_order: bool) -> Solution:
     system, spans = pose(spikes.bank, atoms_of(spikes), values, spikes.counts.tolist())
-    solution = _solve(system._replace(ridge=torch.full_like(values, ridge)), spans, in_time_order)
+    solution = solve_once(
+        system._replace(ridge=torch.full_like(values, ridge)), spans, in_time_order
+    )
     if solution.failed.any():
         raise DecodeError(f"the Gram matrix is not positive definite with ridge {ridge:g}")
     return solution
 
 
-def _solve(
+def solve_once(
     system: System, spans: Spans, in_time_order: bool = False, keep: bool = False
 ) -> Solution:
     if len(spans.row) == 0:
         zeros = torch.zeros_like(system.values)
-        return Solution(zeros, zeros, spans.row.astype(bool), [])
+        return Solution(zeros, zeros, zeros, spans.row.astype(bool), [])
     return backend(system.values.device).solve(system, spans, in_time_order, keep)
 
 
-def _refusals(spans: Spans, rows: int, max_flops: float, room: int) -> list[SpikeGPUError | None]:
-    """An error for each row that is past the limit on arithmetic or memory."""
-    flops, memory = np.bincount(spans.row, spans.flops, rows), np.zeros(rows)
+def refusals(
+    spans: Spans, rows: int, max_flops: float, room: int, spent: Floats | float = 0.0
+) -> list[SpikeGPUError | None]:
+    """An error for each row that is past the limit on arithmetic, with `spent`, or memory."""
+    flops, memory = np.bincount(spans.row, spans.flops, rows) + spent, np.zeros(rows)
     np.maximum.at(memory, spans.row, spans.memory)
     errors: list[SpikeGPUError | None] = [None] * rows
     for row in np.flatnonzero((flops > max_flops) | (memory > room)):

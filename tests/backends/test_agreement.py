@@ -82,7 +82,7 @@ def solve(backend, random):
     for window in (None, 30):
         system, spans = pose(spikes.bank, atoms_of(spikes), values, counts, window, 20)
         results.append(
-            backend.solve(system._replace(ridge=system.ridge + 0.25), spans, True, False)[:3]
+            backend.solve(system._replace(ridge=system.ridge + 0.25), spans, True, False)[:4]
         )
     return results
 

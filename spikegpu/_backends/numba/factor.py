@@ -6,16 +6,19 @@ import numpy as np
 from torch import Tensor
 
 from ..._model.arrays import Floats
+from ..system import Probes
 from ..threads import run_tasks, thread_count
 from .front import absorb, eliminate
 from .plan import EliminationPlan, prepare, split
 from .simd import aligned
-from .substitution import substitute_back, substitute_forward
+from .substitution import probe_tails, substitute_back, substitute_forward
 
 # A smaller factor is read through before another thread has woken up.
 _ENTRIES_WORTH_THREADS = 2**19
 # So many right-hand sides stay in the cache beside a panel.
-_SIDES_AT_ONCE = 32
+_SIDES_AT_ONCE, _PROBES_AT_ONCE = 32, 16
+# About this much of all a span's tails together may go unmeasured.
+_NEGLECTED = 0.01
 
 
 class SpanFactor(NamedTuple):
@@ -27,6 +30,11 @@ class SpanFactor(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.plans[0].slots)
+
+    def for_a_thread(self) -> "SpanFactor":
+        """With scratch space of its own, so that several threads may use one factor."""
+        plans = [plan._replace(scratch=aligned(len(plan.scratch))) for plan in self.plans]
+        return SpanFactor(plans, self.meeting)
 
     def pivots(self) -> Floats:
         pivots = np.empty(self.size)
@@ -98,13 +106,42 @@ class KeptFactors:
         spare = max(1, thread_count() // count)
 
         def solve_one(index: int) -> None:
-            first, (plans, meeting) = self._factors[index]
-            # Scratch of its own, so that several threads may solve with one factor.
-            factor = SpanFactor(
-                [p._replace(scratch=aligned(len(p.scratch))) for p in plans], meeting
-            )
+            first, factor = self._factors[index]
+            factor = factor.for_a_thread()
             for side in range(0, len(given), _SIDES_AT_ONCE):
                 part = np.s_[side : side + _SIDES_AT_ONCE, first : first + factor.size]
                 solutions[part] += factor.back(factor.forward(given[part], spare), spare)
 
         run_tasks(solve_one, count)
+
+    def back(self, values: Tensor, out: Tensor) -> None:
+        given, solutions = values.numpy(), out.numpy()
+
+        def back_one(index: int) -> None:
+            first, factor = self._factors[index]
+            own = slice(first, first + factor.size)
+            forwarded = np.pad(given[:, own], ((0, 0), (1, 0)))
+            solutions[:, own] += factor.for_a_thread().back([forwarded], 1)
+
+        run_tasks(back_one, len(self._factors))
+
+    def tails(self, probes: Probes) -> Floats:
+        given, weights = probes.values.numpy(), probes.weights.numpy()
+        tails, tasks = np.zeros(probes.cuts.shape), []
+        for first, factor in self._factors:
+            low, high = probes.start.searchsorted([first, first + factor.size])
+            for start in range(low, high, _PROBES_AT_ONCE):
+                part = slice(start, min(high, start + _PROBES_AT_ONCE))
+                tasks.append((first, factor, part, _NEGLECTED / (high - low)))
+
+        def follow(index: int) -> None:
+            first, factor, part, dead = tasks[index]
+            edges = np.stack([probes.start[part], probes.stop[part]], 1) - first
+            values = np.zeros((len(edges), factor.size + 1))
+            for own, (start, stop) in zip(values, edges, strict=True):
+                own[start + 1 : stop + 1] = given[first + start : first + stop]
+            plan, cuts = factor.for_a_thread().plans[0], probes.cuts[part] - first
+            probe_tails(plan, values, weights[first:], edges, cuts, dead, tails[part])
+
+        run_tasks(follow, len(tasks))
+        return tails

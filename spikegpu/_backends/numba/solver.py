@@ -51,7 +51,7 @@ def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solu
     if (spans.stop - spans.first).max() < _ATOMS_WORTH_THREADS:
         threads = 1
     spare = max(1, thread_count() // len(spans.row))
-    coefficients, pivots = np.zeros(len(atoms)), np.zeros(len(atoms))
+    coefficients, pivots, innovations = np.zeros((3, len(atoms)))
     failed, kept = np.zeros(len(spans.row), bool), {}
 
     @lru_cache(maxsize=threads * (len(np.unique(spans.row)) < len(spans.row)))
@@ -61,7 +61,7 @@ def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solu
         *own, begins = (part[first:stop] for part in arrays[:4])
         return first, *skyline(taps_of(system.bank), tuple(own), begins)
 
-    def solve_one(index: int) -> tuple[Floats, Floats] | None:
+    def solve_one(index: int) -> Floats | None:
         first, new, stop = spans.first[index], spans.new[index], spans.stop[index]
         one_front = in_time_order or new > first
         if (entries := table) is None:
@@ -71,22 +71,25 @@ def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solu
         solved = solve_span(own, entries, new - first, one_front, spare)
         if solved is None:
             return None
+        solution, factor = solved
+        if in_time_order:
+            pivots[new:stop] = factor.pivots()[new - first :]
+            innovations[new:stop] = factor.plans[0].values[0, new - first + 1 :]
         if keep:
-            kept[first] = solved[1]
-        return solved[0], solved[1].pivots()
+            kept[first] = factor
+        return solution
 
     for start in range(0, len(failed), _SPANS_AT_ONCE):
         count = min(_SPANS_AT_ONCE, len(failed) - start)
         results = run_tasks(lambda i, start=start: solve_one(start + i), count, threads)  # type: ignore[misc]
         # Summed in order, so that the bits do not depend on the threads.
         for index, result in enumerate(results, start):
-            first, new, stop = spans.first[index], spans.new[index], spans.stop[index]
             failed[index] = result is None
             if result is not None:
-                coefficients[first:stop] += result[0]
-                pivots[new:stop] = result[1][new - first :]
+                coefficients[spans.first[index] : spans.stop[index]] += result
     factors: list[Factor] = [KeptFactors(kept)] if kept else []
-    return Solution(torch.from_numpy(coefficients), torch.from_numpy(pivots), failed, factors)
+    found = [torch.from_numpy(array) for array in (coefficients, pivots, innovations)]
+    return Solution(found[0], found[1], found[2], failed, factors)
 
 
 def solve_span(

@@ -4,7 +4,9 @@ Right-hand sides are the rows of an array, with atom i at place i + 1; padding u
 panel is read from memory once, and serves all of them from the cache.
 """
 
-from ..._model.arrays import Floats
+import numpy as np
+
+from ..._model.arrays import Floats, Ints
 from .jit import compiled
 from .plan import EliminationPlan
 from .simd import LANES, Pointer, at, load, splat, store
@@ -39,6 +41,45 @@ def substitute_back(
             place = side * values.shape[1] + 1
             own, alpha = at(values, place), at(solution, place)
             back_panel(panel, rows, depth, members, own, alpha, work)
+
+
+@_compiled
+def probe_tails(
+    plan: EliminationPlan,
+    values: Floats,
+    weights: Floats,
+    edges: Ints,
+    cuts: Ints,
+    dead: float,
+    tails: Floats,
+) -> None:
+    """Add up the `tails` of `Probes`, whose starts and stops are `edges` [probes, 2].
+
+    `values` [probes, atoms + 1] holds each probe, and takes its coefficients. A probe is followed
+    until the open atoms hold no more than `dead`, or until all its tails are past 1.
+    """
+    depth, count = plan.depth, len(edges)
+    is_live = np.ones(count, np.bool_)
+    for step in range((edges[-1, 1] - 1) // depth, -1, -1):
+        offset, low = plan.offsets[step], step * depth
+        rows, members = plan.offsets[step + 1] - offset, at(plan.members, offset)
+        panel, work = at(plan.panels, offset * depth), at(plan.scratch, 0)
+        for probe in range(count):
+            if not is_live[probe] or low >= edges[probe, 1]:
+                continue
+            own = at(values, probe * values.shape[1] + 1)
+            back_panel(panel, rows, depth, members, own, own, work)
+            for cut in range(cuts.shape[1]):
+                for atom in range(low, min(low + depth, cuts[probe, cut])):
+                    tails[probe, cut] += weights[atom] * own[atom] ** 2
+            if low < edges[probe, 0] and step % 4 == 0:
+                # Only atoms that are open here can pass anything further back.
+                held = 0.0
+                for row in range(rows):
+                    held += weights[max(members[row], 0)] * own[members[row]] ** 2
+                is_live[probe] = held > dead and tails[probe].min() < 1
+        if not is_live.any():
+            break
 
 
 @_compiled

@@ -6,8 +6,14 @@ last, which stays zero, and writes to the one before.
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
+
+from ..._model.arrays import Floats
+from ..system import Probes
+
+_SIDES_AT_ONCE = 32
 
 
 class FactorStep(NamedTuple):
@@ -40,26 +46,69 @@ class BatchFactor:
 
     def first_solution(self) -> tuple[Tensor, Tensor]:
         """Each place's coefficient for the values that rode along, and which spans failed."""
-        forwarded = [step.panel[..., -1:] for step in self._steps]
+        ridden = [step.panel[..., -1:] for step in self._steps]
         if self._is_new is not None:
-            is_new = torch.nn.functional.pad(self._is_new, (0, 2))
-            for index, step in enumerate(self._steps):
-                forwarded[index] = forwarded[index] * is_new[step.reads[:, : step.depth, None]]
-        alpha = self._back(forwarded)[:, 0]
+            masks = self._by_step(self._is_new[:, None])
+            ridden = [own * is_new for own, is_new in zip(ridden, masks, strict=True)]
+        alpha = self._back(ridden)[:, 0]
         self._faults.index_add_(0, self._span, (~alpha.isfinite()).long())
         return torch.where(self._is_sound(), alpha, 0), self._faults != 0
 
-    def pivots(self) -> Tensor:
-        """The squared pivots of the new places."""
-        pivots = self._steps[0].top.new_zeros(len(self.atoms) + 2)
+    def pivots_and_innovations(self) -> Tensor:
+        """[2, places]: the squared pivots and L⁻¹ values, at the new places."""
+        found = self._steps[0].top.new_zeros(2, len(self.atoms) + 2)
         for step in self._steps:
-            pivots[step.writes[:, : step.depth]] = step.top.diagonal(dim1=1, dim2=2).square()
+            own = step.top.diagonal(dim1=1, dim2=2).square(), step.panel[..., -1]
+            found[:, step.writes[:, : step.depth]] = torch.stack(own)
         is_wanted = self._is_sound() if self._is_new is None else self._is_sound() & self._is_new
-        return torch.where(is_wanted, pivots[:-2], 0)
+        return torch.where(is_wanted, found[:, :-2], 0)
 
     def solve(self, values: Tensor, out: Tensor) -> None:
         alpha = self._back(self._forward(values.T[self.atoms]))
         out.index_add_(1, self.atoms, torch.where(self._is_sound(), alpha.T, 0))
+
+    def back(self, values: Tensor, out: Tensor) -> None:
+        alpha = self._back(self._by_step(values.T[self.atoms]))
+        out.index_add_(1, self.atoms, torch.where(self._is_sound(), alpha.T, 0))
+
+    def tails(self, probes: Probes) -> Floats:
+        """Probes that are far apart share a right-hand side.
+
+        A probe's tail then ends at the one before it on that side, which lies as far past the
+        furthest cut as that cut is from the probe. Later ones have died down further, and can
+        hardly add to it.
+        """
+        length = int((probes.stop - probes.start).max())
+        period = 2 * int((probes.stop - probes.cuts.min(1)).max()) // length + 2
+        number = np.arange(len(probes.origin)) - probes.origin.searchsorted(probes.origin)
+        before = np.where(number >= period, np.roll(probes.stop, period), probes.origin)
+        side_of_atom = np.full(len(probes.values), -1)
+        for start, stop, side in zip(probes.start, probes.stop, number % period, strict=True):
+            side_of_atom[start:stop] = side
+        device = self.atoms.device
+        ends = torch.as_tensor(
+            np.column_stack([number % period, before, probes.cuts]), device=device
+        )
+        sides = torch.as_tensor(side_of_atom, device=device)[self.atoms, None]
+        values, weights = probes.values[self.atoms, None], probes.weights[self.atoms, None]
+        tails = values.new_zeros(probes.cuts.shape)
+        count = min(period, int(number.max()) + 1)
+        for low in range(0, count, _SIDES_AT_ONCE):
+            chosen = torch.arange(low, min(count, low + _SIDES_AT_ONCE), device=device)
+            alpha = self._back(self._by_step(values * (sides == chosen)))
+            # Capped, so that the running sums keep the digits of the smallest tails.
+            energies = (weights * alpha.square()).nan_to_num_(2.0).clamp_(max=2.0)
+            sums = values.new_zeros(len(probes.values) + 1, len(chosen))
+            sums[self.atoms + 1] = torch.where(self._is_sound()[:, None], energies, 0)
+            side = ends[:, :1] - low
+            found = sums.cumsum_(0)[ends[:, 1:], side.clamp(0, len(chosen) - 1)]
+            tails += (found[:, 1:] - found[:, :1]) * ((side >= 0) & (side < len(chosen)))
+        return tails.cpu().numpy()
+
+    def _by_step(self, values: Tensor) -> list[Tensor]:
+        """`values` [places, sides], as [steps, depth, sides] for each group."""
+        padded = torch.nn.functional.pad(values, (0, 0, 0, 2))
+        return [padded[step.reads[:, : step.depth]] for step in self._steps]
 
     def _is_sound(self) -> Tensor:
         return self._faults[self._span] == 0

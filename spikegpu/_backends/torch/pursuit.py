@@ -236,10 +236,11 @@ class _BatchPursuit:
             rows = np.flatnonzero(self._sizes)
             stop, unknown = self._sizes.cumsum()[rows], np.zeros(len(rows))
             start = stop - self._sizes[rows]
-            weights, _, failed, _ = solve_with(
+            solution = solve_with(
                 gram.entries, system, Spans(start, start, stop, rows, *[unknown] * 2)
             )
-            if failed.any():
+            weights = solution.coefficients
+            if solution.failed.any():
                 raise DecodeError("the pursuit's factorisation failed")
             free, near = independence(gram)
             self._loss, self._is_droppable = droppable(weights * weights * free, near, members.cell)

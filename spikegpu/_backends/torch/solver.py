@@ -19,7 +19,7 @@ def overlaps(begins: Tensor, ends: Tensor) -> Tensor:
 
 
 def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solution:
-    """`in_time_order` asks for the pivots of plain Cholesky, and `keep` for the factors."""
+    """`in_time_order` asks for plain Cholesky's pivots and innovations, `keep` for the factors."""
     bank, atoms = system.bank, system.atoms
 
     def from_table(i: Tensor, j: Tensor) -> Tensor:
@@ -34,7 +34,8 @@ def solve_with(
     entries: Entries, system: System, spans: Spans, wants_pivots: bool = False, keep: bool = False
 ) -> Solution:
     """`solve`, with the Gram matrix's entries from anywhere."""
-    coefficients, pivots = torch.zeros_like(system.values), torch.zeros_like(system.values)
+    coefficients = torch.zeros_like(system.values)
+    by_pivot = coefficients.new_zeros(2, len(coefficients))
     outline = torch.stack([system.first, system.atoms.sample, system.heights]).cpu().numpy()
     sizes = spans.stop - spans.first
     # Largest first, so that a batch holds spans of like size.
@@ -46,7 +47,7 @@ def solve_with(
         alpha, failed = factor.first_solution()
         coefficients.index_add_(0, factor.atoms, alpha)
         if wants_pivots:
-            pivots.index_add_(0, factor.atoms, factor.pivots())
+            by_pivot.index_add_(1, factor.atoms, factor.pivots_and_innovations())
         if keep:
             factors.append(factor)
         return failed
@@ -58,4 +59,4 @@ def solve_with(
     span_bytes = 8 * (below + 2 * depth * longest + 2 * width**2)
     room = usable_memory(coefficients.device) // 2 // span_bytes
     flags = torch.cat(list(in_chunks(len(order), room, solve_batch))).cpu().numpy()
-    return Solution(coefficients, pivots, flags[np.argsort(order)], factors)
+    return Solution(coefficients, by_pivot[0], by_pivot[1], flags[np.argsort(order)], factors)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 
 from ..._codec.decoder import MAX_FLOPS
 from ..._codec.solving import decoding_flops
@@ -20,19 +21,28 @@ def warn_slow(work: str, remedy: str) -> None:
 
 
 def announce_decoding(
-    spikes: Spikes,
-    window: int | None = None,
-    block: int = 1,
-    max_flops: float = MAX_FLOPS,
-    budget: float = math.inf,
+    spikes: Spikes, max_flops: float = MAX_FLOPS, budget: float = math.inf
 ) -> None:
+    """For the exact decoder. A window's work is known only as it goes: see `announcer`."""
     # Even a full Gram matrix would be quick.
-    if window is None and len(spikes) ** 3 < SLOW_FLOPS:
+    if len(spikes) ** 3 < SLOW_FLOPS:
         return
-    rows = [min(f, budget) for f in decoding_flops(spikes._sorted(), window=window, block=block)]
+    rows = [min(flops, budget) for flops in decoding_flops(spikes._sorted())]
     # The decoder refuses a row past the limit at once.
-    if (flops := sum(each for each in rows if each <= max_flops)) > SLOW_FLOPS:
-        warn_slow(
-            f"decoding at {float(spikes.rates.max()):.2g} spikes a sample needs {flops:.0e} flops",
-            "ask for fewer spikes, as with a longer threshold.refractory",
-        )
+    announcer(spikes)(sum(flops for flops in rows if flops <= max_flops))
+
+
+def announcer(spikes: Spikes) -> Callable[[float], None]:
+    """A function that warns the first time that it is told of slow work on these spikes."""
+    has_warned = False
+
+    def announce(flops: float) -> None:
+        nonlocal has_warned
+        if flops > SLOW_FLOPS and not has_warned:
+            has_warned, rate = True, float(spikes.rates.max())
+            warn_slow(
+                f"decoding at {rate:.2g} spikes a sample needs {flops:.0e} flops",
+                "ask for fewer spikes, as with a longer threshold.refractory",
+            )
+
+    return announce

@@ -1,14 +1,15 @@
 """From our own `Spikes` to each row's `Coded`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..._codec.decoder import Decoded, decode_rows
+from ..._codec.decoder import Decoded, decode_rows, decode_windows
+from ..._codec.windows import Observer
 from ..._model.spikes import Spikes
 from . import Batch
 from ._coded import Coded
-from ._slow import announce_decoding
+from ._slow import announce_decoding, announcer
 
 
 def spike_codes(spikes: Spikes, encode_s: Sequence[float | None]) -> list[Coded]:
@@ -30,7 +31,7 @@ def spike_codes(spikes: Spikes, encode_s: Sequence[float | None]) -> list[Coded]
 
 
 def decodings(batch: Batch, spikes: Spikes, **arguments: Any) -> list[Coded]:
-    """Each row's reconstruction or error, from one call of the decoder."""
+    """Each row's reconstruction or error, from one call of the exact decoder."""
     costs = {key: value for key, value in arguments.items() if key not in ("ridge", "jitter")}
     announce_decoding(spikes, **costs)
     start = batch.clock()
@@ -42,6 +43,39 @@ def decodings(batch: Batch, spikes: Spikes, **arguments: Any) -> list[Coded]:
         replace(row, columns={**row.columns, "spikes_used": count})
         for row, count in zip(rows, decoded.counts, strict=True)
     ]
+
+
+def all_decodings(
+    batch: Batch, spikes: Spikes, decoders: Sequence[dict[str, Any]]
+) -> Iterator[tuple[int, list[Coded]]]:
+    """Each decoder's index and rows. Decoders that differ only in the window share their work.
+
+    Each is charged all the work that it used, as if it had run alone.
+    """
+    for indexes, arguments in _sharing(decoders):
+        windows = [decoders[index].get("window") for index in indexes]
+        if all(window is None for window in windows):
+            yield from ((index, decodings(batch, spikes, **arguments)) for index in indexes)
+            continue
+        observer = Observer(batch.clock, announcer(spikes))
+        decoded = decode_windows(spikes, windows, observer, **arguments)
+        for index, (rows, seconds) in zip(indexes, decoded, strict=True):
+            yield index, timed_rows(spikes, rows, seconds)
+
+
+def _sharing(decoders: Sequence[dict[str, Any]]) -> list[tuple[list[int], dict[str, Any]]]:
+    """Groups of decoders, with their common arguments. An exact one suits any block."""
+    groups: list[tuple[list[int], dict[str, Any]]] = []
+    for index in sorted(range(len(decoders)), key=lambda i: "window" not in decoders[i]):
+        own = {key: value for key, value in decoders[index].items() if key != "window"}
+        free = set() if "window" in decoders[index] else {"block"}
+        for indexes, common in groups:
+            if own == {key: value for key, value in common.items() if key not in free}:
+                indexes.append(index)
+                break
+        else:
+            groups.append(([index], own))
+    return groups
 
 
 def timed_rows(spikes: Spikes, decoded: Decoded, seconds: float) -> list[Coded]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from ..._backends import scan_name
+from ..._codec import decay
 from ..._codec.decoder import decode_rows
 from ..._codec.encoder import encode, scan_responses
 from ..._codec.responses import Responses
@@ -15,7 +16,7 @@ from ..._model.spikes import Spikes
 from ..._model.threshold import Threshold
 from ..config.groups import RatioRule, ThresholdRule
 from . import Batch, CodedRows, Method, Setting
-from ._spikes import decodings, spike_codes, with_decoding
+from ._spikes import all_decodings, spike_codes, with_decoding
 
 # The spikes of thresholds scanned together are held until decoded, so a large grid goes in parts.
 _THRESHOLDS_AT_ONCE = 16
@@ -33,6 +34,8 @@ class SpikeCodec(Method):
         rules = list(by_rule)
         bank = settings[0].kernels.bank(batch.sample_rate)
         bank._cached(("warm", batch.device, batch._scan), lambda: _warm_up(bank, batch))
+        if any(setting.decoder.name in ("windowed", "paper") for setting in settings):
+            bank._cached(("warm windows", batch.device), lambda: decay.warm_up(_click(bank, batch)))
         start = batch.clock()
         responses = Responses(
             batch.audio, bank, lengths=batch.lengths, memory_budget=batch._memory_budget
@@ -54,8 +57,12 @@ class SpikeCodec(Method):
 
 def _warm_up(bank: KernelBank, batch: Batch) -> None:
     """Load compiled code and make the bank's tables now, so that no row is charged for them."""
-    click = batch.audio.new_ones(1)
-    decode_rows(encode(click, bank, Threshold(1e-3, 1.0, 1.0), scan=batch._scan, max_rate=1e6))
+    decode_rows(_click(bank, batch))
+
+
+def _click(bank: KernelBank, batch: Batch) -> Spikes:
+    click, threshold = batch.audio.new_ones(1), Threshold(1e-3, 1.0, 1.0)
+    return encode(click, bank, threshold, scan=batch._scan, max_rate=1e6)
 
 
 def _rms(batch: Batch) -> Tensor:
@@ -77,13 +84,13 @@ def _decode(
     table = spikes.threshold._table(len(batch), len(spikes.bank), "cpu")[..., 0].tolist()
     settings_used = dict(zip(spikes.threshold._settings(), table, strict=True))
     scan = scan_name(batch.device, batch._scan)
-    for setting in settings:
-        arguments = setting.decoder.arguments(setting.threshold.period * batch.sample_rate)
-        for row, decoding in enumerate(decodings(batch, spikes, **arguments)):
-            used = {"scan": scan, "window_used": arguments.get("window")}
+    decoders = [s.decoder.arguments(s.threshold.period * batch.sample_rate) for s in settings]
+    for index, rows in all_decodings(batch, spikes, decoders):
+        for row, decoding in enumerate(rows):
+            used = {"scan": scan, "window_used": decoders[index].get("window")}
             for key in {"baseline", "jump"} & settings_used.keys():
                 used[f"{key}_used"] = settings_used[key][row]
-            yield row, setting, with_decoding(codes[row], decoding, **used)
+            yield row, settings[index], with_decoding(codes[row], decoding, **used)
 
 
 METHOD = SpikeCodec

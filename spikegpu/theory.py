@@ -72,7 +72,7 @@ def _condition(row: _Spikes, ridge: float) -> float:
     atoms = _atoms_of(row)
     start, stop = int(atoms.first_sample(row.bank).min()), int(atoms.sample.max()) + 1
     system = _Measurements(row, _torch.zeros_like(row.times))
-    system = system._part(slice(None), start, stop - start)
+    system = system._excerpts([(_torch.arange(len(row), device="cpu"), start, stop - start)])
     largest = _top_eigenvalue(lambda v: system.measure(system.synthesise(v)), len(row)) + ridge
     return largest * _top_eigenvalue(lambda v: _solve.coefficients(row, v, ridge), len(row))
 

@@ -1,57 +1,29 @@
 """Spikes to audio: the signal of least energy that meets every spike's threshold."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from .._backends.threads import own_threads
 from .._checks import positive, whole
-from .._errors import InputError, SpikeGPUError, SpikeGPUWarning
+from .._errors import InputError
 from .._model.atoms import Atoms, atoms_of
 from .._model.rounding import timing_ridges
 from .._model.spikes import Spikes
 from .batch import past_the_end
+from .measurements import Measurements
+from .outcome import MAX_FLOPS as MAX_FLOPS
+from .outcome import Decoded as Decoded
+from .outcome import suspects, warn_of_ridge
+from .refining.stretches import refine_rows
 from .solving import RIDGE
 from .synthesis import synthesise
 from .thinning import affordable
 from .thresholds import threshold_lines
 from .windows import Observer, fit_windows
-
-MAX_FLOPS = 2e13
-# Signs of spikes that contradict one another. Sound codes of real clips stay below 8 and 0.002.
-_SUSPECT_GAIN = 20.0  # The audio's energy over the sum of the squared thresholds.
-_SUSPECT_PENALTY = 0.05  # The ridge's share of the least-squares objective, at a tiny ridge.
-
-
-class Decoded(NamedTuple):
-    """The audio of a batch, and how each row's decoding went."""
-
-    audio: Tensor  # [rows, samples]; a row that failed is zero.
-    ridges: list[float]  # The ridge that each row ended with.
-    errors: list[SpikeGPUError | None]
-    is_suspect: list[bool]
-    counts: list[int]  # The spikes that each row was decoded from.
-
-    def checked(self) -> Tensor:
-        """The audio, unless a row failed; with a warning if a row looks blown up."""
-        for row, error in enumerate(self.errors):
-            if error is not None:
-                raise type(error)(f"row {row}: {error}") if len(self.errors) > 1 else error
-        if any(self.is_suspect):
-            warnings.warn(
-                f"row {self.is_suspect.index(True)} may be blown up: its spikes barely fit any "
-                "signal of their size. If spikes were moved, rounded or lost, pass jitter= or a "
-                "larger ridge=",
-                SpikeGPUWarning,
-                stacklevel=3,
-            )
-        return self.audio
 
 
 def decode(
@@ -62,6 +34,7 @@ def decode(
     ridge: float | None = None,
     jitter: float = 0.0,
     max_flops: float = MAX_FLOPS,
+    refine: bool = False,
 ) -> Tensor:
     """Rebuild the audio from spike times and kernel indexes, on the device where they are.
 
@@ -74,23 +47,35 @@ def decode(
         jitter: the expected error of the spike times, as a standard deviation in seconds.
         max_flops: raise `CostLimitError` if a row needs more arithmetic than this. What a window
             needs may be known only after one exact solve, which is itself within the limit.
+        refine: use our decoder with a prior for sound, in place of the paper's signal of least
+            energy. It is far slower, and does not go with `window` or `block`.
 
     Returns:
         float64, shaped like the audio; rows of unequal length are padded with zeros.
+
+    Example:
+        >>> import torch, spikegpu
+        >>> audio = 0.1 * torch.sin(0.3 * torch.arange(4000, dtype=torch.float64))
+        >>> spikes = spikegpu.encode_preset(audio, 16000, preset="paper", rate=0.05)
+        >>> exact, refined = spikegpu.decode(spikes), spikegpu.decode(spikes, refine=True)
+        >>> bool(spikegpu.snr_db(audio, refined) > spikegpu.snr_db(audio, exact) + 3)
+        True
     """
-    decoded = decode_rows(
-        spikes, window=window, block=block, ridge=ridge, jitter=jitter, max_flops=max_flops
-    )
-    audio, ridges = decoded.checked(), decoded.ridges
-    if ridge is not None and max(ridges) > ridge:
-        message = f"ridge {ridge:g} was too small for these spikes; used up to {max(ridges):g}"
-        warnings.warn(message, SpikeGPUWarning, stacklevel=2)
+    limits: dict[str, Any] = {"window": window, "block": block, "max_flops": max_flops}
+    decoded = decode_rows(spikes, refine=refine, ridge=ridge, jitter=jitter, **limits)
+    audio = decoded.checked()
+    warn_of_ridge(ridge, decoded.ridges)
     return audio if spikes.batched else audio[0]
 
 
 @own_threads()
 def decode_rows(
-    spikes: Spikes, *, jitter: float = 0.0, budget: float | None = None, **options: Any
+    spikes: Spikes,
+    *,
+    refine: bool = False,
+    jitter: float = 0.0,
+    budget: float | None = None,
+    **options: Any,
 ) -> Decoded:
     """`decode`, but a row that fails does not stop the others.
 
@@ -98,6 +83,10 @@ def decode_rows(
     to `project`.
     """
     spikes = _in_order(spikes)
+    if not isinstance(refine, bool):
+        raise InputError(f"refine must be True or False, got {refine!r}")
+    if refine:
+        return _refine(spikes, jitter=jitter, budget=budget, **options)
     level, fall = threshold_lines(spikes)
     if budget is not None:
         # Only now, since every spike has raised the thresholds of those after it.
@@ -105,6 +94,22 @@ def decode_rows(
         spikes, level, fall = spikes._take(kept), level[kept], fall[kept]
     noise = timing_ridges(spikes, level, fall, jitter)
     return project(spikes, level, noise=noise, **options)
+
+
+def _refine(
+    spikes: Spikes,
+    *,
+    window: int | None = None,
+    block: int = 1,
+    budget: float | None,
+    **options: Any,
+) -> Decoded:
+    is_set = {"window": window is not None, "block": block != 1, "budget": budget is not None}
+    if names := [name for name in is_set if is_set[name]]:
+        raise InputError(
+            f"refine=True solves for all the spikes at once, so it takes no {' or '.join(names)}"
+        )
+    return refine_rows(spikes, Measurements(spikes, **options))
 
 
 @own_threads()
@@ -175,7 +180,7 @@ def _project_windows(
             drawing = clock() - began
         else:
             audio = audio.clone()
-        is_suspect = _suspects(audio, values, coefficients, atoms.row, ridges)
+        is_suspect = suspects(audio, values, coefficients, atoms.row, ridges)
         decoded = Decoded(audio, ridges.tolist(), errors, is_suspect, counts)
         results.append((decoded, seconds + drawing))
     return results
@@ -188,16 +193,3 @@ def _audio(spikes: Spikes, atoms: Atoms, coefficients: Tensor, start: int) -> Te
     if min(lengths) < max(lengths):
         audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)
     return audio
-
-
-def _suspects(
-    audio: Tensor, values: Tensor, coefficients: Tensor, row: Tensor, ridges: NDArray[np.float64]
-) -> list[bool]:
-    """Whether each row looks blown up."""
-    terms = (values * values, coefficients * coefficients, coefficients * values)
-    sums = [values.new_zeros(len(audio)).scatter_add_(0, row, term) for term in terms]
-    energies = torch.linalg.vecdot(audio, audio)
-    measured, size, objective, energy = torch.stack([*sums, energies]).cpu().numpy()
-    penalty = np.where(ridges <= 1e-9, ridges * size, 0)
-    is_sound = (energy <= _SUSPECT_GAIN * measured) & (penalty <= _SUSPECT_PENALTY * abs(objective))
-    return (~is_sound).tolist()

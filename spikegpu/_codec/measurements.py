@@ -1,7 +1,7 @@
 """A code as a linear system, over which other decoders can be written."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -20,7 +20,7 @@ from .._model.rounding import timing_ridges
 from .._model.spikes import Spikes
 from .._model.threshold import UnknownRule
 from .batch import past_the_end
-from .limits import MAX_FLOPS, raise_first_error, warn_of_ridge
+from .outcome import MAX_FLOPS, raise_first_error, warn_of_ridge
 from .solving import RIDGE, Factorisation, factorise
 from .synthesis import synthesise
 from .thresholds import threshold_lines
@@ -65,7 +65,8 @@ class Measurements:
         if not isinstance(spikes, Spikes):
             raise InputError(f"expected Spikes, got {type(spikes).__name__}")
         spikes._check()
-        self._ridge = None if ridge is None else positive("ridge", ridge, or_zero=True)
+        self._first_ridge = RIDGE if ridge is None else positive("ridge", ridge, or_zero=True)
+        self._chosen_ridge = None if ridge is None else self._first_ridge
         self._max_flops = positive("max_flops", max_flops)
         self._bank, self._lengths, self._batched = spikes.bank, spikes.lengths, spikes.batched
         self._device, self._order = spikes.times.device, spikes._order()
@@ -118,31 +119,52 @@ class Measurements:
         correction: Tensor = _Linear.apply(weights, self._synthesise, self._measure)
         return self._inside(audio) + correction
 
-    def _part(self, index: Tensor | slice, start: int, length: int) -> "Measurements":
-        """The system of some sorted spikes of one row, over `length` samples from `start`."""
-        part, atoms = copy(self), self._atoms[index]
-        part._atoms = replace(atoms, sample=atoms.sample - start, row=torch.zeros_like(atoms.row))
-        part._values, part._noise = self._values[index], self._noise[index]
-        part._lengths, part._batched = (length,), False
-        part._order = part._factorisation = None
-        return part
+    def _least_energy(self) -> Tensor:
+        """The projection of silence."""
+        return self._synthesise(self._factorised().solve(self._values))
+
+    def _subset(self, index: Tensor) -> "Measurements":
+        """The system of some of the spikes, which keep their values."""
+        subset = copy(self)
+        subset._atoms, subset._values = self._atoms[index], self._values[index]
+        subset._noise, subset._order, subset._factorisation = self._noise[index], None, None
+        return subset
+
+    def _excerpts(self, excerpts: Sequence[tuple[Tensor, int, int]]) -> "Measurements":
+        """A batch with a row for each (indexes of spikes of one row, first sample, samples)."""
+        indexes, starts, lengths = zip(*excerpts, strict=True)
+        batch = self._subset(torch.cat(indexes))
+        sample = batch._atoms.sample
+        row = torch.cat([torch.full_like(index, row) for row, index in enumerate(indexes)])
+        batch._atoms = replace(batch._atoms, sample=sample - row.new_tensor(starts)[row], row=row)
+        batch._lengths, batch._batched = lengths, True
+        batch._chosen_ridge = None  # Whoever joins the excerpts warns once for them all.
+        return batch
+
+    def _scaled(self, gains: Tensor) -> "Measurements":
+        """The system of the audio times a gain for each row. It keeps the factorisation."""
+        scaled = copy(self)
+        scaled._values = self._values * gains.take(self._atoms.row)
+        return scaled
 
     @property
     def _shape(self) -> tuple[int, ...]:
         rows = (len(self._lengths),) if self._batched else ()
         return (*rows, max(self._lengths))
 
+    def _counts(self) -> Tensor:
+        return self._atoms.row.bincount(minlength=len(self._lengths))
+
     def _factorised(self) -> Factorisation:
         if self._factorisation is None:
-            counts = self._atoms.row.bincount(minlength=len(self._lengths)).tolist()
             self._factorisation = factorise(
                 *cropped(self._bank, self._atoms, self._lengths),
-                counts,
-                RIDGE if self._ridge is None else self._ridge,
+                self._counts().tolist(),
+                self._first_ridge,
                 noise=self._noise,
                 max_flops=self._max_flops,
             )
-            warn_of_ridge(self._ridge, self._factorisation.ridges.tolist())
+            warn_of_ridge(self._chosen_ridge, self._factorisation.ridges.tolist())
         raise_first_error(self._factorisation.errors)
         return self._factorisation
 

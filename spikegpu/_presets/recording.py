@@ -9,7 +9,10 @@ from torch import Tensor
 
 from .._backends.devices import Device, resolve_device
 from .._codec.decoder import decode_rows
+from .._codec.measurements import Measurements
+from .._codec.refining.stretches import hop_and_margin, refine_rows
 from .._codec.responses import Responses
+from .._codec.streaming import StreamDecoder
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .signals import SEGMENT, Clips, Progress, Recording, Signal, decode_pieces
@@ -48,13 +51,36 @@ def encode_recording(
     yield from code.pieces()
 
 
-def decode_recording(pieces: Iterable[Spikes], *, device: Device | None = None) -> Iterator[Tensor]:
-    """Yield [rows, n] blocks, by the decoder with which `encode_recording` checked its SNR."""
+def decode_recording(
+    pieces: Iterable[Spikes], *, device: Device | None = None, refine: bool = False
+) -> Iterator[Tensor]:
+    """Yield [rows, n] blocks, by the decoder with which `encode_recording` checked its SNR.
+
+    With `refine` they come from the refined decoder.
+    """
     device = resolve_device(device or "cpu")
     moved, head = (piece.to(device) for piece in pieces), []
     for piece in moved:
         head.append(piece)
         if max(piece.lengths) > SHORT:
-            yield from map(torch.atleast_2d, decode_pieces(chain(head, moved)))
+            decode = _RefinedStream(piece.bank).blocks if refine else decode_pieces
+            yield from map(torch.atleast_2d, decode(chain(head, moved)))
             return
-    yield decode_rows(Spikes.join(head)).checked()
+    yield decode_rows(Spikes.join(head), refine=refine).checked()
+
+
+class _RefinedStream(StreamDecoder):
+    """Holds the spikes around each of the refined decoder's stretches until all have come."""
+
+    def __init__(self, bank: KernelBank) -> None:
+        hop, margin = hop_and_margin(bank)
+        # A row that ends within the margin has spikes for a kernel's length more.
+        lag = margin + max(bank.lengths) + 2
+        super().__init__(lag / bank.sample_rate, hop / bank.sample_rate)
+
+    def blocks(self, pieces: Iterable[Spikes]) -> Iterator[Tensor]:
+        yield from filter(torch.numel, map(self.push, pieces))
+        yield self.flush()
+
+    def _solve(self, spikes: Spikes, level: Tensor, fall: Tensor, start: int) -> Tensor:
+        return refine_rows(spikes, Measurements(spikes, level), start, self._given).checked()

@@ -1,0 +1,1 @@
+"""The refined decoder, which is ours: a prior for sound, chosen by the spikes themselves."""

@@ -1,0 +1,157 @@
+"""Refining rows of any length, a stretch at a time and within the cost limits."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..._backends import backend
+from ..._backends.memory import in_chunks, usable_memory
+from ..._errors import CostLimitError, SpikeGPUError
+from ..._model.kernels import KernelBank
+from ..._model.rounding import frequencies
+from ..._model.spikes import Spikes
+from ..._model.threshold import Threshold
+from ..measurements import Measurements
+from ..outcome import Decoded, suspects
+from ..skyline import column_heights
+from ..solving import fit
+from .holding_out import PRIORS, PROJECTIONS, TRIALS, refined
+
+_SECONDS, _CONTEXT_SECONDS = 6.0, 0.4
+_SHORTEST = 2**15  # Samples.
+_FLOPS_A_SAMPLE = 150  # Of a step's two transforms and its shrinking.
+_BYTES_A_SAMPLE = 200  # For each prior.
+
+
+class Stretch(NamedTuple):
+    """Samples `start:stop` of a row, decoded from the spikes whose atoms lie in `low:high`."""
+
+    row: int
+    start: int
+    stop: int
+    low: int
+    high: int
+    members: Tensor  # The indexes of its spikes.
+    flops: float
+    memory: float
+
+
+def hop_and_margin(bank: KernelBank) -> tuple[int, int]:
+    """The samples that a stretch gives out, and those that it looks at on either side."""
+    margin = max(bank.lengths) + max(round(_CONTEXT_SECONDS * bank.sample_rate), *bank.lengths)
+    return max(round(_SECONDS * bank.sample_rate), 8 * margin, _SHORTEST), margin
+
+
+def refine_rows(
+    spikes: Spikes, system: Measurements, start: int = 0, stop: int | None = None
+) -> Decoded:
+    """Samples `start:stop` of each row. `spikes` are sorted, and `system` is theirs."""
+    rows, stop = len(spikes.lengths), max(spikes.lengths) if stop is None else stop
+    audio = spikes.times.new_zeros(rows, stop - start)
+    decoded = Decoded(audio, [0.0] * rows, [None] * rows, [False] * rows, spikes.counts.tolist())
+    stretches, is_lean = _stretches(system, decoded.counts, start, stop), _lean_rows(spikes)
+    flops = [0.0] * rows
+    for stretch in stretches:
+        flops[stretch.row] += stretch.flops
+    for row in range(rows):
+        if flops[row] > system._max_flops:
+            decoded.errors[row] = CostLimitError(
+                f"refining needs {flops[row]:.1e} flops, past the cost limit "
+                f"max_flops={system._max_flops:g}; use fewer spikes, or decode without refining"
+            )
+
+    def decode_together(batch: list[Stretch]) -> None:
+        batch = [stretch for stretch in batch if decoded.errors[stretch.row] is None]
+        if not batch:
+            return
+        part = system._excerpts([(s.members, s.low, s.high - s.low) for s in batch])
+        try:
+            least = part._least_energy()
+            results = least if is_lean[batch[0].row] else refined(part, least)
+        except SpikeGPUError as error:
+            if len(batch) == 1:
+                decoded.errors[batch[0].row] = error.with_traceback(None)
+                return
+        else:
+            ridges, doubted = part._factorised().ridges, _suspects(part)
+            for s, result, ridge, is_suspect in zip(batch, results, ridges, doubted, strict=True):
+                own = result[s.start - s.low : s.stop - s.low]
+                audio[s.row, s.start - start : s.stop - start] = own
+                decoded.ridges[s.row] = max(decoded.ridges[s.row], float(ridge))
+                decoded.is_suspect[s.row] |= is_suspect
+            return
+        # Go one by one, so that the row at fault fails alone.
+        del part
+        for stretch in batch:
+            decode_together([stretch])
+
+    for kind in (False, True):
+        alike = [stretch for stretch in stretches if is_lean[stretch.row] == kind]
+        size = _batch_size(alike, audio.device)
+        list(in_chunks(len(alike), size, lambda some, alike=alike: decode_together(alike[some])))  # type: ignore[misc]
+    for row, error in enumerate(decoded.errors):
+        if error is not None:
+            audio[row] = 0
+    return decoded
+
+
+def _suspects(system: Measurements) -> list[bool]:
+    """The exact decoder's verdict. Its signs of contradiction hold only for whole atoms."""
+    atoms, values, counts = system._atoms, system._values, system._counts().tolist()
+    fitted = fit(system._bank, atoms, values, counts, system._first_ridge, noise=system._noise)
+    audio = system._synthesise(fitted.coefficients)
+    return suspects(audio, values, fitted.coefficients, atoms.row, fitted.ridges)
+
+
+def _stretches(system: Measurements, counts: list[int], start: int, stop: int) -> list[Stretch]:
+    """Those that have spikes; the others are silent."""
+    (hop, margin), atoms = hop_and_margin(system._bank), system._atoms
+    first, device = atoms.first_sample(system._bank), system._device
+    heights, taps = column_heights(atoms, first).double(), (atoms.sample - first).double()
+    # A factorisation also sums its entries from the atoms' samples.
+    flops = (TRIALS + 2) * heights * (heights + taps) + PROJECTIONS * (4 * heights + 8 * taps)
+    stretches, offset = [], 0
+    for row, (length, count) in enumerate(zip(system._lengths, counts, strict=True)):
+        ends = atoms.sample[offset : offset + count]
+        for begin in range(start, min(stop, length), hop):
+            end = min(begin + hop, stop, length)
+            low, high = max(begin - margin, 0), min(end + margin, length)
+            # The audio is zero beyond the row's own ends, so atoms may cross those.
+            left = int(torch.searchsorted(ends, low)) if low else 0
+            right = int(torch.searchsorted(ends, high - 1)) if high < length else count
+            index = torch.arange(offset + left, offset + right, device=device)
+            if low:
+                index = index[first[index] >= low]
+            if len(index):
+                work, entries = torch.stack([flops[index].sum(), heights[index].sum()]).tolist()
+                work += PROJECTIONS * _FLOPS_A_SAMPLE * (high - low)
+                memory = 64 * entries + len(PRIORS) * _BYTES_A_SAMPLE * (high - low)
+                stretches.append(Stretch(row, begin, end, low, high, index, work, memory))
+        offset += count
+    return stretches
+
+
+def _batch_size(stretches: list[Stretch], device: torch.device) -> int:
+    if not (stretches and backend(device).is_batched):
+        return 1
+    return math.floor(usable_memory(device) / 2 / max(stretch.memory for stretch in stretches))
+
+
+def _lean_rows(spikes: Spikes) -> list[bool]:
+    """Whether each row has `lean`'s threshold, which recovers in one part of each kernel's cycle.
+
+    Such spikes were chosen so that the signal of least energy is right. A prior makes it worse,
+    and holding spikes out cannot tell: it never sees the many crossings that were not chosen.
+    """
+    rows, bank = len(spikes.lengths), spikes.bank
+    if not isinstance(spikes.threshold, Threshold):
+        return [False] * rows
+    refractory = spikes.threshold._table(rows, len(bank), "cpu")[2]
+    cycles = refractory * refractory.new_tensor(frequencies(bank))
+    # On the signal bank, a few slow kernels follow another rule.
+    usual = cycles.median(1).values
+    agreeing = ((cycles / usual[:, None]).log().abs() < 0.02).sum(1)
+    is_lean: list[bool] = ((usual < 1) & (2 * agreeing > len(bank))).tolist()
+    return is_lean

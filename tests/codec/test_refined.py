@@ -1,0 +1,172 @@
+"""The refined decoder: what it gains, that it is safe, and that its rows stand alone."""
+
+import doctest
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from scipy.optimize import nnls
+
+import spikegpu
+from spikegpu import Spikes, decode, snr_db
+from spikegpu._backends import torch_only
+from spikegpu._codec.decoder import decode_rows
+from spikegpu._codec.refining import mixing, stretches
+from spikegpu._codec.refining.spectrogram import Spectrogram
+from spikegpu._presets import recording
+
+from ..reference import RATE, clip, small_bank
+
+pytestmark = pytest.mark.filterwarnings("error::spikegpu.SpikeGPUWarning")
+
+STORED = Path(__file__).parents[1] / "released" / "stored"
+THRESHOLD = spikegpu.Threshold(0.01, 1.0, 0.004)
+
+
+def normal(*shape):
+    return torch.from_numpy(np.random.default_rng(0).normal(size=shape))
+
+
+def gain(audio, spikes):
+    return float(snr_db(audio, decode(spikes, refine=True)) - snr_db(audio, decode(spikes)))
+
+
+def clicks():
+    audio = torch.zeros(4000, dtype=torch.float64)
+    audio[[700, 1900, 3300]] = audio.new_tensor([0.9, -0.5, 0.7])
+    return audio
+
+
+@pytest.fixture(scope="module")
+def ragged():
+    """A bell, silence, and a clip shorter than a kernel."""
+    clips = [clip("perc_bell", 300, 2500), torch.zeros(900), clip("perc_till", 300, 40)]
+    return spikegpu.encode(clips, small_bank(), THRESHOLD)
+
+
+@pytest.mark.parametrize("compact", [False, True])
+@pytest.mark.parametrize(
+    ("audio", "least"),
+    [(clip("guit_harmonics", 2000, 6000), 1), (clicks(), 0.5), (0.1 * normal(4000), -0.2)],
+    ids=["tones", "clicks", "noise"],
+)
+def test_it_gains_on_tones_and_clicks_and_spares_noise(audio, least, compact):
+    spikes = spikegpu.encode_preset(audio, RATE, preset="paper", rate=0.1, compact=compact)
+    assert gain(audio, spikes) > least
+
+
+def test_the_result_meets_every_spike(ragged):
+    system = spikegpu.Measurements(ragged)
+    assert (system.measure(decode(ragged, refine=True)) - system.values).abs().max() < 1e-6
+
+
+def test_a_lean_code_gets_no_prior_and_loses_nothing():
+    audio = clip("guit_harmonics", 2000, 4000)
+    spikes = spikegpu.encode_preset(audio, RATE, snr=20)
+    least = spikegpu.Measurements(spikes).project(torch.zeros_like(audio))
+    assert torch.equal(decode(spikes, refine=True), least) and gain(audio, spikes) >= 0
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.spikes")), ids=lambda path: path.stem)
+def test_stored_lean_codes_are_told_from_the_others(path):
+    is_lean = "lean" in path.name or "signal" in path.name
+    assert set(stretches._lean_rows(spikegpu.load_spikes(path))) == {is_lean}
+
+
+def test_a_row_has_the_same_bits_alone_and_on_any_number_of_threads(ragged, monkeypatch):
+    together = decode(ragged, refine=True)
+    monkeypatch.setattr("spikegpu._codec.refining.holding_out.thread_count", lambda: 3)
+    monkeypatch.setattr("spikegpu._backends.threads.thread_count", lambda: 3)
+    for row, length in enumerate(ragged.lengths):
+        assert torch.equal(decode(ragged.row(row), refine=True), together[row, :length])
+        assert not together[row, length:].any()
+    assert not together[1].any()
+
+
+def test_the_batched_path_stays_on_the_device_and_agrees(ragged, device):
+    expected = decode(ragged, refine=True, ridge=1e-8)
+    with torch_only():
+        got = decode(ragged.to(device), refine=True, ridge=1e-8)
+    assert got.device == device
+    torch.testing.assert_close(got.cpu(), expected, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("level", [1e-60, 1e40])
+def test_the_level_does_not_matter(ragged, level):
+    louder = replace(ragged, threshold=spikegpu.Threshold(0.01 * level, level, 0.004))
+    got, expected = decode(louder, refine=True) / level, decode(ragged, refine=True)
+    torch.testing.assert_close(got, expected, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("sample_rate", [1, 360, 192_000])
+@pytest.mark.parametrize("samples", [1, 600])
+def test_any_rate_length_and_rule_will_do(sample_rate, samples):
+    bank = spikegpu.KernelBank([[1.0], np.hanning(40)], sample_rate)
+    audio = 1 + torch.sin(0.05 * torch.arange(samples, dtype=torch.float64))
+    spikes = spikegpu.encode(audio, bank, spikegpu.RatioThreshold(0.1, 6.0, 30 / sample_rate))
+    error = (decode(spikes, refine=True) - audio).norm()
+    assert len(spikes) and error <= (decode(spikes) - audio).norm() + 1e-6
+
+
+def test_a_long_recording_goes_in_stretches_and_streams_to_the_same_audio(monkeypatch):
+    audio = 0.1 * torch.sin(0.2 * torch.arange(9000, dtype=torch.float64))
+    spikes = spikegpu.encode(audio, small_bank(), THRESHOLD)
+    for module in (stretches, recording):
+        monkeypatch.setattr(module, "hop_and_margin", lambda bank: (4000, 1500))
+    monkeypatch.setattr(recording, "SHORT", 1000)
+    expected, encoder = decode(spikes, refine=True), spikegpu.StreamEncoder(small_bank(), THRESHOLD)
+    pieces = [*map(encoder.push, audio.split(700)), encoder.flush()]
+    blocks = list(recording.decode_recording(pieces, refine=True))
+    assert len(blocks) > 1 and snr_db(audio, expected) > snr_db(audio, decode(spikes)) + 10
+    torch.testing.assert_close(torch.cat(blocks, 1)[0], expected, rtol=0, atol=1e-4)
+
+
+def test_spikes_that_contradict_one_another_get_the_usual_warning():
+    spikes = spikegpu.encode(clip("perc_till", 300, 1500), small_bank(), THRESHOLD)
+    with pytest.warns(spikegpu.SpikeGPUWarning, match="blown up"):
+        decode(Spikes.join([spikes, replace(spikes, times=spikes.times + 1e-9)]), refine=True)
+
+
+def test_a_row_past_the_cost_limit_fails_alone(ragged):
+    decoded = decode_rows(ragged, refine=True, max_flops=2e7)
+    assert [type(error) for error in decoded.errors] == [spikegpu.CostLimitError, *[type(None)] * 2]
+    assert not decoded.audio[0].any() and decoded.audio[2].any()
+    with pytest.raises(spikegpu.CostLimitError, match=r"row 0: refining needs .* max_flops"):
+        decode(ragged, refine=True, max_flops=2e7)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"window": 0}, "no window"),
+        ({"block": 9}, "no block"),
+        ({"budget": 1e9}, "no budget"),
+        ({"ridge": -1}, "ridge"),
+        ({"refine": "no"}, "True or False"),
+    ],
+)
+def test_options_that_do_not_go_with_it_are_refused(ragged, options, message):
+    with pytest.raises(spikegpu.InputError, match=message):
+        decode_rows(ragged, **{"refine": True} | options)
+
+
+@pytest.mark.parametrize("window", [16, 2048])
+def test_a_spectrogram_gives_its_audio_back(window):
+    spectrogram, audio = Spectrogram(window, 16000, torch.device("cpu")), normal(2, 1001).float()
+    torch.testing.assert_close(spectrogram.audio(spectrogram.of(audio), 1001), audio)
+
+
+def test_the_weights_are_non_negative_least_squares(monkeypatch):
+    monkeypatch.setattr(mixing, "_DAMPING", 0)
+    guesses = normal(5, 200)[:4] + normal(5, 200)[4]
+    truth = guesses.new_tensor([0.4, -0.2, 0.3, 0.1]) @ guesses
+    signals = torch.cat([guesses, truth[None]])
+    weights = mixing._least_squares(signals @ signals.T, 0)
+    np.testing.assert_allclose(weights, nnls(guesses.T, truth)[0], atol=1e-9)
+
+
+def test_the_docstring_example_runs():
+    (example,) = doctest.DocTestFinder().find(decode)
+    assert example.examples and doctest.DocTestRunner().run(example).failed == 0

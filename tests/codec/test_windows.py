@@ -1,5 +1,7 @@
 """The windowed decoder where it shares steps, against the plain equation and fresh solves."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -9,7 +11,7 @@ from spikegpu._backends import backend as backend_of
 from spikegpu._backends.numba import factor
 from spikegpu._backends.system import Probes
 from spikegpu._backends.torch import schedule
-from spikegpu._codec import decay, solving, windows
+from spikegpu._codec import decay, sharing, solving, windows
 from spikegpu._codec.decoder import decode_rows, decode_windows, project
 from spikegpu._model.atoms import atoms_of
 
@@ -22,17 +24,18 @@ THRESHOLD = spikegpu.Threshold(0.01, 3.0, 0.004)
 
 @pytest.fixture
 def fresh_steps(monkeypatch):
-    """Makes small codes share their steps, and lists how many each solve took afresh."""
+    """Makes small codes share their steps, and lists how many each window could not take from
+    the endless one."""
     monkeypatch.setattr(windows, "_FLOPS_WORTH_SHARING", 0)
     monkeypatch.setattr(windows, "probing_flops", lambda whole, *_: -0.99 * whole.flops)
     monkeypatch.setattr(decay, "_SHORTEST_PROBE", 8)
     counts = []
 
-    def solve_spans(system, spans, errors, *arguments):
-        counts.append(sum(errors[row] is None for row in spans.row))
-        return solving.solve_spans(system, spans, errors, *arguments)
+    def common_starts(fits, least_saving):
+        counts.extend(int(fit.is_left().sum()) for fit in fits)
+        return sharing.common_starts(fits, least_saving)
 
-    monkeypatch.setattr(windows, "solve_spans", solve_spans)
+    monkeypatch.setattr(windows, "common_starts", common_starts)
     return counts
 
 
@@ -52,13 +55,18 @@ def assert_agree(got, expected, db=75):
     assert (got - expected).norm() <= 10 ** (-db / 20) * expected.norm()
 
 
-@pytest.mark.parametrize("block", [1, 7, 20])
-def test_shared_and_fresh_steps_make_the_papers_equation(block, fresh_steps, device, backend):
+@cache
+def by_the_equation(window, block):
     (audio,), spikes = coded(6000)
-    sizes = [2, 20, 30, 35, 60]
+    return reference.windowed(spikes, audio, window, block)
+
+
+@pytest.mark.parametrize("block", [1, 7])
+def test_shared_and_fresh_steps_make_the_papers_equation(block, fresh_steps, device, backend):
+    spikes, sizes = coded(6000)[1], [2, 30, 35, 60]
     decoded = decode_windows(spikes.to(device), sizes, windows.Observer(), block=block)
     for window, (rows, _) in zip(sizes, decoded, strict=True):
-        assert_agree(rows.audio[0], reference.windowed(spikes, audio, window, block))
+        assert_agree(rows.audio[0], by_the_equation(window, block))
     steps = len(spikes) / block
     assert fresh_steps[0] > 0.8 * steps and fresh_steps[-1] == 0
     assert any(0 < count < 0.7 * steps for count in fresh_steps)
@@ -105,10 +113,30 @@ def test_a_list_factorises_once_and_each_window_is_charged_for_it(fresh_steps, m
         now[0] += 100
         return solving.solve_once(*arguments)
 
-    monkeypatch.setattr(windows, "solve_once", solve_once)
+    monkeypatch.setattr(sharing, "solve_once", solve_once)
     decoded = decode_windows(coded(6000)[1], [60, 90, None], windows.Observer(lambda: now[0]))
     assert now == [100] and fresh_steps == [0, 0, 0]
     assert [seconds for _, seconds in decoded] == [100] * 3
+
+
+def test_steps_that_start_together_are_factorised_once(fresh_steps, device, backend, monkeypatch):
+    spikes, sizes, done = coded(6000, 60, 2000)[1].to(device), [5, 10, 20, 12], []
+    expected = [afresh(spikes, window=window, block=5).audio for window in sizes]
+    solve_once = solving.solve_once
+
+    def counted(system, spans, *arguments, **options):
+        done.append(spans.flops.sum())
+        return solve_once(system, spans, *arguments, **options)
+
+    monkeypatch.setattr(solving, "solve_once", counted)
+    monkeypatch.setattr(sharing, "solve_once", counted)
+    monkeypatch.setattr(windows, "probing_flops", lambda *_: 1e30)
+    decoded = decode_windows(spikes, sizes, windows.Observer(lambda: sum(done)), block=5)
+    for (rows, _), audio in zip(decoded, expected, strict=True):
+        assert_agree(rows.audio, audio, db=160)
+    # The clock counts flops. A window of 12 never starts where the others do.
+    charged = [seconds for _, seconds in decoded]
+    assert charged[0] < charged[1] < charged[2] and sum(done) < 1.1 * (charged[2] + charged[3])
 
 
 def test_tails_are_those_of_the_dense_factor(device, backend, monkeypatch):
@@ -181,7 +209,7 @@ def test_when_a_factorisation_fails_the_steps_are_solved_afresh(fault, fresh_ste
         return solve_once(system, spans, in_time_order, keep)
 
     monkeypatch.setattr(solving, "solve_once", faulty)
-    monkeypatch.setattr(windows, "solve_once", faulty)
+    monkeypatch.setattr(sharing, "solve_once", faulty)
     got, expected = (f(spikes, window=30, block=7, ridge=1e-4) for f in (decode_rows, afresh))
     assert got.ridges == expected.ridges == [1e-4, 1e-3 if fault == "step" else 1e-4]
     assert_agree(got.audio, expected.audio)

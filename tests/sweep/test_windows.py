@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from spikegpu import SpikeGPUWarning
-from spikegpu._codec import solving, windows
+from spikegpu._codec import sharing, solving
 from spikegpu._sweep.config.groups import Decoder, GammatoneKernels, ThresholdRule
 from spikegpu._sweep.methods import Batch, Setting, _slow
 from spikegpu._sweep.methods.spikes import SpikeCodec
@@ -30,7 +30,7 @@ def test_decoders_that_differ_only_in_the_window_share_one_factorisation(monkeyp
         calls.append(arguments)
         return solving.solve_once(*arguments)
 
-    monkeypatch.setattr(windows, "solve_once", solve_once)
+    monkeypatch.setattr(sharing, "solve_once", solve_once)
     together = run(*others, *shared)
     assert len(calls) == 1 and together.keys() == alone.keys()
     for decoder, coded in together.items():

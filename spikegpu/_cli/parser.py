@@ -44,6 +44,11 @@ def make_parser() -> argparse.ArgumentParser:
         choices=(16, 24, 32),
         help="16 or 24 for integers, 32 for floats (default: 32 for WAV, otherwise 24)",
     )
+    decode.add_argument(
+        "--refine",
+        action="store_true",
+        help="use our decoder with a prior: more sound from the same spikes, in more time",
+    )
     _device(decode)
 
     _command(commands, "info", "check and describe a spike file", "a spike file")

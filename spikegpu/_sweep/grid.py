@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .config.data import Data
+from .config.decoder import FunctionDecoder
 from .config.device import Device
 from .config.groups import Kernels
 from .methods import Setting
@@ -18,9 +19,15 @@ LIMITS = ("threshold.max_rate", "decoder.max_flops")
 
 @dataclass(frozen=True)
 class Grid:
-    """One job's config with its lists spelled out. `config` has the resolved values."""
+    """One job's config with its lists spelled out.
+
+    Attributes:
+        config: the resolved values.
+        groups: those that its settings are made from.
+    """
 
     config: dict[str, Any]
+    groups: tuple[str, ...]
     data: list[Data]
     kernels: list[Kernels]
     settings: list[Setting]
@@ -35,11 +42,15 @@ class Grid:
         Its "id" covers the config, and so names a row of the table. Its "recipe" covers all that
         the result depends on, with a file's content in place of its path, and a user's code.
         """
-        groups = {name: getattr(setting, name) for name in ("method", *setting.method.USES)}
+        groups = {name: getattr(setting, name) for name in self.groups}
         config = {
             name: {key: v for key, v in group._values().items() if f"{name}.{key}" not in LIMITS}
             for name, group in groups.items()
         }
+        origin = {}
+        if isinstance(decoder := setting.decoder, FunctionDecoder):
+            config["decoder"] = decoder._values()  # None of its keys is a limit of ours.
+            origin = {"decoder_target": decoder.target, "decoder_code": decoder.fingerprint}
         identity = {
             name: {k: v for k, v in values.items() if k not in groups[name]._unused_additions()}
             for name, values in config.items()
@@ -49,13 +60,14 @@ class Grid:
             for name in ("method", "kernels")
             if name in groups and (content := groups[name].content())
         }
-        portable = {
+        portable: dict[str, Any] = {
             name: {**values, "path": None} if name in contents else values
             for name, values in identity.items()
         }
-        origin = {}
+        if "decoder_code" in origin:
+            portable["decoder"] = [portable["decoder"], origin["decoder_code"]]
         if self.user_method is not None:
-            origin = {"target": self.user_method.target, "code": self.user_method.fingerprint}
+            origin |= {"target": self.user_method.target, "code": self.user_method.fingerprint}
             contents["method"] = digest(origin["code"], contents.get("method"))[:16]
         return {
             "id": digest(identity)[:12],

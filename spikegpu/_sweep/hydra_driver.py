@@ -5,6 +5,7 @@ steps are private to Hydra, which is why its version is held below 1.4.
 """
 
 import os
+import re
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -45,7 +46,7 @@ class _Loader(ConfigLoaderImpl):
         overrides, repo = super()._parse_overrides_and_create_caching_repo(*arguments, **options)
         for each in overrides:
             key = each.key_or_group
-            is_ours = key.partition(".")[0] in (*GROUPS, "objective", "metrics")
+            is_ours = key.partition(".")[0] in (*GROUPS, "objective", "metrics", "report")
             if is_ours and each.type == OverrideType.CHANGE and not repo.group_exists(key):
                 each.type = OverrideType.FORCE_ADD
         return overrides, repo
@@ -69,9 +70,7 @@ def own_hydra(flags: Namespace) -> Iterator[Hydra]:
     Plugins.instance()  # Puts their configs in the store.
     store = copy(ConfigStore.instance())
     store.repo = {key: each for key, each in store.repo.items() if key.startswith(("hydra", "_"))}
-    for choices in (each for each in flags.overrides if each.startswith("method=")):
-        for found in IMPORT_PATH.finditer(choices):  # A user's function needs no config file.
-            store.store(found[0], {"_target_": found[0]}, group="method")
+    _store_choices(store, flags.overrides)
     before = Singleton._instances
     shared: Any = {kind: each for kind, each in before.items() if kind not in _PER_APP}
     Singleton._instances = shared | {ConfigStore: store}
@@ -88,6 +87,17 @@ def own_hydra(flags: Namespace) -> Iterator[Hydra]:
         yield hydra
     finally:
         Singleton._instances = before
+
+
+def _store_choices(store: ConfigStore, overrides: list[str]) -> None:
+    """Make the choices that need no config file: users' functions, and several decoders as one."""
+    for group, _, value in (each.partition("=") for each in overrides):
+        for found in IMPORT_PATH.finditer(value) if group in ("method", "decoder") else ():
+            store.store(found[0], {"_target_": found[0]}, group=group)
+        for joined in re.findall(r"[^,+]+(?:\+[^,+]+)+", value) if group == "decoder" else ():
+            names = {re.sub(r"\W", "_", name): name for name in joined.split("+")}
+            parts = [{f"/decoder@each.{key}": name} for key, name in names.items()]
+            store.store(joined, {"defaults": parts}, group=group)
 
 
 def show(hydra: Hydra, flags: Namespace) -> bool:

@@ -27,7 +27,7 @@ _TEXT_KEYS = tuple(
 
 
 def translated(argument: str, multirun: bool) -> str:
-    """Allow torch's device names, `method._target_`, and unquoted paths and patterns.
+    """Allow torch's device names, `_target_`, a list of decoders, and unquoted paths and patterns.
 
     Hydra's grammar takes no bare accents, commas, brackets or `=`, and reads `007` as a number.
     """
@@ -35,12 +35,13 @@ def translated(argument: str, multirun: bool) -> str:
     name = key.lstrip("+")
     if key == "device" and (":" in value or value in ("mps", "xpu")):
         return f"device.name={value}"
-    if name == "method._target_":
-        return f"method={value}"
+    if name in ("method._target_", "decoder._target_"):
+        return f"{name.partition('.')[0]}={value}"
+    if key == "decoder" and re.fullmatch(r"\[[^][]+\]", value):
+        # One choice that stands for them all, so that one job encodes for every decoder.
+        return "decoder=" + "+".join(each.strip(" '\"") for each in value[1:-1].split(","))
     if argument == "task=null":  # Hydra cannot set a group to null.
         return "task=[]"
-    if key == "report.sound":  # A config that an earlier release saved lacks it.
-        return f"++{argument}"
     if name not in _PATH_KEYS + _TEXT_KEYS or value in ("", "null") or value[0] in "'\"":
         return argument
     if value.startswith("~"):
@@ -80,7 +81,9 @@ def from_python(layers: Sequence[Mapping[str, Any]], passed: PassedObjects) -> l
         if key in GROUPS and isinstance(value, list):
             if not value:
                 raise InputError(f"{key} is an empty list")
-            text = ",".join(passed.add(each) if callable(each) else str(each) for each in value)
+            text = ("+" if key == "decoder" else ",").join(
+                passed.add(each) if callable(each) else str(each) for each in value
+            )
         elif isinstance(value, str) or (key == "device" and value is not None):
             text = str(value)
         else:

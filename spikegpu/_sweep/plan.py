@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from .._checks import one_of
 from .._errors import InputError
 from .config.data import DATA
 from .config.device import Device
-from .config.groups import KERNELS, THRESHOLDS, Decoder
+from .config.groups import KERNELS, THRESHOLDS
 from .config.schema import S, Schema, expand, keys_of, plug_in, single
 from .grid import LIMITS, SETTING_GROUPS, Grid
 from .methods import Setting
+from .plugins.decoders import chosen_decoders
 from .plugins.measures import Objective, chosen_measures
 from .plugins.user_method import UserMethod
 from .tasks import Task, task_class
@@ -80,9 +81,9 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
         "method": methods,
         "kernels": grid("kernels", _by_name("kernels", KERNELS, values)),
         "threshold": grid("threshold", _by_name("threshold", THRESHOLDS, values)),
-        "decoder": [_plain(point) for point in grid("decoder", Decoder)],
+        "decoder": chosen_decoders(values["decoder"], optional),
     }
-    used = ("method", *methods[0].USES)
+    used = ("method", *methods[0]._groups(axes["decoder"]))
     points = itertools.product(*(dict.fromkeys(axes[group]) for group in used))
     schema = task_class(_name("task", values) if values["task"] else "reconstruct")
     task = schema.make(given("task", keys_of(schema)) or {})
@@ -90,6 +91,7 @@ def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
     return Plan(
         config=values,
         out=Path(str(values["out"])).expanduser(),
+        groups=used,
         data=grid("data", _by_name("data", DATA, values)),
         kernels=axes["kernels"],
         settings=[Setting(**dict(zip(used, point, strict=True))) for point in points],
@@ -132,10 +134,3 @@ def _name(group: str, values: Mapping[str, Any]) -> str:
 
 def _by_name(group: str, schemas: Mapping[str, type[S]], values: Mapping[str, Any]) -> type[S]:
     return schemas[one_of(f"{group}.name", _name(group, values), tuple(schemas))]
-
-
-def _plain(decoder: Decoder) -> Decoder:
-    """Without a window it is the exact decoder, and shares that one's rows."""
-    if decoder.name in ("exact", "windowed") and decoder.window is None:
-        return replace(decoder, name="exact", block=None)
-    return decoder

@@ -41,8 +41,8 @@ def explain(error: BaseException) -> str:
         for word, extra in _EXTRAS.items():
             if missing.startswith("hydra/") and word in missing:
                 return f"{text.splitlines()[0]}; install it with: pip install 'spikegpu[{extra}]'"
-        if missing.startswith("method/"):
-            text += "\nName your own method as my_file.my_function"
+        if missing.startswith(("method/", "decoder/")):
+            text += f"\nName your own {missing.partition('/')[0]} as my_file.my_function"
     elif isinstance(error, HydraException) and isinstance(error.__cause__, OmegaConfBaseException):
         # Hydra's advice to append the key with + would only put off the same refusal.
         text = f"{text.splitlines()[0]} {str(error.__cause__).splitlines()[0]}"

@@ -18,7 +18,8 @@ from spikegpu._backends.triton import trial
 from spikegpu._codec import responses
 from spikegpu._codec.decoder import decode_rows
 from spikegpu._model.atoms import atoms_of
-from spikegpu._sweep.config.groups import Decoder, GammatoneKernels, ThresholdRule
+from spikegpu._sweep.config.decoder import Decoder
+from spikegpu._sweep.config.groups import GammatoneKernels, ThresholdRule
 from spikegpu._sweep.methods import Batch, Setting
 from spikegpu._sweep.methods.spikes import SpikeCodec
 

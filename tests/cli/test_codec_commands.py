@@ -17,6 +17,15 @@ def snr_of(audio, path):
     return spikegpu.snr_db(torch.as_tensor(audio), rebuilt)
 
 
+def test_refine_writes_what_the_library_gives(cli, record):
+    record(channels=2)
+    cli("encode clip.wav -o a.spikes --preset paper --rate 0.05")
+    assert cli("decode a.spikes -o a.wav --refine").code == 0
+    spikes = spikegpu.load_spikes("a.spikes")
+    assert snr_of(spikegpu.decode(spikes, refine=True), "a.wav").min() > 120
+    assert snr_of(spikegpu.decode(spikes), "a.wav").min() < 60
+
+
 @pytest.mark.parametrize("options", ["", "--preset paper", "--compact", "--preset paper --compact"])
 def test_there_and_back(cli, record, device, options):
     audio = record(channels=2)

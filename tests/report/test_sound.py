@@ -201,11 +201,12 @@ def test_a_page_that_fails_costs_the_sweep_nothing(run, monkeypatch):
     assert "report.html" not in ran.out and not Path("out/report.html").exists()
 
 
-def test_nor_does_ctrl_c_while_it_is_made(sweep, calls, capsys):
+def test_ctrl_c_while_it_is_made_keeps_the_table_and_stops_the_program(sweep, calls, capsys):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        table = sweep(method=interrupted_when_run_again)
+        with pytest.raises(KeyboardInterrupt):
+            sweep(method=interrupted_when_run_again)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert list(table["status"]) == ["ok"] * 2 and len(calls) == 3
-    assert "report.html was not written: it was interrupted" in capsys.readouterr().err
+    assert list(spikegpu.load_results("out/results.csv")["status"]) == ["ok"] * 2
+    assert len(calls) == 3 and "2 rows: 2 computed" in capsys.readouterr().out

@@ -94,6 +94,6 @@ def test_values_reach_hydra_as_they_are(value, expected):
     assert parsed(argument).value() == expected
 
 
-@pytest.mark.parametrize("settings", [{"data.shard": "range(2)"}, {"decoder": ["exact", "paper"]}])
+@pytest.mark.parametrize("settings", [{"data.shard": "range(2)"}, {"threshold": ["rms", "paper"]}])
 def test_a_sweep_of_jobs_needs_no_flag(settings):
     assert from_python([settings], PassedObjects())[0] == "--multirun"

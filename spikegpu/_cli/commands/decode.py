@@ -30,7 +30,7 @@ class Command(BaseCommand):
             raise InputError(f"{source} has no samples")
         _, bits = choose_format(output, sample_rate, channels, samples, arguments.bits)
         device = str(self.device)
-        blocks = decoded_blocks(file, device, arguments.quiet)
+        blocks = decoded_blocks(file, device, arguments.quiet, arguments.refine)
         peak, clipped = write_blocks(
             blocks, output, sample_rate, channels, samples, bits=bits, overwrite=arguments.overwrite
         )
@@ -54,14 +54,16 @@ class Command(BaseCommand):
         )
 
 
-def decoded_blocks(file: SpikeFile, device: str, quiet: bool) -> Iterator[Block]:
+def decoded_blocks(
+    file: SpikeFile, device: str, quiet: bool, refine: bool = False
+) -> Iterator[Block]:
     """A spike file's audio as [channels, n] blocks, under a progress bar."""
     from ..._presets.recording import decode_recording
 
     done = 0
     with closing(AudioProgress(max(file.lengths), file.header.sample_rate, quiet)) as bar:
         bar("decoding", 0)
-        for block in decode_recording(file.stream(), device=device):
+        for block in decode_recording(file.stream(), device=device, refine=refine):
             done += block.shape[-1]
             bar("decoding", done)
             yield block.reshape(file.header.rows, block.shape[-1]).cpu().numpy()

@@ -1,10 +1,9 @@
-"""The config groups that describe the spike codec: kernels, threshold and decoder."""
+"""The config groups that describe the spike codec: kernels and threshold."""
 
 import hashlib
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -21,7 +20,7 @@ from ..._presets.cochlea import TOP, cochlea_bank, wants_sharp
 from ..._presets.family import Target
 from ..._presets.paper import paper_bank, paper_baselines
 from ..._presets.presets import preset_bank
-from .schema import Schema, added
+from .schema import Schema
 
 
 @dataclass(frozen=True)
@@ -247,42 +246,3 @@ THRESHOLDS: dict[str, type[Thresholds]] = {
     **dict.fromkeys(("paper", "rms", "absolute"), ThresholdRule),
     **dict.fromkeys(("ratio", "ratio_rms"), RatioRule),
 }
-
-
-@dataclass(frozen=True)
-class Decoder(Schema):
-    """The decoder's arguments. With the name "paper", the window follows the paper's rule."""
-
-    name: str = "exact"
-    window: int | None = None
-    block: int | None = None
-    ridge: float | None = None
-    max_flops: float | None = None
-    budget: float | None = added(None)
-
-    def check(self) -> None:
-        one_of("name", self.name, ("exact", "windowed", "paper", "thinned"))
-        if self.window is not None and self.name != "windowed":
-            raise InputError(f"window needs decoder=windowed, but the decoder is {self.name}")
-        if (self.budget is None) == (self.name == "thinned"):
-            raise InputError("budget goes with decoder=thinned, which needs a number of flops")
-        for key in ("window", "block"):
-            if getattr(self, key) is not None:
-                whole(key, getattr(self, key))
-        for key in ("ridge", "max_flops", "budget"):
-            if getattr(self, key) is not None:
-                positive(key, getattr(self, key), or_zero=key == "ridge")
-
-    def arguments(self, refractory_samples: float) -> dict[str, Any]:
-        """Keywords for `decode_rows`."""
-        window = self.window
-        if self.name == "paper":
-            window = max(1, round(min(15_000, 5e6 / refractory_samples)))
-        keywords = {
-            "window": window,
-            "block": self.block if window else None,
-            "ridge": self.ridge,
-            "max_flops": self.max_flops,
-            "budget": self.budget,
-        }
-        return {key: value for key, value in keywords.items() if value is not None}

@@ -17,7 +17,8 @@ from torch import Tensor
 
 from ..._errors import InputError
 from ..._seeding import seeded
-from ..config.groups import Decoder, Kernels, RatioRule, ThresholdRule
+from ..config.decoder import Decoder
+from ..config.groups import Kernels, RatioRule, ThresholdRule
 from ..config.schema import Schema
 from ._coded import Coded, as_coded
 
@@ -117,6 +118,10 @@ class Method(Schema):
     MAX_BATCH: ClassVar[int | None] = None
     # Whether it works on the CPU whatever the job's device, and so gets its batches there.
     ON_HOST: ClassVar[bool] = False
+
+    def _groups(self, decoders: Sequence[Decoder]) -> tuple[str, ...]:
+        """The other groups that it takes in a job with these decoders."""
+        return tuple(self.USES)
 
     def content(self) -> str | None:
         """A digest of any file that this config names; it joins the row's identity."""

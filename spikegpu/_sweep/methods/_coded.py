@@ -61,7 +61,7 @@ def checked(coded: object, samples: int, last_time: float) -> Coded:
     coded = as_coded(coded)
     fields: dict[str, Any] = {"columns": _columns(coded.columns)}
     if coded.audio is not None:
-        fields["audio"] = _audio(coded.audio, samples)
+        fields["audio"] = checked_audio(coded.audio, samples)
     if coded.times is not None or coded.units is not None:
         fields |= _spikes(coded, last_time)
     if coded.features is not None:
@@ -109,7 +109,7 @@ def column_name(name: object, what: str) -> str:
     return name
 
 
-def _audio(values: Any, samples: int) -> Tensor:
+def checked_audio(values: Any, samples: int) -> Tensor:
     audio = _tensor("audio", values, 1).double()
     if len(audio) != samples:
         raise InputError(

@@ -18,11 +18,13 @@ from ..._model.spikes import Spikes
 from ..._presets.family import Target
 from ..._presets.signals import Clips
 from ..._presets.targets import checked_target, find_code
+from ..config.decoder import Decoder, FunctionDecoder
 from ..config.schema import keys_of
 from . import Batch, CodedRows, Method, Setting
 from ._coded import Coded
 from ._slow import announce_decoding
 from ._spikes import decodings, spike_codes, timed_rows, with_decoding
+from ._user_decoder import user_decodings
 
 # Settings that differ only in these keys share one family of codes.
 _TARGETS = {"rate": None, "snr": None}
@@ -67,6 +69,18 @@ class Preset(Method):
         shared = keys_of(Preset)
         return {key: value for key, value in self._values().items() if key not in shared}
 
+    def _groups(self, decoders: Sequence[Decoder]) -> tuple[str, ...]:
+        """Its stored rows name no decoder, so it takes that group only for a newer decoder."""
+        if not any(
+            each.name == "refined" or isinstance(each, FunctionDecoder) for each in decoders
+        ):
+            return self.USES
+        if any(each.name == "paper" for each in decoders):
+            raise InputError(
+                "decoder=paper goes by threshold.refractory, so it needs method=spikes"
+            )
+        return (*self.USES, "decoder")
+
     @classmethod
     def run(cls, batch: Batch, settings: Sequence[Setting]) -> CodedRows:
         groups: dict[tuple[KernelBank, float | None, bool], _Users] = defaultdict(dict)
@@ -108,7 +122,7 @@ class Preset(Method):
                     )
                     yield from ((row, setting, c) for row, c in zip(rows, received, strict=True))
                     continue
-                for at, decoding in enumerate(_decode(batch, rows, spikes, setting.method, known)):
+                for at, decoding in enumerate(_decode(batch, rows, spikes, setting, known)):
                     columns = {"bits_per_second": sizes[at], "missed": misses[at] or ""}
                     yield rows[at], setting, with_decoding(codes[at], decoding, **columns)
 
@@ -160,17 +174,22 @@ def _bit_rates(spikes: Spikes) -> Iterator[float]:
 
 
 def _decode(
-    batch: Batch, rows: list[int], spikes: Spikes, method: Preset, known: dict[int, Coded]
+    batch: Batch, rows: list[int], spikes: Spikes, setting: Setting, known: dict[int, Coded]
 ) -> list[Coded]:
     """Each row's reconstruction. Those in `known` were made with no damage, and by default."""
-    if any(getattr(method, key) != default for key, default in _DAMAGE.items()):
+    method, decoder = setting.method, setting.decoder
+    if decoder != Decoder() or any(getattr(method, key) != v for key, v in _DAMAGE.items()):
         known, spikes = {}, _damaged(batch, rows, spikes, method)
+    if isinstance(decoder, FunctionDecoder):
+        return user_decodings(batch, rows, spikes, decoder)
     if len(known) == len(rows):
         return [known[at] for at in range(len(rows))]
     if known:
         spikes = spikes._take(~torch.isin(spikes.rows, spikes.rows.new_tensor(list(known))))
     told = method.jitter if method.expected_jitter is None else method.expected_jitter
-    fresh = decodings(batch, spikes, jitter=told, ridge=method.ridge)
+    ridge = decoder.ridge if method.ridge is None else method.ridge
+    arguments = decoder.arguments() | {"jitter": told, "ridge": ridge}
+    fresh = decodings(batch, spikes, **arguments)
     return [known.get(at, decoding) for at, decoding in enumerate(fresh)]
 
 

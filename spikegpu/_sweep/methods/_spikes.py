@@ -31,8 +31,8 @@ def spike_codes(spikes: Spikes, encode_s: Sequence[float | None]) -> list[Coded]
 
 
 def decodings(batch: Batch, spikes: Spikes, **arguments: Any) -> list[Coded]:
-    """Each row's reconstruction or error, from one call of the exact decoder."""
-    costs = {key: value for key, value in arguments.items() if key not in ("ridge", "jitter")}
+    """Each row's reconstruction or error, from one call of the decoder."""
+    costs = {key: value for key, value in arguments.items() if key in ("max_flops", "budget")}
     announce_decoding(spikes, **costs)
     start = batch.clock()
     decoded = decode_rows(spikes, **arguments)

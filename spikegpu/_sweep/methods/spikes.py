@@ -1,7 +1,7 @@
 """The spike codec itself: convolve once, threshold many times, decode each code many ways."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from torch import Tensor
@@ -14,9 +14,12 @@ from ..._codec.responses import Responses
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
 from ..._model.threshold import Threshold
+from ..config.decoder import FunctionDecoder
 from ..config.groups import RatioRule, ThresholdRule
 from . import Batch, CodedRows, Method, Setting
+from ._coded import Coded
 from ._spikes import all_decodings, spike_codes, with_decoding
+from ._user_decoder import user_decodings
 
 # The spikes of thresholds scanned together are held until decoded, so a large grid goes in parts.
 _THRESHOLDS_AT_ONCE = 16
@@ -84,13 +87,31 @@ def _decode(
     table = spikes.threshold._table(len(batch), len(spikes.bank), "cpu")[..., 0].tolist()
     settings_used = dict(zip(spikes.threshold._settings(), table, strict=True))
     scan = scan_name(batch.device, batch._scan)
-    decoders = [s.decoder.arguments(s.threshold.period * batch.sample_rate) for s in settings]
-    for index, rows in all_decodings(batch, spikes, decoders):
+    used = [
+        {"scan": scan}
+        | {
+            f"{key}_used": settings_used[key][row]
+            for key in ("baseline", "jump")
+            if key in settings_used
+        }
+        for row in range(len(batch))
+    ]
+    for setting, window, rows in _decodings(batch, spikes, settings):
         for row, decoding in enumerate(rows):
-            used = {"scan": scan, "window_used": decoders[index].get("window")}
-            for key in {"baseline", "jump"} & settings_used.keys():
-                used[f"{key}_used"] = settings_used[key][row]
-            yield row, settings[index], with_decoding(codes[row], decoding, **used)
+            yield row, setting, with_decoding(codes[row], decoding, window_used=window, **used[row])
+
+
+def _decodings(
+    batch: Batch, spikes: Spikes, settings: Sequence[Setting]
+) -> Iterator[tuple[Setting, int | None, list[Coded]]]:
+    """Each setting with its window and its rows' reconstructions."""
+    ours = [setting for setting in settings if not isinstance(setting.decoder, FunctionDecoder)]
+    arguments = [s.decoder.arguments(s.threshold.period * batch.sample_rate) for s in ours]
+    for index, rows in all_decodings(batch, spikes, arguments):
+        yield ours[index], arguments[index].get("window"), rows
+    for setting in settings:
+        if isinstance(decoder := setting.decoder, FunctionDecoder):
+            yield setting, None, user_decodings(batch, range(len(batch)), spikes, decoder)
 
 
 METHOD = SpikeCodec

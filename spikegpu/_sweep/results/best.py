@@ -13,6 +13,9 @@ def best_config(best: ScoredCurve, goal: Goal, setting: dict[str, Any]) -> str:
     if setting.get("target"):
         del choices["method"]
         config["method"] = {"_target_": setting["target"], **config["method"]}
+    if setting.get("decoder_target"):
+        choices["decoder"] = None
+        config["decoder"] = {"_target_": setting["decoder_target"], **config["decoder"]}
     defaults = ["config", *({f"override {group}": n} for group, n in choices.items()), "_self_"]
     medians = best.rows[["spike_rate", goal.column]].median()
     return (

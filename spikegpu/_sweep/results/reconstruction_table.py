@@ -21,16 +21,16 @@ COLUMNS = (
 
 
 def current_records(out: Path, prefix: str = "") -> Records:
-    """The newest record of each row, with its header, and none of a file or method since edited."""
+    """The newest record of each row, with its header, and none of a file or code since edited."""
     records = sorted(read_records(out, prefix), key=lambda pair: pair[1]["time"])
     # Shards split one table. Any other swept key tells rows apart.
     swept = sorted(_swept(records) - {"data.shard"})
     content = {record["source"]: record["clip"]["audio"] for _, record in records}
-    edits = dict(_edit(*pair) for pair in records)
+    edits = {name: code for pair in records for name, code in _edits(*pair).items()}
     newest = {}
     for header, record in records:
-        name, edit = _edit(header, record)
-        if record["clip"]["audio"] == content[record["source"]] and edit == edits[name]:
+        is_current = _edits(header, record).items() <= edits.items()
+        if is_current and record["clip"]["audio"] == content[record["source"]]:
             context = repr([header["context"].get(key) for key in swept])
             newest[record["source"], record["setting"], context] = header, record
     # A data set that was moved is still the same clips.
@@ -65,12 +65,11 @@ def tabulate(records: Records) -> pd.DataFrame:
     return with_decoding(table)
 
 
-def _edit(header: Record, record: Record) -> tuple[str | None, str | None]:
-    """The name and fingerprint of a row's method, if it is a user's."""
+def _edits(header: Record, record: Record) -> dict[tuple[str, str], str]:
+    """The fingerprints of a row's method and decoder, where they are a user's, by their names."""
     setting = header["settings"][record["setting"]]
-    if not setting.get("target"):
-        return None, None
-    return setting["config"]["method"]["name"], setting["code"]
+    codes = {"method": setting.get("code"), "decoder": setting.get("decoder_code")}
+    return {(group, setting["config"][group]["name"]): c for group, c in codes.items() if c}
 
 
 def _result_columns(result: Record, versions: Record) -> Record:

@@ -17,5 +17,7 @@ def columns_of(setting: Record) -> dict[str, Any]:
     for group, values in setting["config"].items():
         for key, value in values.items():
             dotted = f"{group}.{key}"
-            columns[group if key == "name" else key if dotted in _SHORT else dotted] = value
+            # A user's decoder may mean anything by `window`.
+            is_short = dotted in _SHORT and not setting.get(f"{group}_target")
+            columns[group if key == "name" else key if is_short else dotted] = value
     return columns | {f"{group}.content": value for group, value in setting["contents"].items()}

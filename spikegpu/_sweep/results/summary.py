@@ -84,12 +84,11 @@ class Summary(ABC):
             history = read_history(self.out)
             others = stored_sections(self.out, history, but=section.task)
             write_page(self.out / PAGE, self.out, [section, *others], history)
-        except (Exception, KeyboardInterrupt) as error:
-            why = "it was interrupted" if isinstance(error, KeyboardInterrupt) else explain(error)
+        except Exception as error:
             # Printed, since a warning may be filtered out, or turned into an error.
             print(
-                f"warning: {PAGE} was not written: {why}. The results are whole. To try again: "
-                f"spikegpu report {self._shown()}",
+                f"warning: {PAGE} was not written: {explain(error)}. The results are whole. To try "
+                f"again: spikegpu report {self._shown()}",
                 file=sys.stderr,
             )
             return []

@@ -25,6 +25,8 @@ _PLAIN_SETTINGS = (
 )
 # Swept keys that only choose clips, and so do not start a new curve.
 _SELECTION = ("data.shard", "data.shards", "data.seed", "data.limit", "data.skip")
+# Each threshold rule's own key for the rate.
+PERIODS = ("refractory", "threshold.leak")
 # Accuracy rows that agree in these differ only in their code, and so can be compared.
 COMPARABLE = ("dataset", "split", "classifier", "bin_ms", "epochs", "batch")
 
@@ -68,10 +70,12 @@ def curves(table: pd.DataFrame) -> list[Curve]:
     methods = split(table, ["method"] if "method" in table else [])
     for part in methods:
         varying = varying_settings(part)
-        along = _rate_key(part, varying)
-        names = [name for name in varying if name != along]
-        shown = ["method", *names] if "method" in table and (methods[1:] or not names) else names
-        found += [Curve(setting_label(rows, shown), along, rows) for rows in split(part, names)]
+        for rule in _by_rule(part):
+            along = _rate_key(rule, varying if rule is part else varying_settings(rule))
+            names = [name for name in varying if name != along]
+            has_method = "method" in table and (methods[1:] or not names)
+            shown = ["method", *names] if has_method else names
+            found += [Curve(setting_label(rows, shown), along, rows) for rows in split(rule, names)]
     return found
 
 
@@ -185,9 +189,17 @@ def is_between(rates: Floats, at: Any) -> Any:
     return (at >= low * (1 - 1e-12)) & (at <= high * (1 + 1e-12))
 
 
+def _by_rule(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """The rows of each threshold rule, since each has its own key for the rate."""
+    has_period = [rows[name].notna() for name in PERIODS if name in rows]
+    if all(each.nunique() < 2 for each in has_period):
+        return [rows]
+    return [rule for _, rule in rows.groupby(has_period)]
+
+
 def _rate_key(rows: pd.DataFrame, varying: list[str]) -> str | None:
     """The threshold's period if it varies, or else the numeric setting that moves the rate most."""
-    for period in ("refractory", "threshold.leak"):
+    for period in PERIODS:
         if period in varying:
             return period
     # Opus and MP3 have no events to count.

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._metrics.curves import curves, require_columns
+from .._metrics.curves import PERIODS, curves, require_columns
 from .._metrics.ranking import ScoredCurve
-from ._names import PERIODS, swept_keys
+from ._names import swept_keys
 
 _RISES = ("jump", "threshold.step_db")
 

@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._metrics.curves import varying_settings
+from .._metrics.curves import PERIODS, varying_settings
 from .._metrics.decoding import BUILT_IN, decoding_names
 
-PERIODS = ("refractory", "threshold.leak")
 _UNITS = {
     "rms": "multiples of the RMS",
     "ratio_rms": "multiples of the RMS",

@@ -7,12 +7,12 @@ import pandas as pd
 
 from .._checks import positive
 from .._errors import InputError
-from .._metrics.curves import setting_columns
+from .._metrics.curves import PERIODS, setting_columns
 from .._metrics.decoding import EXACT
 from .._metrics.ranking import Goal, find_best
 from ._contest import USUAL_RATE
 from ._heat_map import Colours, heat_map
-from ._names import PERIODS, counted, describe, ordered_groups, prepared, swept_keys
+from ._names import counted, describe, ordered_groups, prepared, swept_keys
 from ._pooling import failed_runs, pooled_sources
 from ._statistics import measured
 

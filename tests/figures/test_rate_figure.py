@@ -88,3 +88,15 @@ def test_the_default_rate_is_one_that_every_method_reaches():
     title = snr_vs_rate(pd.concat([grid(), sparse])).axes[0].get_title()
     assert title.startswith("Best at rate 0.13: sparse")
     assert "cautious estimate: 0 of 3" in words(snr_vs_rate(grid(jump=(1.0, 2.0)), rate=0.9))
+
+
+def test_each_threshold_rule_has_a_curve_along_its_own_period():
+    ratio = grid(jump=(3.0,), threshold="ratio")
+    ratio = ratio.assign(**{"threshold.leak": ratio["refractory"]}, refractory=np.nan, jump=np.nan)
+    table = pd.concat([grid(), ratio])
+    best = find_best(table, Goal(0.2))
+    assert best.curve.along == "threshold.leak" and best.score == pytest.approx(22.9)
+    assert list(lines(snr_vs_rate(table))) == [
+        "threshold=ratio (3 clips)",
+        "jump=1, threshold=rms (3 clips)",
+    ]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .curves import (
     Curve,
+    clip_names,
     curves,
     interpolate,
     is_between,
@@ -18,6 +19,9 @@ from .curves import (
     split,
 )
 from .reconstruction import SCALES, Scale
+
+# The SNR at which the error is down to the rounding of double precision.
+_EXACT_DB = 320.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,22 @@ class ScoredCurve:
         return len(self.values)
 
 
+def with_finite_best(table: pd.DataFrame, goal: Goal) -> pd.DataFrame:
+    """An infinitely good value, as of an exact copy, becomes one that can be interpolated.
+
+    That is the table's best finite value, and at least 320 dB for SNR. A clip without any finite
+    value, such as a silent one, gets NaN and so is left out.
+    """
+    gains = goal.sign * table[goal.column].to_numpy(float, na_value=np.nan)
+    if not (gains == np.inf).any():
+        return table
+    clips, is_finite = pd.Series(clip_names(table)), np.isfinite(gains)
+    is_snr = goal.column == "snr_db" and goal.sign > 0
+    best = gains[is_finite].max(initial=_EXACT_DB if is_snr else -np.inf)
+    stand_in = np.where(clips.isin(clips[is_finite]), best, np.nan)
+    return table.assign(**{goal.column: goal.sign * np.where(gains == np.inf, stand_in, gains)})
+
+
 def rank_curves(table: pd.DataFrame, goal: Goal) -> list[ScoredCurve]:
     """The curves that have a score, from the best median at the goal's rate to the worst.
 
@@ -72,7 +92,7 @@ def rank_curves(table: pd.DataFrame, goal: Goal) -> list[ScoredCurve]:
     if goal.column not in table:
         return []
     keys = [name for name in setting_columns(table) if name.startswith("data.")]
-    parts = split(table, keys)
+    parts = split(table if table.index.is_unique else table.reset_index(drop=True), keys)
     found = (each for part in parts for each in _scored(part, goal) if math.isfinite(each.score))
     return sorted(found, key=lambda each: -goal.sign * each.score)
 
@@ -84,8 +104,9 @@ def find_best(table: pd.DataFrame, goal: Goal) -> ScoredCurve | None:
 def _scored(table: pd.DataFrame, goal: Goal) -> Iterator[ScoredCurve]:
     y, at = goal.column, np.array([goal.rate])
     fill = Scale(y, goal.sign, goal.worst)
-    clips = sum(1 for _ in runs_by_clip(table, "spike_rate", y))
-    for curve in curves(table) if clips else []:
+    finite = with_finite_best(table, goal)
+    clips = sum(1 for _ in runs_by_clip(finite, "spike_rate", y))
+    for curve in curves(finite) if clips else []:
         nearest = _nearest_setting(curve.rows, goal)
         if nearest is None:
             continue
@@ -95,7 +116,7 @@ def _scored(table: pd.DataFrame, goal: Goal) -> Iterator[ScoredCurve]:
         if clips > len(values):
             values = pd.concat([values, pd.Series(goal.worst, range(clips - len(values)), float)])
         measured = sum(is_between(rates, goal.rate) for _, rates, _ in runs)
-        yield ScoredCurve(curve, values, int(measured), nearest)
+        yield ScoredCurve(curve, values, int(measured), table.loc[nearest.index])
 
 
 def _nearest_setting(rows: pd.DataFrame, goal: Goal) -> pd.DataFrame | None:

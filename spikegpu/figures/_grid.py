@@ -15,7 +15,7 @@ from ._contest import USUAL_RATE, measure_scale
 from ._grid_cells import GridKeys, grid_keys, one_grid, score_cells, setting_cells
 from ._heat_map import Colours, heat_map
 from ._names import counted, describe, ordered_groups, prepared
-from ._pooling import failed_runs, pooled_sources
+from ._pooling import drawable, failed_runs, pooled_sources
 from ._statistics import measured
 from ._windows import window_losses as window_losses
 
@@ -86,8 +86,9 @@ def grid_heat_maps(
     layout = grid_keys(rows, keys)
     scale = measure_scale(rows, "spike_rate", y, higher_is_better)
     goal = Goal(positive("rate", rate), y, scale.sign)
+    rows, infinite = drawable(rows, goal)
     ranked = rank_curves(rows, goal)
-    notes = [f"Method: {', '.join(rows['method'].unique())}.", _clips(rows, layout)]
+    notes = [f"Method: {', '.join(rows['method'].unique())}.", _clips(rows, layout), *infinite]
     if ranked:
         notes.append("Red frames: the best curve, and its setting nearest to that rate.")
     sections = _sections(rows, layout, ranked, goal, scale.label, notes)

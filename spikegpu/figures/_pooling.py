@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._errors import SpikeGPUWarning
 from .._metrics.curves import curves, setting_columns, split
+from .._metrics.ranking import Goal, with_finite_best
 from ._names import counted, in_order, prepared, swept_keys, value_text
 
 
@@ -59,6 +60,15 @@ def failed_runs(rows: pd.DataFrame) -> list[str]:
     """The footnote that counts them, if there are any."""
     failed = int((rows["status"] != "ok").sum())
     return [f"{failed:,} of {counted(len(rows), 'run')} failed."] if failed else []
+
+
+def drawable(rows: pd.DataFrame, goal: Goal) -> tuple[pd.DataFrame, list[str]]:
+    """The rows with the values that the ranking gives to exact copies, and the footnote."""
+    finite = with_finite_best(rows, goal)
+    values = finite[goal.column][finite[goal.column].ne(rows[goal.column])].dropna()
+    if values.empty:
+        return finite, []
+    return finite, [f"Infinite in {counted(len(values), 'run')}: drawn as {values.iloc[0]:.4g}."]
 
 
 def _differs_within(rows: pd.DataFrame, keys: list[str], column: str) -> bool:

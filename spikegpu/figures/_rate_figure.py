@@ -15,7 +15,7 @@ from .._metrics.ranking import Goal
 from .._metrics.reconstruction import Scale
 from ._contest import Entry, entries, measure_scale, typical_rate
 from ._names import counted, describe, ordered_groups, prepared
-from ._pooling import failed_runs, pooled_sources
+from ._pooling import drawable, failed_runs, pooled_sources
 from ._rate_lines import draw_in_colour, draw_in_grey, dress, mark_rate
 
 if TYPE_CHECKING:
@@ -76,17 +76,18 @@ def snr_vs_rate(
         if not pd.api.types.is_numeric_dtype(table[name]) and table[name].notna().any():
             raise InputError(f"the column {name} does not hold numbers")
     groups, apart = (["decoding" if n == "window" else n for n in each] for each in (groups, apart))
-    measured = measured_rows(table, x, y)
-    if measured.empty:
+    if measured_rows(table, x, y).empty:
         return finish(_empty_figure(table, x, y), path)
     scale = measure_scale(table, x, y, higher_is_better)
     at = typical_rate(table, x, y) if rate is None else positive("rate", rate)
     goal = Goal(at, y, scale.sign)
+    table, infinite = drawable(table, goal)
     found, chosen_over = entries(table, x, goal, scale, groups, apart)
-    parts = ordered_groups(measured, apart)
+    parts = ordered_groups(measured_rows(table, x, y), apart)
     shown = [[each for each in found if each.rows.index.isin(part.index).any()] for part in parts]
     named = _named(found, shown, all_of_them=bool(groups))
-    notes = _notes(table, found, named, chosen_over, goal) + pooled_sources(table, groups + apart)
+    notes = _notes(table, found, named, chosen_over, goal) + infinite
+    notes += pooled_sources(table, groups + apart)
     # Methods go by name, so that each has one colour in all figures of a table.
     colour_order = sorted(named) if len({each.method for each in found}) > 1 else named
     across = math.ceil(len(parts) / math.ceil(len(parts) / _MOST_ACROSS))

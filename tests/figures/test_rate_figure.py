@@ -4,7 +4,7 @@ import pytest
 
 from spikegpu import InputError, SpikeGPUWarning
 from spikegpu._metrics.ranking import Goal, find_best
-from spikegpu.figures import snr_vs_rate
+from spikegpu.figures import grid_heat_maps, snr_vs_rate
 
 from .tables import grid, user_grid, words
 
@@ -100,3 +100,16 @@ def test_each_threshold_rule_has_a_curve_along_its_own_period():
         "threshold=ratio (3 clips)",
         "jump=1, threshold=rms (3 clips)",
     ]
+
+
+@pytest.mark.parametrize(("sign", "y", "score"), [(1, "snr_db", 320), (-1, "error", -31.9)])
+def test_an_exact_copy_beats_a_lossy_one_and_silence_counts_for_neither(sign, y, score):
+    table = pd.concat([grid(jump=(2.0,)), grid(jump=(3.0,), snr_db=np.inf)])
+    table.loc[table["clip"] == "c", "snr_db"] = np.inf
+    table[y] = sign * table["snr_db"]
+    best = find_best(table, Goal(0.2, y, sign))
+    assert (best.curve.label, best.clips, best.score) == ("jump=3", 2, pytest.approx(score))
+    assert (best.rows[y] == sign * np.inf).all()
+    for draw in (snr_vs_rate, grid_heat_maps):
+        text = words(draw(table, y=y, higher_is_better=sign > 0))
+        assert "0.2: jump=3" in text and f"Infinite in 4 runs: drawn as {score}." in text

@@ -100,7 +100,8 @@ def dress(grid: NDArray[Any], panels: int, x: str, y_label: str) -> None:
         middle = (low * high) ** 0.5
         low, high = first.set_xlim(middle / 1.8, middle * 1.8)
     widest = 300 if panels == 1 else 50
-    first.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < widest * low else (1,)))
+    steps = (1, 1.5, 2, 3, 5, 7) if high < 5 * low else (1, 2, 5) if high < widest * low else (1,)
+    first.xaxis.set_major_locator(LogLocator(subs=steps))
     first.xaxis.set_major_formatter("{x:,g}")
     first.xaxis.set_minor_formatter(NullFormatter())
     x_labels = {"spike_rate": RATE_LABEL, "bits_per_second": "Bit rate (bits per second)"}

@@ -54,3 +54,9 @@ def test_each_condition_has_its_figure_of_accuracy(tmp_path):
     table = pd.DataFrame([row("a", 9, 0.5, condition="noise 0 dB"), row("a", 9, 0.75)])
     drawn = [figure.name for figure in draw_accuracy(table, tmp_path)]
     assert drawn == ["accuracy_vs_spikes", "accuracy_vs_spikes_noise_0_dB"]
+
+
+def test_no_figure_replaces_another(tmp_path):
+    assert names(grid(snr=0.5), tmp_path, ["snr"]) == ["snr_vs_rate", "snr_vs_rate_2"]
+    both = pd.concat([user_grid("a/b"), user_grid("A b")])
+    assert names(both, tmp_path)[1:] == ["heat_maps_A_b", "heat_maps_a_b_2"]

@@ -113,3 +113,11 @@ def test_an_exact_copy_beats_a_lossy_one_and_silence_counts_for_neither(sign, y,
     for draw in (snr_vs_rate, grid_heat_maps):
         text = words(draw(table, y=y, higher_is_better=sign > 0))
         assert "0.2: jump=3" in text and f"Infinite in 4 runs: drawn as {score}." in text
+
+
+def test_a_short_axis_has_two_numbers_on_it():
+    table = grid()
+    table["spike_rate"] = table["refractory"].map({0.02: 0.055, 0.005: 0.183})
+    (axes,) = snr_vs_rate(table).axes
+    low, high = axes.get_xlim()
+    assert sum(low <= tick <= high for tick in axes.get_xticks()) > 1

@@ -146,8 +146,20 @@ def _file_name(*words: str) -> str:
     return re.sub(r"[^\w+-]+", "_", " ".join(words))
 
 
+def _named_apart(planned: list[_Planned]) -> list[_Planned]:
+    """A user's measure or method may give a figure the name of an earlier one."""
+    named: dict[str, _Planned] = {}
+    for figure, draw in planned:
+        name = figure.name
+        while name.casefold() in named:
+            name += "_2"
+        named[name.casefold()] = figure._replace(name=name), draw
+    return list(named.values())
+
+
 def _draw(planned: list[_Planned], folder: Path, task: str) -> list[DrawnFigure]:
     """Draw all that can be drawn, in place of what this task drew in the folder before."""
+    planned = _named_apart(planned)
     record = folder / f".{task}_figures.json"
     stale = {figure.name for figure, _ in planned}
     with suppress(OSError, ValueError, TypeError):

@@ -1,5 +1,6 @@
 """Writes that either finish or leave nothing behind."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -22,7 +23,8 @@ def atomic_write(path: PathLike, *, overwrite: bool = True, durable: bool = True
     Missing folders are made. The hidden name ends in ".part", so tell writers their format.
     Only a file that has a checksum, and can be made again, need not be `durable` in a power cut.
     """
-    with _replacing(path, _target(path, overwrite), overwrite, durable) as partial:
+    target = _target(path, overwrite)
+    with _blaming_if_full(path), _replacing(path, target, overwrite, durable) as partial:
         yield Path(partial)
 
 
@@ -36,7 +38,7 @@ def atomic_file(path: PathLike, *, overwrite: bool = True) -> Iterator[IO[bytes]
     target = _target(path, overwrite)
     with _blaming(path):
         nameless = tempfile.TemporaryFile(dir=os.path.dirname(target))  # noqa: SIM115
-    with nameless:
+    with _blaming_if_full(path), nameless:
         yield nameless
         nameless.flush()
         with (
@@ -112,3 +114,14 @@ def _blaming(path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+@contextmanager
+def _blaming_if_full(path: PathLike) -> Iterator[None]:
+    """A failed write names no file. Other errors in the block may come from what it reads."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT) and error.filename is None:
+            error.filename = os.fspath(path)
+        raise

@@ -1,5 +1,6 @@
 """The look that all figures share, and saving them."""
 
+import io
 import os
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 
-from .._io.atomic import atomic_write
+from .._io.atomic import write_bytes
 
 RATE_LABEL = "Spike rate (events per sample)"
 SNR_LABEL = "SNR (dB)"
@@ -82,11 +83,12 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> list[Path]:
         # Without a date in the PDF, the same table gives the same bytes.
         for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
             written.append(stem.with_name(f"{stem.name}.{kind}"))
-            with style(), atomic_write(written[-1]) as temporary:
-                figure.savefig(temporary, format=kind, dpi=150, metadata=metadata)
-            # Laying out costs more than drawing, and once is enough.
             with style():
+                # Through memory, because the PDF writer hides the cause of a failed write.
+                figure.savefig(buffer := io.BytesIO(), format=kind, dpi=150, metadata=metadata)
+                # Laying out costs more than drawing, and once is enough.
                 figure.set_layout_engine(None)
+            write_bytes(written[-1], buffer.getvalue())
     finally:
         figure.set_layout_engine(layout)
     return written

@@ -1,3 +1,4 @@
+import errno
 from contextlib import contextmanager
 
 import pytest
@@ -41,3 +42,10 @@ def test_links_and_permissions_survive(tmp_path, writing):
         file.write(b"new")
     assert link.is_symlink() and target.read_bytes() == b"new"
     assert target.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("writing", [atomic_write, atomic_file])
+def test_a_full_disk_names_the_file(tmp_path, writing):
+    with pytest.raises(OSError, match=r"No space.*a\.bank"), writing(tmp_path / "a.bank"):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert not list(tmp_path.iterdir())

@@ -20,12 +20,12 @@ from . import _checks
 from ._data import binning as _binning
 from ._data import export_files as _files
 from ._data import spike_items as _items
+from ._data import transforms as _transforms
 from ._data import units as _units
 from ._data.audio_dataset import AudioDataset
 from ._data.catalog.options import DataSetOptions as _Options
 from ._data.clip_code import ClipCode as _ClipCode
 from ._data.datasets import SpikeDataset
-from ._data.datasets import is_silent_frames as _is_silent_frames
 from ._errors import InputError
 from ._io.atomic import PathLike
 from ._model.spikes import Spikes
@@ -103,15 +103,19 @@ def collate(batch: Sequence[tuple[Any, Any]]) -> tuple[Tensor, Tensor]:
 
     Items may also be NumPy arrays, as Tonic's caches and frames are.
     """
-    if any(isinstance(item, np.ndarray) and item.dtype.names for item, _ in batch):
+    # Tonic's Compose gives a silent clip back as events, and never reaches its frames.
+    if made := [item for item, _ in batch if not _transforms.is_events(item)]:
+        nothing = made[0][:0]
+        batch = [(nothing if _transforms.is_empty_events(i) else i, label) for i, label in batch]
+    if any(_transforms.is_events(item) for item, _ in batch):
         raise InputError(
             "events cannot be stacked; set bin_seconds, or end the transform in frames"
         )
     # Frames that truly have four axes show it in the clips that are not silent.
-    has_four_axes = any(np.ndim(i) == 4 and not _is_silent_frames(i) for i, _ in batch)
+    has_four_axes = any(np.ndim(i) == 4 and not _transforms.is_silent_frames(i) for i, _ in batch)
     batch = [
         (item[..., 0].astype(np.int16), label)
-        if _is_silent_frames(item) and not has_four_axes
+        if _transforms.is_silent_frames(item) and not has_four_axes
         else (item, label)
         for item, label in batch
     ]

@@ -13,6 +13,7 @@ from .binning import bin_codes
 from .catalog.options import DataSetOptions
 from .clip_code import EVENT_DTYPE, ClipCode
 from .spike_items import Items, Labels, Source
+from .transforms import is_events, transformed
 from .units import Centres
 
 Transform = Callable[[Any], Any] | None
@@ -57,18 +58,13 @@ class CodeDataset(Dataset[tuple[Any, Any]]):
     def _input(self, code: ClipCode) -> Any:
         transform = self._transforms()[0]
         if transform is not None or self._bin_seconds is None:
-            data = code.events() if transform is None else transform(code.events())
-            if self._bin_seconds is None or not getattr(getattr(data, "dtype", None), "names", ()):
-                return data[..., 0].astype(np.int16) if is_silent_frames(data) else data
+            data = code.events()
+            data = data if transform is None else transformed(transform, data, code)
+            if self._bin_seconds is None or not is_events(data):
+                return data
             kept = data[(data["x"] >= 0) & (data["x"] < self.n_kernels)]
             code = code._replace(times=kept["t"] / 1e6, units=kept["x"].astype(np.int64))
         return bin_codes([code], self._bin_seconds, self._n_bins)[:, 0]
-
-
-def is_silent_frames(item: Any) -> bool:
-    """Whether it is what Tonic's `ToFrame` makes of no events, which has a last axis too many."""
-    is_frames = isinstance(item, np.ndarray) and item.ndim == 4 and item.dtype == np.float64
-    return is_frames and item.shape[1] == item.shape[3] == 1 and not item.any()
 
 
 class SpikeDataset(CodeDataset):

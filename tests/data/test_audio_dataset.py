@@ -186,6 +186,24 @@ def test_a_silent_clip_gives_tonic_frames_of_zeros(make, tmp_path, slices):
             assert frames.sum((0, 2, 3)).bool().tolist() == [False, True, True, True][:size]
 
 
+def test_tonics_other_transforms_give_a_silent_clip_zeros(make, tmp_path):
+    tonic = pytest.importorskip("tonic").transforms
+    soundfile.write(tmp_path / "in" / NAMES[2], np.zeros(800), RATE)
+    events = make("cochlea", bin_seconds=None)
+    frame = tonic.ToFrame(events.sensor_size, n_time_bins=5)
+    chain = tonic.Compose([tonic.TimeAlignment(), frame, torch.from_numpy, lambda x: x[:, 0]])
+    others = [tonic.ToImage(events.sensor_size), tonic.DropEventByTime(), tonic.Decimation(2)]
+    for transform in (chain, *others):
+        dataset = make("cochlea", bin_seconds=0.01, n_bins=9, transform=transform)
+        silent, loud = dataset[0][0], dataset[1][0]
+        assert (silent.shape, silent.dtype) == (loud.shape, loud.dtype)
+        assert loud.any() and not silent.any()
+    emptied = make("cochlea", transform=tonic.Compose([tonic.CropTime(10**7), frame]))
+    assert emptied[1][0].shape == (5, 1, events.n_kernels)
+    frames, _ = collate([(chain(events[index][0]), 0) for index in (0, 1)])
+    assert frames.sum((0, 2)).bool().tolist() == [False, True]
+
+
 @pytest.mark.parametrize("options", [{}, {"channel": 1, "n_bins": 7}, {"unit_order": "bank"}])
 def test_new_audio_gets_what_the_items_got(make, tmp_path, options):
     audio = np.random.default_rng(0).normal(0, 0.1, (1601, 2))

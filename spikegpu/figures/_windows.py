@@ -1,6 +1,7 @@
 """How the windowed decoder nears the exact one as its window grows."""
 
 import os
+import textwrap
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -175,6 +176,6 @@ def _draw_losses(
         cells = cells[cells["window"] != skipped]
     cells = cells.assign(text=[f"{loss:z.2f}" for loss in cells["value"]], is_best=False)
     heat_map(axes, cells, ("place", "window"), Colours("Reds", 0, max(1, cells["value"].max())), 5)
-    axes.set_yticklabels([names[place] for place in cells["place"].unique()])
+    axes.set_yticklabels([textwrap.fill(names[place], 45) for place in cells["place"].unique()])
     axes.set_xlabel("Window (spikes)", size="medium")
     axes.set_ylabel("")

@@ -11,6 +11,7 @@ import torch
 
 import spikegpu
 from spikegpu import InputError, SpikeGPUWarning, load_results
+from spikegpu._sweep.tasks.reconstruct import RowMaker
 
 from .helpers import COMMAND, RATE, TWO, assert_same_table, run_process, write_clip, write_clips
 
@@ -167,3 +168,22 @@ def test_a_later_format_is_refused(run):
     with pytest.raises(InputError, match="format version 2"):
         load_results("out")
     assert "upgrade spikegpu" in run("out=out", status=1).err
+
+
+def test_nothing_is_left_that_tells_of_an_earlier_table(run, sweep, monkeypatch):
+    run(*sweep, "data.limit=1", figure=True)
+    assert Path("out/snr_vs_rate.png").exists() and Path("out/best.yaml").exists()
+    finish = RowMaker._finish
+
+    def stop(*arguments):
+        finish(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RowMaker, "_finish", stop)
+        run(*sweep, status=130)
+    assert not list(Path("out").glob("*.png"))
+    for path in Path("in").iterdir():
+        path.write_bytes(b"no longer audio")
+    run(*sweep, status=1)
+    assert not Path("out/best.yaml").exists()

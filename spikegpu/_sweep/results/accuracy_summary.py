@@ -24,6 +24,9 @@ class AccuracySummary(Summary):
     def tabulate(self, records: Records) -> pd.DataFrame:
         return tabulate(records)
 
+    def discard(self) -> None:
+        drawing.remove_figures(self.out, "classify")
+
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
         self._figures = drawing.draw_accuracy(table, self.out)
         return [f"{figure.name}.png" for figure in self._figures]

@@ -45,6 +45,7 @@ def draw_reconstruction(
     table = prepared(table)
     # An earlier command's measures are still in the table, which may since have grown.
     files = {path.name for path in folder.glob("*_vs_rate.png")}
+    files |= {f"{name}.png" for name in _recorded(folder, "reconstruct")}
     earlier = [name for name in table if f"{name}_vs_rate.png" in files]
     columns = list(dict.fromkeys(["snr_db", *measures, *earlier]))
     planned = [*_rate_figures(table, goal, columns), *_heat_maps(table, goal)]
@@ -157,13 +158,31 @@ def _named_apart(planned: list[_Planned]) -> list[_Planned]:
     return list(named.values())
 
 
+def _record(folder: Path, task: str) -> Path:
+    return folder / f".{task}_figures.json"
+
+
+def _recorded(folder: Path, task: str) -> set[str]:
+    with suppress(OSError, ValueError, TypeError):
+        return set(json.loads(_record(folder, task).read_text(encoding="utf-8")))
+    return set()
+
+
+def _remove(folder: Path, names: set[str]) -> None:
+    for path in [*folder.glob("*.png"), *folder.glob("*.pdf")]:
+        if path.stem in names and path.is_file():
+            path.unlink(missing_ok=True)
+
+
+def remove_figures(folder: Path, task: str) -> None:
+    """Those that this task drew, once new rows have outdated them."""
+    _remove(folder, _recorded(folder, task))
+
+
 def _draw(planned: list[_Planned], folder: Path, task: str) -> list[DrawnFigure]:
     """Draw all that can be drawn, in place of what this task drew in the folder before."""
     planned = _named_apart(planned)
-    record = folder / f".{task}_figures.json"
-    stale = {figure.name for figure, _ in planned}
-    with suppress(OSError, ValueError, TypeError):
-        stale |= set(json.loads(record.read_text(encoding="utf-8")))
+    stale = {figure.name for figure, _ in planned} | _recorded(folder, task)
     drawn, problems = [], []
     for figure, draw in planned:
         try:
@@ -173,11 +192,9 @@ def _draw(planned: list[_Planned], folder: Path, task: str) -> list[DrawnFigure]
         else:
             drawn.append(figure)
             stale.discard(figure.name)
-    for path in [*folder.glob("*.png"), *folder.glob("*.pdf")]:
-        if path.stem in stale and path.is_file():
-            path.unlink(missing_ok=True)
+    _remove(folder, stale)
     if folder.is_dir():
-        write_text(record, json.dumps([figure.name for figure in drawn]))
+        write_text(_record(folder, task), json.dumps([figure.name for figure in drawn]))
     for problem in problems:
         warnings.warn(problem, SpikeGPUWarning, stacklevel=1)
     return drawn

@@ -28,6 +28,10 @@ class ReconstructionSummary(Summary):
     def tabulate(self, records: Records) -> pd.DataFrame:
         return tabulate(records)
 
+    def discard(self) -> None:
+        # best.yaml stays, since the command that must be repeated may be the one that runs it.
+        drawing.remove_figures(self.out, "reconstruct")
+
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:
         self._figures = drawing.draw_reconstruction(table, self.out, self.goal, measure_names(ours))
         files = [f"{figure.name}.png" for figure in self._figures]
@@ -37,6 +41,8 @@ class ReconstructionSummary(Summary):
             setting = next(h["settings"][chosen] for h, r in records if r["setting"] == chosen)
             write_text(self.out / "best.yaml", best_config(self._best, self.goal, setting))
             files.append("best.yaml")
+        else:
+            (self.out / "best.yaml").unlink(missing_ok=True)
         return files
 
     def section(

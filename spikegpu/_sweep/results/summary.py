@@ -56,8 +56,9 @@ class Summary(ABC):
             records = self.records("")
             table = self.tabulate(records)
             write_table(table, self.out / self.TABLE_FILE)
-            with suppress(OSError):  # It tells of the earlier table.
-                (self.out / PAGE).unlink()
+            with suppress(OSError):  # They tell of the earlier table.
+                (self.out / PAGE).unlink(missing_ok=True)
+                self.discard()
             files = [self.TABLE_FILE]
             if draw:
                 files += self.draw(table, records, ours)
@@ -101,6 +102,10 @@ class Summary(ABC):
     @abstractmethod
     def tabulate(self, records: Records) -> pd.DataFrame:
         """The table of these records."""
+
+    @abstractmethod
+    def discard(self) -> None:
+        """Remove what `draw` wrote of an earlier table."""
 
     @abstractmethod
     def draw(self, table: pd.DataFrame, records: Records, ours: Records) -> list[str]:

@@ -90,6 +90,14 @@ class Reconstructions:
                 "the worst value for it."
             )
             answer.points.append(Point("The grid is not complete.", why, True))
+        if "data" in table and table["data"].nunique() > 1 and is_on_one_data:
+            why = "Their clips are ranked together. Give each its own out to rank them apart."
+            answer.points.append(Point("The folder holds several data sets.", why, True))
+        if self.verdict:
+            used = self.verdict.winner.curve.rows[self.goal.column].dropna()
+            if (used != table[self.goal.column].reindex(used.index)).any():
+                why = "Each counts as a large finite value, so the score is not a measured one."
+                answer.points.append(Point("Some of the winner's runs are exact.", why, True))
         note = "Each measure is the median over a setting's clips, at the setting's own spike rate."
         if self.verdict:
             note += " The marked row is the one named at the top."

@@ -163,7 +163,7 @@ def test_the_weights_are_non_negative_least_squares(monkeypatch):
     guesses = normal(5, 200)[:4] + normal(5, 200)[4]
     truth = guesses.new_tensor([0.4, -0.2, 0.3, 0.1]) @ guesses
     signals = torch.cat([guesses, truth[None]])
-    weights = mixing._least_squares(signals @ signals.T, 0)
+    weights = mixing._least_squares(signals @ signals.T, 0)[0]
     np.testing.assert_allclose(weights, nnls(guesses.T, truth)[0], atol=1e-9)
 
 

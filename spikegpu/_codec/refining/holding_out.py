@@ -10,49 +10,62 @@ from torch import Tensor
 from ..._backends import backend
 from ..._backends.threads import own_threads, run_tasks, thread_count
 from ..measurements import Measurements
-from .mixing import Mixer
+from .mixing import Mixer, leaning, trusted_weights
 from .priors import Descent, Prior, descend
 
 PRIORS = (Prior(16), Prior(512), Prior(2048, 0.7), Prior(8192, 0.35), Prior(8192, 0.6))
-TRIALS = 2
-_SHARES = 8  # A trial holds out one of this many shares of the spikes.
-_CELLS = (1, 64)
-# The cuts of the steps in a trial, and of those that go on from the last trial with every spike.
-_TRIAL_CUTS = np.geomspace(1.0, 0.06, 12).tolist()
-_FINAL_CUTS = np.geomspace(0.25, 0.015, 14).tolist()
-PROJECTIONS = len(PRIORS) * (TRIALS * (len(_TRIAL_CUTS) + 1) + len(_FINAL_CUTS))
+# Spikes come at loud instants, which flatters the prior for clicks. It has to show more.
+_HANDICAPS = (0.15, 0.0, 0.0, 0.0, 0.0)
+# Long windows join a voice's harmonics across the gaps, which is heard more than the SNR shows.
+_FOR_THE_EAR = (0.0, 0.0, 0.6, 0.0, 0.4)
+
+# Each trial holds out one share of the spikes, in runs of this many lengths of their kernel. Short
+# runs test a prior on gaps like the code's own. A periodic code fills those from its other periods,
+# so the second trial has long ones.
+_RUNS = (0.25, 16.0)
+_SHARES = 8
+TRIALS = len(_RUNS)
+
+# The cuts of a trial's steps, and of those that go on from the last trial with every spike.
+_CUTS = np.geomspace(1.0, 0.06, 12).tolist(), np.geomspace(0.25, 0.015, 14).tolist()
+# Where values are not exact, a small cut would let the signal fit their errors.
+_ROUNDED_CUTS = np.geomspace(1.0, 0.2, 12).tolist(), [0.2] * 14
+PROJECTIONS = len(PRIORS) * (TRIALS * (len(_CUTS[0]) + 1) + len(_CUTS[1]))
 
 
-def refined(system: Measurements, least: Tensor) -> Tensor:
+def refined(system: Measurements, least: Tensor, *, for_the_ear: bool) -> Tensor:
     """[rows, samples], from the system's signal of least energy."""
     # Spectrograms are float32, which holds neither very faint nor very loud audio.
     scale = least.abs().amax(-1, keepdim=True)
     scale = scale.masked_fill(scale < 1e-200, 1)
     system, least = system._scaled(1 / scale[:, 0]), least / scale
+    trial_cuts, final_cuts = _ROUNDED_CUTS if system._noise.any() else _CUTS
     rate = system._bank.sample_rate
-    mixer, evidence, doubts = Mixer(rate, least.device), [], []
-    for trial in range(TRIALS):
-        rest = system._subset(_shares(system, trial) != trial)
+    mixer, findings, truths = Mixer(rate, least.device), [], []
+    for trial, run in enumerate(_RUNS):
+        rest = system._subset(_shares(system, run) != trial)
         start = rest._least_energy()
         # This is what the held-out spikes add. With no prior, the guess at it is zero.
-        doubts.append(truth := least - start)
-        doubt = torch.stack(doubts).sum(0) / math.sqrt(len(doubts))
+        truths.append(least - start)
+        doubt = torch.stack(truths).sum(0) / math.sqrt(len(truths))
         descents = [Descent(prior, rate, start, doubt) for prior in PRIORS]
-        corrections = _descend_all(rest, descents, _TRIAL_CUTS) - start
+        corrections = _descend_all(rest, descents, trial_cuts) - start
         # The part of each correction that the held-out spikes can see.
         guesses = corrections + least - system.project(corrections)
-        evidence.append(mixer.evidence(guesses, truth))
-    corrections = _descend_all(system, descents, _FINAL_CUTS) - least
-    return scale * system.project(
-        mixer.mixed(corrections, torch.stack(evidence).sum(0), system._counts())
-    )
+        findings.append(mixer.evidence(guesses, truths[-1]))
+    evidence = torch.stack(findings).sum(0)
+    weights = trusted_weights(evidence, system._counts(), evidence.new_tensor(_HANDICAPS))
+    if for_the_ear:
+        weights = leaning(weights, evidence.new_tensor(_FOR_THE_EAR), evidence)
+    corrections = _descend_all(system, descents, final_cuts) - least
+    return scale * system.project(mixer.mixed(corrections, weights))
 
 
-def _shares(system: Measurements, trial: int) -> Tensor:
+def _shares(system: Measurements, run: float) -> Tensor:
     """Each spike's share. A burst stays together, since its spikes would predict one another."""
     atoms = system._atoms
     length = system._bank._lengths(atoms.sample.device).take(atoms.kernel)
-    mixed = atoms.sample * 4 // (length * _CELLS[trial]) + 1_000_003 * (atoms.kernel + 1)
+    mixed = (atoms.sample // (run * length.double())).long() + 1_000_003 * (atoms.kernel + 1)
     # A hash, so that nothing depends on a random generator or on the other rows.
     for _ in range(3):
         mixed = mixed % 2**32 * 73_244_475 % 2**32

@@ -12,7 +12,7 @@ from ..._errors import CostLimitError, SpikeGPUError
 from ..._model.kernels import KernelBank
 from ..._model.rounding import frequencies
 from ..._model.spikes import Spikes
-from ..._model.threshold import Threshold
+from ..._model.threshold import RatioThreshold, Threshold
 from ..measurements import Measurements
 from ..outcome import Decoded, suspects
 from ..skyline import column_heights
@@ -52,7 +52,7 @@ def refine_rows(
     audio = spikes.times.new_zeros(rows, stop - start)
     decoded = Decoded(audio, [0.0] * rows, [None] * rows, [False] * rows, spikes.counts.tolist())
     stretches, is_lean = _stretches(system, decoded.counts, start, stop), _lean_rows(spikes)
-    flops = [0.0] * rows
+    is_ratio, flops = isinstance(spikes.threshold, RatioThreshold), [0.0] * rows
     for stretch in stretches:
         flops[stretch.row] += stretch.flops
     for row in range(rows):
@@ -69,7 +69,7 @@ def refine_rows(
         part = system._excerpts([(s.members, s.low, s.high - s.low) for s in batch])
         try:
             least = part._least_energy()
-            results = least if is_lean[batch[0].row] else refined(part, least)
+            results = least if is_lean[batch[0].row] else refined(part, least, for_the_ear=is_ratio)
         except SpikeGPUError as error:
             if len(batch) == 1:
                 decoded.errors[batch[0].row] = error.with_traceback(None)

@@ -18,6 +18,7 @@ from .measurements import Measurements
 from .outcome import MAX_FLOPS as MAX_FLOPS
 from .outcome import Decoded as Decoded
 from .outcome import suspects, warn_of_ridge
+from .refining.lean_codes import lean_rows
 from .refining.stretches import refine_rows
 from .solving import RIDGE
 from .synthesis import synthesise
@@ -109,7 +110,17 @@ def _refine(
         raise InputError(
             f"refine=True solves for all the spikes at once, so it takes no {' or '.join(names)}"
         )
-    return refine_rows(spikes, Measurements(spikes, **options))
+    is_lean = lean_rows(spikes)
+    if not any(is_lean):
+        return refine_rows(spikes, Measurements(spikes, **options))
+    in_lean_row = torch.tensor(is_lean, device=spikes.rows.device).take(spikes.rows)
+    rest = spikes._take(~in_lean_row)
+    refined = refine_rows(rest, Measurements(rest, **options))
+    exact = decode_rows(spikes._take(in_lean_row), **options)
+    for row in (row for row in range(len(is_lean)) if is_lean[row]):
+        for name in Decoded._fields:
+            getattr(refined, name)[row] = getattr(exact, name)[row]
+    return refined
 
 
 @own_threads()

@@ -10,6 +10,7 @@ from torch import Tensor
 from .._backends.devices import Device, resolve_device
 from .._codec.decoder import decode_rows
 from .._codec.measurements import Measurements
+from .._codec.refining.lean_codes import lean_rows
 from .._codec.refining.stretches import hop_and_margin, refine_rows
 from .._codec.responses import Responses
 from .._codec.streaming import StreamDecoder
@@ -63,7 +64,8 @@ def decode_recording(
     for piece in moved:
         head.append(piece)
         if max(piece.lengths) > SHORT:
-            decode = _RefinedStream(piece.bank).blocks if refine else decode_pieces
+            has_prior = refine and not any(lean_rows(piece))
+            decode = _RefinedStream(piece.bank).blocks if has_prior else decode_pieces
             yield from map(torch.atleast_2d, decode(chain(head, moved)))
             return
     yield decode_rows(Spikes.join(head), refine=refine).checked()

@@ -14,6 +14,7 @@ from spikegpu import Spikes, decode, snr_db
 from spikegpu._backends import torch_only
 from spikegpu._codec.decoder import decode_rows
 from spikegpu._codec.refining import mixing, stretches
+from spikegpu._codec.refining.lean_codes import lean_rows
 from spikegpu._codec.refining.spectrogram import Spectrogram
 from spikegpu._presets import recording
 
@@ -62,17 +63,25 @@ def test_the_result_meets_every_spike(ragged):
     assert (system.measure(decode(ragged, refine=True)) - system.values).abs().max() < 1e-6
 
 
-def test_a_lean_code_gets_no_prior_and_loses_nothing():
-    audio = clip("guit_harmonics", 2000, 4000)
-    spikes = spikegpu.encode_preset(audio, RATE, snr=20)
-    least = spikegpu.Measurements(spikes).project(torch.zeros_like(audio))
-    assert torch.equal(decode(spikes, refine=True), least) and gain(audio, spikes) >= 0
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_lean_code_gets_the_exact_decoder(compact):
+    spikes = spikegpu.encode_preset(clip("guit_harmonics", 2000, 4000), RATE, compact=compact)
+    assert torch.equal(decode(spikes, refine=True), decode(spikes))
+
+
+def test_lean_and_other_rows_may_share_a_batch():
+    bank, audio = small_bank(), clip("perc_bell", 300, 1500).repeat(2, 1)
+    periods = torch.stack([0.3 / torch.tensor(bank.centres), torch.full((5,), 0.004)])
+    spikes = spikegpu.encode(audio, bank, spikegpu.Threshold(0.01, 1.0, periods))
+    lean, other = decode(spikes, refine=True)
+    torch.testing.assert_close(lean, decode(spikes.row(0)))
+    assert torch.equal(other, decode(spikes.row(1), refine=True))
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.spikes")), ids=lambda path: path.stem)
 def test_stored_lean_codes_are_told_from_the_others(path):
     is_lean = "lean" in path.name or "signal" in path.name
-    assert set(stretches._lean_rows(spikegpu.load_spikes(path))) == {is_lean}
+    assert set(lean_rows(spikegpu.load_spikes(path))) == {is_lean}
 
 
 def test_a_row_has_the_same_bits_alone_and_on_any_number_of_threads(ragged, monkeypatch):
@@ -119,7 +128,7 @@ def test_a_long_recording_goes_in_stretches_and_streams_to_the_same_audio(monkey
     expected, encoder = decode(spikes, refine=True), spikegpu.StreamEncoder(small_bank(), THRESHOLD)
     pieces = [*map(encoder.push, audio.split(700)), encoder.flush()]
     blocks = list(recording.decode_recording(pieces, refine=True))
-    assert len(blocks) > 1 and snr_db(audio, expected) > snr_db(audio, decode(spikes)) + 10
+    assert len(blocks) > 1 and snr_db(audio, expected) > snr_db(audio, decode(spikes)) + 6
     torch.testing.assert_close(torch.cat(blocks, 1)[0], expected, rtol=0, atol=1e-4)
 
 

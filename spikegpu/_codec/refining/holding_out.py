@@ -33,8 +33,9 @@ _ROUNDED_CUTS = np.geomspace(1.0, 0.2, 12).tolist(), [0.2] * 14
 PROJECTIONS = len(PRIORS) * (TRIALS * (len(_CUTS[0]) + 1) + len(_CUTS[1]))
 
 
-def refined(system: Measurements, least: Tensor, *, for_the_ear: bool) -> Tensor:
-    """[rows, samples], from the system's signal of least energy."""
+def refined(system: Measurements, *, for_the_ear: bool) -> Tensor:
+    """[rows, samples]: the signal of least energy, plus the corrections that are trusted."""
+    least = system._least_energy()
     # Spectrograms are float32, which holds neither very faint nor very loud audio.
     scale = least.abs().amax(-1, keepdim=True)
     scale = scale.masked_fill(scale < 1e-200, 1)

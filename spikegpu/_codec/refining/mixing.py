@@ -80,7 +80,9 @@ def leaning(weights: Tensor, wanted: Tensor, evidence: Tensor) -> Tensor:
     step = ((slope**2 + curve * _SPARED * gain).sqrt() - slope) / curve
     # Nor does it go further than the weight that the wanted priors have earned already.
     energies = evidence[..., -1, -1]
-    earned = (energies * (weights * (wanted > 0)).sum(-1)).sum((1, 2)) / (energies.sum((1, 2)) + _TINY)
+    earned = (energies * (weights * (wanted > 0)).sum(-1)).sum((1, 2)) / (
+        energies.sum((1, 2)) + _TINY
+    )
     step = torch.minimum(step, earned).clamp(0, 1)
     return torch.lerp(weights, wanted.expand_as(weights), step[:, None, None, None])
 

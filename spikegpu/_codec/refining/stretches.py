@@ -10,9 +10,8 @@ from ..._backends import backend
 from ..._backends.memory import in_chunks, usable_memory
 from ..._errors import CostLimitError, SpikeGPUError
 from ..._model.kernels import KernelBank
-from ..._model.rounding import frequencies
 from ..._model.spikes import Spikes
-from ..._model.threshold import RatioThreshold, Threshold
+from ..._model.threshold import RatioThreshold
 from ..measurements import Measurements
 from ..outcome import Decoded, suspects
 from ..skyline import column_heights
@@ -51,7 +50,7 @@ def refine_rows(
     rows, stop = len(spikes.lengths), max(spikes.lengths) if stop is None else stop
     audio = spikes.times.new_zeros(rows, stop - start)
     decoded = Decoded(audio, [0.0] * rows, [None] * rows, [False] * rows, spikes.counts.tolist())
-    stretches, is_lean = _stretches(system, decoded.counts, start, stop), _lean_rows(spikes)
+    stretches = _stretches(system, decoded.counts, start, stop)
     is_ratio, flops = isinstance(spikes.threshold, RatioThreshold), [0.0] * rows
     for stretch in stretches:
         flops[stretch.row] += stretch.flops
@@ -68,8 +67,7 @@ def refine_rows(
             return
         part = system._excerpts([(s.members, s.low, s.high - s.low) for s in batch])
         try:
-            least = part._least_energy()
-            results = least if is_lean[batch[0].row] else refined(part, least, for_the_ear=is_ratio)
+            results = refined(part, for_the_ear=is_ratio)
         except SpikeGPUError as error:
             if len(batch) == 1:
                 decoded.errors[batch[0].row] = error.with_traceback(None)
@@ -87,10 +85,8 @@ def refine_rows(
         for stretch in batch:
             decode_together([stretch])
 
-    for kind in (False, True):
-        alike = [stretch for stretch in stretches if is_lean[stretch.row] == kind]
-        size = _batch_size(alike, audio.device)
-        list(in_chunks(len(alike), size, lambda some, alike=alike: decode_together(alike[some])))  # type: ignore[misc]
+    size = _batch_size(stretches, audio.device)
+    list(in_chunks(len(stretches), size, lambda some: decode_together(stretches[some])))
     for row, error in enumerate(decoded.errors):
         if error is not None:
             audio[row] = 0
@@ -137,21 +133,3 @@ def _batch_size(stretches: list[Stretch], device: torch.device) -> int:
     if not (stretches and backend(device).is_batched):
         return 1
     return math.floor(usable_memory(device) / 2 / max(stretch.memory for stretch in stretches))
-
-
-def _lean_rows(spikes: Spikes) -> list[bool]:
-    """Whether each row has `lean`'s threshold, which recovers in one part of each kernel's cycle.
-
-    Such spikes were chosen so that the signal of least energy is right. A prior makes it worse,
-    and holding spikes out cannot tell: it never sees the many crossings that were not chosen.
-    """
-    rows, bank = len(spikes.lengths), spikes.bank
-    if not isinstance(spikes.threshold, Threshold):
-        return [False] * rows
-    refractory = spikes.threshold._table(rows, len(bank), "cpu")[2]
-    cycles = refractory * refractory.new_tensor(frequencies(bank))
-    # On the signal bank, a few slow kernels follow another rule.
-    usual = cycles.median(1).values
-    agreeing = ((cycles / usual[:, None]).log().abs() < 0.02).sum(1)
-    is_lean: list[bool] = ((usual < 1) & (2 * agreeing > len(bank))).tolist()
-    return is_lean

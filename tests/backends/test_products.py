@@ -1,0 +1,59 @@
+"""The CPU's skyline of Gram entries, against the plain sum over the atoms' samples."""
+
+import numpy as np
+import pytest
+import torch
+
+from spikegpu._backends.numba import products
+from spikegpu._backends.numba.taps import taps_of
+from spikegpu._model.atoms import Atoms
+from spikegpu._model.gram import atom_samples
+from spikegpu._model.kernels import KernelBank
+
+LENGTHS = (1, 5, 40, 150, 300, 511, 1400)
+
+
+@pytest.fixture(scope="module")
+def bank():
+    rng = np.random.default_rng(0)
+    return KernelBank([rng.normal(size=length) for length in LENGTHS], 8000)
+
+
+def random_atoms(count, samples):
+    rng = np.random.default_rng(count)
+    sample = np.sort(rng.integers(0, samples, count))
+    fraction = rng.uniform(-0.2, 1.2, count).clip(0, 1)
+    kernel = rng.integers(0, len(LENGTHS), count)
+    return Atoms(*map(torch.from_numpy, (sample, fraction, kernel, 0 * kernel)))
+
+
+def skyline(bank, atoms, before=None):
+    fields = (atoms.sample.numpy(), atoms.fraction.numpy(), atoms.kernel.numpy())
+    return products.skyline(taps_of(bank), fields, atoms.first_sample(bank).numpy(), before)
+
+
+@pytest.mark.parametrize(
+    ("count", "samples"), [(1, 10), (8, 1), (9, 600), (25, 3), (30, 40_000), (400, 3000)]
+)
+def test_the_skyline_holds_every_inner_product(bank, count, samples, monkeypatch):
+    # Whatever is read before it is drawn would spoil the entries.
+    monkeypatch.setattr(products, "aligned", lambda size: np.full(size, np.nan))
+    atoms = random_atoms(count, samples)
+    start = torch.full((count,), -2 * max(LENGTHS))
+    drawn = atom_samples(bank, atoms, start, samples + 2 * max(LENGTHS)).numpy()
+    values, diagonals = skyline(bank, atoms)
+    matrix = np.zeros((count, count))
+    for i, row in enumerate(np.split(values, diagonals[:-1] + 1)):
+        matrix[i, i + 1 - len(row) : i + 1] = row
+    np.testing.assert_allclose(matrix, np.tril(drawn @ drawn.T), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("share_known", [0.02, 0.5, 0.98, 1])
+def test_copying_known_entries_changes_no_bit(bank, share_known):
+    rng, every = np.random.default_rng(1), random_atoms(300, 3000)
+    was_there, is_there = rng.random(300) < share_known, rng.random(300) < 0.9
+    places = np.where(was_there, was_there.cumsum() - 1, -1)[is_there]
+    before = skyline(bank, every[torch.from_numpy(was_there)])
+    atoms = every[torch.from_numpy(is_there)]
+    copied = skyline(bank, atoms, (*before, places))
+    np.testing.assert_array_equal(copied[0], skyline(bank, atoms)[0])

@@ -50,7 +50,7 @@ def batch(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
         torch.save((first_seconds(args, rate), rate), folder / "clips")
         for job in ("encode", "decode"):
             runs: dict[str, list[Any]] = {"old": [], "new": []}
-            for _ in range(args.repeats if job == "encode" else 1):
+            for _ in range(args.repeats):
                 for side, python in (("old", args.released), ("new", sys.executable)):
                     text = _run(python, WORKER, job, "clips", f"{side}.spikes", folder=folder)
                     runs[side].append(json.loads(text))
@@ -61,6 +61,10 @@ def batch(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
             yield Measure(f"{what}: speed", speed, 3 if is_encoding else None, detail=detail)
             detail = f"{old['added']:.0f} MiB, now {new['added']:.0f} MiB"
             yield Measure(f"{what}: memory", new["added"] / old["added"], None, 0.333, detail)
+            for call in new["cpu"]:
+                before, now = (min(run["cpu"][call] for run in side) for side in runs.values())
+                detail = f"{before:.3g} s, now {now:.3g} s"
+                yield Measure(f"{call} {what}: CPU time", now / before, detail=detail)
             if is_encoding:
                 ratios = np.divide(new["counts"], old["counts"])
                 detail = f"{ratios.min():.2f} to {ratios.max():.2f} over {len(ratios)} clips"

@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import torch
@@ -15,10 +16,16 @@ def mebibytes(field: str) -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
 
+def cpu_seconds(work: Callable[..., object], *arguments: object) -> float:
+    start = time.process_time()
+    work(*arguments)
+    return time.process_time() - start
+
+
 def main(job: str, clips: str, code: str) -> None:
     """The memory counts all that the first call loads or builds; the time does not."""
     audio, rate = torch.load(clips)
-    before = mebibytes("VmRSS")
+    before, cpu = mebibytes("VmRSS"), {}
     if job == "encode":
         spikegpu.encode_preset(audio[0][: rate // 4], rate, snr=20)
         start = time.perf_counter()
@@ -27,11 +34,13 @@ def main(job: str, clips: str, code: str) -> None:
         spikegpu.save_spikes(spikes, code)
     else:
         spikes = spikegpu.load_spikes(code)
-        spikegpu.decode(spikes.row(0))
+        cpu["first"] = cpu_seconds(spikegpu.decode, spikes.row(0))
         start = time.perf_counter()
         spikegpu.decode(spikes)
         seconds, added = time.perf_counter() - start, mebibytes("VmHWM") - before
-    print(json.dumps({"seconds": seconds, "added": added, "counts": spikes.counts.tolist()}))
+        cpu["repeated"] = min(cpu_seconds(spikegpu.decode, spikes) for _ in range(5))
+    counts = spikes.counts.tolist()
+    print(json.dumps({"seconds": seconds, "cpu": cpu, "added": added, "counts": counts}))
 
 
 if __name__ == "__main__":

@@ -94,6 +94,14 @@ def test_a_row_has_the_same_bits_alone_and_on_any_number_of_threads(ragged, monk
     assert not together[1].any()
 
 
+def test_the_callers_torch_modes_change_nothing(ragged, monkeypatch):
+    expected = decode(ragged.row(0), refine=True)
+    monkeypatch.setattr("spikegpu._codec.refining.holding_out.thread_count", lambda: 3)
+    monkeypatch.setattr("spikegpu._backends.threads.thread_count", lambda: 3)
+    with torch.inference_mode(), torch.autocast("cpu"):
+        assert torch.equal(decode(ragged.row(0), refine=True), expected)
+
+
 def test_the_batched_path_stays_on_the_device_and_agrees(ragged, device):
     expected = decode(ragged, refine=True, ridge=1e-8)
     with torch_only():

@@ -80,8 +80,11 @@ def _descend_all(system: Measurements, descents: Sequence[Descent], cuts: list[f
         return descend(system, descents, cuts)
     groups = np.array_split(np.arange(len(descents)), min(thread_count(), len(descents)))
 
-    @own_threads()
+    # The caller's mode does not reach other threads, which must still change its tensors.
+    is_inference = torch.is_inference_mode_enabled()
+
     def descend_group(index: int) -> Tensor:
-        return descend(system, [descents[i] for i in groups[index]], cuts)
+        with own_threads(), torch.inference_mode(is_inference):
+            return descend(system, [descents[i] for i in groups[index]], cuts)
 
     return torch.cat(run_tasks(descend_group, len(groups)))

@@ -58,7 +58,7 @@ def refine_rows(
         if flops[row] > system._max_flops:
             decoded.errors[row] = CostLimitError(
                 f"refining needs {flops[row]:.1e} flops, past the cost limit "
-                f"max_flops={system._max_flops:g}; use fewer spikes, or decode without refining"
+                f"max_flops={system._max_flops:g}; raise it, or decode without refining"
             )
 
     def decode_together(batch: list[Stretch]) -> None:
@@ -67,7 +67,8 @@ def refine_rows(
             return
         part = system._excerpts([(s.members, s.low, s.high - s.low) for s in batch])
         try:
-            results = refined(part, for_the_ear=is_ratio)
+            with torch.autocast(audio.device.type, enabled=False):
+                results = refined(part, for_the_ear=is_ratio)
         except SpikeGPUError as error:
             if len(batch) == 1:
                 decoded.errors[batch[0].row] = error.with_traceback(None)

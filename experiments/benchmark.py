@@ -13,6 +13,7 @@ SLOW_BLAS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 # The parts in each module of studies/benchmarks. A part is a function of that name.
 MODULES = {
     "speed": ("decode", "factor", "encode", "lag"),
+    "windows": ("windows",),
     "cbpdn": ("sporco",),
     "processes": ("length", "sweep", "start", "recording"),
     "counts": ("operations", "flops"),

@@ -31,6 +31,7 @@ def test_no_committed_measurement_uses_a_grid_search_snippet():
     clips = {s: set(spikegpu.load_results(COMMITTED / f"paper_{s}")["clip"]) for s in paper.STAGES}
     searched = clips.pop("grid")
     assert clips.pop("window") == searched and len(searched) == 20
+    assert clips["rule"] <= clips["main"]
     assert not searched & set().union(*clips.values())
 
 
@@ -80,6 +81,19 @@ def test_the_two_readings_differ_by_the_clips_that_never_get_there():
     assert found["spikes: median rate for 20 dB"] == np.inf
     line = np.polyfit(table["snr_db"], table["spike_rate"], 1)
     assert found["spikes: regression line's rate at 20 dB"] == pytest.approx(np.polyval(line, 20))
+
+
+def test_the_window_rule_is_compared_only_on_runs_that_both_measured():
+    rows = [(clip, period, 0.002 / period) for clip in "ab" for period in (0.02, 0.01, 0.005)]
+    main = pd.DataFrame(rows, columns=["clip", "refractory", "spike_rate"])
+    main = main.assign(method="spikes", status="ok", split="test", audio="", n_spikes=9)
+    main = main.assign(snr_db=100 * main["spike_rate"], spikes_used=[9, 9, 8] * 2)
+    rule = main[main["clip"] == "a"].assign(snr_db=[10, 18, 33])
+    found = claims({"main": main, "rule": rule}).set_index("measure")
+    assert found.loc["exact, the same runs: median SNR at rate 0.2, dB", "clips"] == 1
+    assert found.loc["paper's window rule: median SNR at rate 0.2, dB", "value"] == 18
+    # The densest run's twin was thinned, so its difference of 7 dB is no measure of the window.
+    assert found.loc["the rule's loss: worst, dB", "value"] == pytest.approx(2)
 
 
 def test_the_bootstrap_interval_of_a_mean_is_the_normal_one():

@@ -1,6 +1,6 @@
 """The numbers behind each of the paper's claims, with 95% bootstrap intervals over clips."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -102,6 +102,33 @@ def window_claims(table: pd.DataFrame) -> Iterator[Claim]:
         }
 
 
+def paired_with_exact(rule: pd.DataFrame, main: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The runs that both the paper's window rule and the main run measured, row for row."""
+    keys = ["clip", "audio", "refractory"]
+    both = [measured(table[table["method"] == "spikes"]).set_index(keys) for table in (rule, main)]
+    common = both[0].index.intersection(both[1].index)
+    return both[0].loc[common].reset_index(), both[1].loc[common].reset_index()
+
+
+def rule_claims(table: pd.DataFrame, main: pd.DataFrame) -> Iterator[Claim]:
+    windowed, exact = paired_with_exact(table, main)
+    if windowed.empty:
+        return
+    for name, runs in (("paper's window rule", windowed), ("exact, the same runs", exact)):
+        yield estimate(f"{name}: median SNR at rate 0.2, dB", snr_at_rate(runs, RATE, fill=True))
+        yield estimate(f"{name}: median rate for 20 dB", rate_for_snr(runs, SNR))
+        near = published_runs(runs[runs["snr_db"].between(18, 21, inclusive="left")])
+        in_bin = near.groupby("clip")["spike_rate"].agg(["sum", "size"])
+        yield estimate(f"{name}: mean rate of the runs at 18–21 dB", in_bin, _ratio)
+    at_rate = snr_at_rate(exact, RATE, fill=True) - snr_at_rate(windowed, RATE, fill=True)
+    yield estimate("the rule's loss at rate 0.2: mean, dB", at_rate, np.mean)
+    # A thinned run's SNR is only a lower bound, so it cannot show a loss.
+    losses = (exact["snr_db"] - windowed["snr_db"])[exact["spikes_used"] == exact["n_spikes"]]
+    sums = (100.0 * (losses > 0.01)).groupby(exact["clip"]).agg(["sum", "size"])
+    yield estimate("the rule's loss: % of unthinned runs that lose over 0.01 dB", sums, _ratio)
+    yield {"measure": "the rule's loss: worst, dB", "value": losses.max(), "clips": len(sums)}
+
+
 def comparison_claims(table: pd.DataFrame) -> Iterator[Claim]:
     """Only clips that both methods measured on both sides of a rate count at that rate."""
     methods = dict(list(table.groupby("method")))
@@ -138,10 +165,11 @@ def runtime_claims(table: pd.DataFrame) -> Iterator[Claim]:
 
 def claims(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """A row for each measure that the given stages' tables support."""
-    sources = {
+    sources: dict[str, Callable[[pd.DataFrame], Iterable[Claim]]] = {
         "grid": grid_claims,
         "window": window_claims,
         "main": main_claims,
+        "rule": lambda table: rule_claims(table, tables["main"]) if "main" in tables else [],
         "cbpdn": comparison_claims,
         "comp": comparison_claims,
         "runtime": runtime_claims,

@@ -9,7 +9,7 @@ import spikegpu
 
 from ..stages import configs_of, shrink
 
-STAGES = ["grid", "window", "main", "cbpdn", "comp", "runtime"]
+STAGES = ["grid", "window", "main", "rule", "cbpdn", "comp", "runtime"]
 GRID_CLIPS = 20
 MAIN_CLIPS = {"full": 600, "small": 263}
 # The flops for one row of the two stages with dense codes, whose dearest exact solves need 6e13.
@@ -18,7 +18,6 @@ BUDGETS = {"full": 2e12, "small": 1e11, "bundled": 1e10}
 SIZES: dict[str, dict[str, dict[str, Any]]] = {
     "full": {},
     "small": {
-        "window": {"threshold.refractory": [0.045, 0.0227, 0.0113]},
         "cbpdn": {"data.limit": 30, "data.samples": 22050},
         "runtime": {"data.limit": 5, "data.seconds": [0.5, 1.5, 2.5, 3.5]},
     },
@@ -27,9 +26,10 @@ SIZES: dict[str, dict[str, dict[str, Any]]] = {
         "window": {
             "data.limit": 3,
             "data.samples": 11025,
-            "threshold.refractory": [0.0227, 0.0113],
+            "threshold.refractory": [0.0227, 0.0113, 0.0057],
         },
         "main": {"data.skip": 3, "data.samples": 11025},
+        "rule": {"data.skip": 3, "data.samples": 11025},
         "cbpdn": {"data.skip": 3, "data.limit": 3, "data.samples": 6615},
         "comp": {"data.skip": 3, "data.limit": 3, "data.samples": 6615},
         "runtime": {"data.limit": 2, "data.min_seconds": 2, "data.seconds": [0.5, 1, 2]},

@@ -5,7 +5,8 @@ import torch
 
 from spikegpu import SpikeGPUWarning
 from spikegpu._codec import sharing, solving
-from spikegpu._sweep.config.groups import Decoder, GammatoneKernels, ThresholdRule
+from spikegpu._sweep.config.decoder import Decoder
+from spikegpu._sweep.config.groups import GammatoneKernels, ThresholdRule
 from spikegpu._sweep.methods import Batch, Setting, _slow
 from spikegpu._sweep.methods.spikes import SpikeCodec
 

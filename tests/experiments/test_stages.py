@@ -5,6 +5,7 @@ import lean
 import pandas as pd
 import paper
 import pytest
+import refined
 from studies.stages import Study, configs_of, make_parser
 
 import spikegpu
@@ -12,7 +13,7 @@ import spikegpu
 CONFIGS = Path(__file__).resolve().parents[2] / "conf" / "experiment"
 
 
-@pytest.mark.parametrize("script", [paper, lean, keywords])
+@pytest.mark.parametrize("script", [paper, lean, keywords, refined])
 def test_each_config_of_a_study_belongs_to_one_stage(script):
     study = script.__name__
     stages = [stage for stage in script.STAGES if stage != "speed"]

@@ -71,7 +71,9 @@ def entries(
     table = table.assign(spike_rate=table[x])
     found: list[Entry] = []
     chosen_over: list[str] = []
-    for group in split(table, [*by, *unnamed] if by else []):
+    # A column such as `label` is no setting, so a curve has rows of several of its values.
+    cuts_curves = unnamed and any(split(each.rows, [*unnamed])[1:] for each in curves(table))
+    for group in split(table, [*by, *unnamed] if by or cuts_curves else []):
         ranked = _ranked(group, goal)
         labels, keys = _labels([curve for curve, _ in ranked], group, unnamed)
         if by and ranked:

@@ -121,3 +121,11 @@ def test_a_short_axis_has_two_numbers_on_it():
     (axes,) = snr_vs_rate(table).axes
     low, high = axes.get_xlim()
     assert sum(low <= tick <= high for tick in axes.get_xticks()) > 1
+
+
+def test_a_panel_for_a_kind_of_clip_shows_only_those_clips():
+    table = grid()
+    table["label"] = table["clip"].map({"a": "easy", "b": "hard", "c": "hard"})
+    table["snr_db"] = table["snr_db"].where(table["label"] == "easy", 1.0)
+    easy, hard = (axes.lines[0].get_ydata() for axes in snr_vs_rate(table, panels="label").axes)
+    assert min(easy) > 9 and set(hard) == {1}

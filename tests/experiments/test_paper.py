@@ -7,7 +7,8 @@ import paper
 import pytest
 import soundfile
 from studies.paper import stages
-from studies.paper.claims import claims, estimate
+from studies.paper.claims import claims
+from studies.paper.estimates import estimate
 
 import spikegpu
 
@@ -31,7 +32,8 @@ def test_no_committed_measurement_uses_a_grid_search_snippet():
     clips = {s: set(spikegpu.load_results(COMMITTED / f"paper_{s}")["clip"]) for s in paper.STAGES}
     searched = clips.pop("grid")
     assert clips.pop("window") == searched and len(searched) == 20
-    assert clips["rule"] <= clips["main"]
+    assert clips.pop("regrid") <= searched
+    assert clips["rule"] | clips["refined"] <= clips["main"]
     assert not searched & set().union(*clips.values())
 
 

@@ -10,29 +10,12 @@ from spikegpu._metrics.curves import rate_for_snr, snr_at_rate
 from spikegpu.figures._grid import grid_scores, window_losses
 from spikegpu.figures._statistics import measured, snr_bins
 
-RESAMPLES = 2000
+from .estimates import PAPER_THRESHOLD, Claim, estimate, paired_with_exact
+from .refined_claims import refined_claims, threshold_claims
+
 RATE, SNR = 0.2, 20.0
-PAPER_THRESHOLD = (1.05e-3, 0.105)
 LONGEST_PUBLISHED_PERIOD = 0.0227
 COMPARED_RATES = (0.01, 0.02, 0.05, 0.1, 0.2)
-
-Claim = dict[str, Any]
-
-
-def estimate(name: str, per_clip: Any, statistic: Callable[[Any], Any] = np.median) -> Claim:
-    """`per_clip` has a row for each clip, so that a clip's runs are resampled together."""
-    values = np.asarray(per_clip.dropna(), dtype=float)
-    if not len(values):
-        return {"measure": name, "clips": 0}
-    draws = np.random.default_rng(0).integers(len(values), size=(RESAMPLES, len(values)))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        value, resampled = statistic(values), np.array([statistic(values[d]) for d in draws])
-    resampled = resampled[~np.isnan(resampled)]
-    # No interpolation: a clip that misses a target counts as an infinite rate.
-    low, high = (
-        np.quantile(resampled, [0.025, 0.975], method="nearest") if len(resampled) else [np.nan] * 2
-    )
-    return {"measure": name, "value": value, "low": low, "high": high, "clips": len(values)}
 
 
 def published_runs(table: pd.DataFrame) -> pd.DataFrame:
@@ -102,14 +85,6 @@ def window_claims(table: pd.DataFrame) -> Iterator[Claim]:
         }
 
 
-def paired_with_exact(rule: pd.DataFrame, main: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The runs that both the paper's window rule and the main run measured, row for row."""
-    keys = ["clip", "audio", "refractory"]
-    both = [measured(table[table["method"] == "spikes"]).set_index(keys) for table in (rule, main)]
-    common = both[0].index.intersection(both[1].index)
-    return both[0].loc[common].reset_index(), both[1].loc[common].reset_index()
-
-
 def rule_claims(table: pd.DataFrame, main: pd.DataFrame) -> Iterator[Claim]:
     windowed, exact = paired_with_exact(table, main)
     if windowed.empty:
@@ -173,6 +148,9 @@ def claims(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         "cbpdn": comparison_claims,
         "comp": comparison_claims,
         "runtime": runtime_claims,
+        "refined": lambda table: refined_claims(table, tables["main"]) if "main" in tables else [],
+        "regrid": threshold_claims,
+        "retest": threshold_claims,
     }
     found = []
     for stage, table in tables.items():

@@ -8,23 +8,28 @@ from matplotlib.figure import Figure
 from spikegpu import figures
 from spikegpu.figures._style import save
 
-from .claims import paired_with_exact, published_runs
+from .claims import published_runs
+from .estimates import paired_with_exact
 from .illustrations import ALL as ILLUSTRATIONS
 
 
-def main_figure(main: pd.DataFrame, rule: pd.DataFrame | None) -> Figure:
-    """The main run, and beside it the runs that the paper's window rule decoded too."""
+def main_figure(tables: dict[str, pd.DataFrame]) -> Figure:
+    """The main run, and beside it the runs that other decoders decoded too."""
+    main = tables["main"]
     main = main.assign(decoding=main["decoding"].replace("thinned", "exact or thinned"))
-    windowed, exact = paired_with_exact(main.iloc[:0] if rule is None else rule, main)
-    if windowed.empty:
+    panels = {f"All {main['clip'].nunique()} clips": main}
+    for stage, title in (("rule", "The paper's window rule"), ("refined", "Our refined decoder")):
+        other, exact = paired_with_exact(tables.get(stage, main.iloc[:0]), main)
+        if len(other):
+            other["decoding"] = other["decoding"].replace("refined", "refined (ours)")
+            panels[f"{title}: {exact['clip'].nunique()} clips"] = pd.concat([exact, other])
+    if len(panels) == 1:
         return figures.snr_vs_rate(main)
-    paired, clips = pd.concat([exact, windowed]), exact["clip"].nunique()
-    titles = [f"All {main['clip'].nunique()} clips", f"Both decoders: {clips} clips"]
     # Curves are told apart by their settings, and a name with a dot counts as one.
-    parts = [part.assign(**{"data.part": index}) for index, part in enumerate([main, paired])]
+    parts = [part.assign(**{"data.part": index}) for index, part in enumerate(panels.values())]
     figure = figures.snr_vs_rate(pd.concat(parts), panels="data.part")
-    figure.suptitle("The main run, and the paper's window rule beside the exact decoder")
-    for axes, title in zip(figure.axes, titles, strict=True):
+    figure.suptitle("The main run, and other decoders beside the exact one on the same runs")
+    for axes, title in zip(figure.axes, panels, strict=True):
         axes.set_title(title)
     return figure
 
@@ -36,7 +41,7 @@ def draw(tables: dict[str, pd.DataFrame], folder: Path) -> None:
     for name, stage, make in (
         ("grid_search", "grid", figures.grid_heat_maps),
         ("window", "window", figures.window_convergence),
-        ("snr_vs_rate", "main", lambda table: main_figure(table, tables.get("rule"))),
+        ("snr_vs_rate", "main", lambda _: main_figure(tables)),
         ("statistics", "main", statistics),
         ("cbpdn_bins", "cbpdn", lambda table: figures.method_comparison(published_runs(table))),
         ("cbpdn", "cbpdn", figures.snr_vs_rate),

@@ -9,7 +9,11 @@ import spikegpu
 
 from ..stages import configs_of, shrink
 
-STAGES = ["grid", "window", "main", "rule", "cbpdn", "comp", "runtime"]
+# The last three are not the paper's: they measure our decoder with a prior on its code.
+STAGES = [
+    *("grid", "window", "main", "rule", "cbpdn", "comp", "runtime"),
+    *("refined", "regrid", "retest"),
+]
 GRID_CLIPS = 20
 MAIN_CLIPS = {"full": 600, "small": 263}
 # The flops for one row of the two stages with dense codes, whose dearest exact solves need 6e13.
@@ -20,6 +24,8 @@ SIZES: dict[str, dict[str, dict[str, Any]]] = {
     "small": {
         "cbpdn": {"data.limit": 30, "data.samples": 22050},
         "runtime": {"data.limit": 5, "data.seconds": [0.5, 1.5, 2.5, 3.5]},
+        "refined": {"data.limit": 18},
+        "regrid": {"data.limit": 10},
     },
     "bundled": {
         "grid": {"data.limit": 3, "data.samples": 8820},
@@ -33,6 +39,9 @@ SIZES: dict[str, dict[str, dict[str, Any]]] = {
         "cbpdn": {"data.skip": 3, "data.limit": 3, "data.samples": 6615},
         "comp": {"data.skip": 3, "data.limit": 3, "data.samples": 6615},
         "runtime": {"data.limit": 2, "data.min_seconds": 2, "data.seconds": [0.5, 1, 2]},
+        "refined": {"data.skip": 3, "data.samples": 11025},
+        "regrid": {"data.limit": 2, "data.samples": 4410},
+        "retest": {"data.skip": 3, "data.limit": 3, "data.samples": 4410},
     },
 }
 
@@ -45,13 +54,15 @@ def run_stage(
     if data is None:
         settings, split = {"data.min_seconds": 0}, "bundled"
     else:
-        split = "train" if stage in ("grid", "window") else "test"
+        split = "train" if stage in ("grid", "window", "regrid") else "test"
         settings = {"data": "fsdkaggle2018", "data.root": data, "data.split": split}
         if stage == "main":
             clips = clips or MAIN_CLIPS[protocol]
     settings |= SIZES[protocol].get(stage, {})
     if stage in ("grid", "main"):
         settings |= {"decoder": "thinned", "decoder.budget": BUDGETS[protocol]}
+    if stage == "regrid":
+        settings["decoder"] = ["exact", "refined"]
     if clips:
         settings["data.limit"] = clips
     for config in configs_of("paper", stage):

@@ -100,5 +100,6 @@ def test_one_damaged_file_stops_an_export(cli, clips):
 def test_matplotlibs_first_start_logs_nothing(tmp_path):
     program = "import logging; logging.basicConfig(level='INFO'); import spikegpu.figures"
     environment = {**os.environ, "MPLCONFIGDIR": str(tmp_path)}
+    environment["NUMEXPR_NUM_THREADS"] = "1"  # Or NumExpr, which pandas loads, logs its choice.
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"") and list(tmp_path.glob("fontlist*"))

@@ -75,7 +75,9 @@ def test_a_preset_takes_the_newer_decoders(sweep, monkeypatch, method):
         method=method,
     )
     assert len(searches) == 1 and set(table["status"]) == {"ok"}
-    assert len(alone) == 2 and snrs(table, "exact") == alone != snrs(table, "refined")
+    assert len(alone) == 2 and snrs(table, "exact") == alone
+    # A lean code is fitted to the exact decoder, so refining leaves it as it is.
+    assert (snrs(table, "refined") == alone) == (method == "lean")
     assert snrs(table, "scaled") == pytest.approx(alone) == snrs(table, "window 5000")
 
 

@@ -1,6 +1,7 @@
 """The command `spikegpu-run`."""
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -15,6 +16,7 @@ from .run_sweep import run_sweep
 
 def main() -> None:
     """Exit with 0 if some row succeeded and every job finished, 130 if interrupted, else 1."""
+    logging.getLogger("numexpr").setLevel(logging.WARNING)  # It logs its threads as pandas loads.
     show = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *rest, **more: (
         f"warning: {message}\n"

@@ -9,6 +9,7 @@ import soundfile
 from studies.paper import stages
 from studies.paper.claims import claims
 from studies.paper.estimates import estimate
+from studies.paper.report import main_figure
 
 import spikegpu
 
@@ -65,6 +66,11 @@ def test_every_baseline_runs_on_the_same_clips_and_resumes(no_sweep_figures, mon
     assert set(table["status"]) == {"ok"} and table["audio"].nunique() == 2
     for _, runs in table.sort_values("spike_rate").groupby(["method", "clip"]):
         assert runs["snr_db"].iloc[-1] > runs["snr_db"].iloc[0]
+
+
+def test_the_main_figure_needs_no_other_stage():
+    main = spikegpu.load_results(COMMITTED / "paper_main")
+    assert len(main_figure({"main": main[main["split"] == "test"]}).axes) == 1
 
 
 def test_redrawing_nothing_is_an_error(run, tmp_path):

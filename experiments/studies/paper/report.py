@@ -19,7 +19,9 @@ def main_figure(tables: dict[str, pd.DataFrame]) -> Figure:
     main = main.assign(decoding=main["decoding"].replace("thinned", "exact or thinned"))
     panels = {f"All {main['clip'].nunique()} clips": main}
     for stage, title in (("rule", "The paper's window rule"), ("refined", "Our refined decoder")):
-        other, exact = paired_with_exact(tables.get(stage, main.iloc[:0]), main)
+        if stage not in tables:
+            continue
+        other, exact = paired_with_exact(tables[stage], main)
         if len(other):
             other["decoding"] = other["decoding"].replace("refined", "refined (ours)")
             panels[f"{title}: {exact['clip'].nunique()} clips"] = pd.concat([exact, other])

@@ -14,7 +14,7 @@ from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
 from .._backends.devices import count_gpus
-from .plan import Device
+from .config.device import Device
 
 
 def cores() -> int:

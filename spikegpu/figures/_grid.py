@@ -17,7 +17,6 @@ from ._heat_map import Colours, heat_map
 from ._names import counted, describe, ordered_groups, prepared
 from ._pooling import drawable, failed_runs, pooled_sources
 from ._statistics import measured
-from ._windows import window_losses as window_losses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ import torch
 import spikegpu
 from spikegpu._backends import devices
 from spikegpu._sweep import workers
-from spikegpu._sweep.plan import Device
+from spikegpu._sweep.config.device import Device
 
 WHY = r"lists 2 GPU\(s\) that CUDA cannot use \(The driver is too old\)"
 

@@ -9,7 +9,8 @@ from studies.paper.illustrations import gammatone_atom, tail_similarity
 
 import spikegpu
 from spikegpu import figures
-from spikegpu.figures._grid import grid_scores, window_losses
+from spikegpu.figures._grid import grid_scores
+from spikegpu.figures._windows import window_losses
 
 pytestmark = pytest.mark.filterwarnings("ignore:this figure pools")
 

@@ -9,8 +9,8 @@ from omegaconf import OmegaConf
 
 from spikegpu import InputError, SpikeGPUWarning, load_results
 from spikegpu._sweep import workers
+from spikegpu._sweep.config.device import Device
 from spikegpu._sweep.launch import Launch
-from spikegpu._sweep.plan import Device
 
 from .helpers import TWO, assert_same_table, run_process, write_clips
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from spikegpu._metrics.curves import rate_for_snr, snr_at_rate
-from spikegpu.figures._grid import grid_scores, window_losses
+from spikegpu.figures._grid import grid_scores
 from spikegpu.figures._statistics import measured, snr_bins
+from spikegpu.figures._windows import window_losses
 
 from .estimates import PAPER_THRESHOLD, Claim, estimate, paired_with_exact
 from .refined_claims import refined_claims, threshold_claims

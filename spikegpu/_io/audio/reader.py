@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 from typing import TYPE_CHECKING
@@ -116,8 +116,32 @@ class AudioFile:
                 stacklevel=3,
             )
 
-    def blocks(self) -> Iterator[Block]:
-        """The audio from its start, as float64 [channels, n] blocks. It warns once of any loss."""
+    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+        """The frames from `start` up to `stop`, as float64 [channels, n] blocks.
+
+        Like a slice, it gives fewer frames, or none, where the file ends before `stop`. It warns
+        once of any loss.
+        """
+        if start < 0 or (stop is not None and stop < 0):
+            raise InputError(
+                f"cannot read frames {start} to {stop} of {self.path}: they start at 0"
+            )
+        if stop is not None and stop <= start:
+            return
+        position = 0
+        with closing(self._all_blocks()) as blocks:
+            for block in blocks:
+                if position + block.shape[1] > start:
+                    end = None if stop is None else stop - position
+                    yield block[:, max(0, start - position) : end]
+                position += block.shape[1]
+                if stop is not None and position >= stop:
+                    return
+
+    def close(self) -> None:
+        """Let go of what is kept open between calls. The file can still be read afterwards."""
+
+    def _all_blocks(self) -> Generator[Block, None, None]:
         audit, done = LossAudit(self.sample_rate), 0
         try:
             for block in _gathered(self._decoded(audit)):

@@ -34,7 +34,7 @@ from .spike_cache import (
     cache_key,
     cached_codes,
     code_or_failure,
-    content_digest,
+    entry_digest,
 )
 from .units import in_order, ranks
 
@@ -194,7 +194,7 @@ class AudioDataset(CodeDataset):
 
     def _keyed(self, indexes: Sequence[int]) -> list[tuple[Entry, str]]:
         entries = (self._entries[index] for index in indexes)
-        return [(e, cache_key(self._reader, e, content_digest(e.path))) for e in entries]
+        return [(e, cache_key(self._reader, e, entry_digest(e))) for e in entries]
 
     def _encoder(self) -> PresetEncoder:
         # CUDA cannot be used in a forked worker.

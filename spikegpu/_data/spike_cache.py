@@ -21,8 +21,8 @@ import numpy as np
 from .._errors import SpikeGPUWarning
 from .._io.atomic import PathLike, write_bytes
 from .._io.binary import Damaged, FrameReader, FrameWriter, WrongFormat
-from .._io.paths import open_input
 from .batching import BatchEncoder, R, S
+from .catalog.copies import content_digest, remembered
 from .catalog.dataset import Entry
 from .clip_code import ClipCode
 from .clips import Clip, ClipReader
@@ -136,18 +136,17 @@ def code_or_failure(
 
 
 def cache_key(reader: ClipReader, entry: Entry, content: str | None) -> str:
-    """`content` is the file's `content_digest`."""
-    text = f"{content or entry.path} {reader.identity(entry)}"
+    """`content` is the `entry_digest`."""
+    text = f"{content or (entry.path, entry.start, entry.end)} {reader.identity(entry)}"
     return _sha256(text.encode(errors="backslashreplace"))[:32]
 
 
-def content_digest(path: Path) -> str | None:
-    """None if the file cannot be read."""
-    try:
-        with open_input(path) as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):
-        return None
+def entry_digest(entry: Entry) -> str | None:
+    """Of the file's bytes, and of a segment's times. None if the file cannot be read."""
+    if entry.start is None:
+        return content_digest(entry.path)
+    content = remembered(content_digest, entry.path)
+    return content and _sha256(f"{content} {entry.start} {entry.end}".encode())
 
 
 @cache

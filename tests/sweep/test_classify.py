@@ -143,7 +143,7 @@ def test_nothing_is_encoded_or_trained_twice(work):
 
 def test_tuning_opens_no_test_file(monkeypatch):
     opened = []
-    for owner, name in ((splits, "content_digest"), (ClipReader, "open")):
+    for owner, name in ((splits, "entry_digest"), (ClipReader, "open")):
         real = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, f=real: opened.append(str(a[-1])) or f(*a))
     classify({"task.split": "validation", "task.noise_db": 10})

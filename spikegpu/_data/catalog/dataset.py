@@ -24,11 +24,14 @@ _MOST_CLASSES_SHOWN = 12
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One file. A label, split or group that it lacks is "".
+    """One file, or one segment of a file. A label, split or group that it lacks is "".
 
     Attributes:
-        name: its path inside the data set, the same on every system.
+        name: its path inside the data set, the same on every system. A segment's name holds its
+            times too, so no two entries share a name.
         missing: a table lists it, but it is not on disk.
+        start, end: a segment's times in seconds, and None for a whole file. A segment that runs
+            to the end of its file has only a start.
     """
 
     path: Path
@@ -37,6 +40,8 @@ class Entry:
     split: str = ""
     group: str = ""
     missing: bool = False
+    start: float | None = None
+    end: float | None = None
 
 
 @dataclass(frozen=True)

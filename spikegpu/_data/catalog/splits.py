@@ -1,17 +1,14 @@
 """Setting files aside for testing and validation."""
 
-import hashlib
 import os
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 from pathlib import Path
 
 from ..._errors import InputError
 from ..._io.wording import first_few, plural
 from .dataset import Entry, in_natural_order, matching_names, role_of
-from .files import bare
+from .drawing import first_units, shuffled_units
 from .matching import FileFinder
 from .options import DataSetOptions, Names, names_in
 from .table import read_manifest
@@ -111,28 +108,11 @@ def _listed(
 
 
 def _drawn(pool: dict[int, Entry], wanted: float, role: str, options: DataSetOptions) -> list[int]:
-    """About `wanted` of the pool: whole groups, or without groups the same share of each class.
-
-    It depends on the seed and the bare names alone, so audio and its spikes are divided alike.
-    """
-    units = defaultdict(list)
-    for at, entry in pool.items():
-        units[f"group/{entry.group}" if entry.group else f"file/{bare(entry.name)}"].append(at)
+    """About `wanted` of the pool: whole groups, or without groups the same share of each class."""
+    units = shuffled_units(pool, options.split_seed, joins_copies=False)
     if len(units) < 2:
         raise InputError(
             f"{options.typed(role, getattr(options, role))} cannot be drawn: only "
             f"{plural(len(units), 'group')} or file is left, and a group is never divided"
         )
-    seed = options.split_seed
-    order = sorted(units, key=lambda unit: hashlib.sha256(f"{seed}/{unit}".encode()).digest())
-    if not any(entry.group for entry in pool.values()):
-        labels = {unit: pool[units[unit][0]].label for unit in order}
-        sizes, place = Counter(labels.values()), {}
-        seen: Counter[str] = Counter()
-        for unit, label in labels.items():
-            seen[label] += 1
-            place[unit] = (seen[label] - 0.5) / sizes[label]
-        order.sort(key=place.__getitem__)
-    totals = list(accumulate(len(units[unit]) for unit in order[:-1]))
-    last = min(range(len(totals)), key=lambda index: abs(totals[index] - wanted))
-    return [at for unit in order[: last + 1] for at in units[unit]]
+    return first_units(units, pool, wanted)

@@ -10,7 +10,7 @@ from filelock import FileLock
 from ...._data.catalog.dataset import Entry
 from ...._data.clip_code import ClipCode
 from ...._data.conditions import Condition
-from ...._data.spike_cache import SpikeCache, cache_key, cached_codes, content_digest
+from ...._data.spike_cache import SpikeCache, cache_key, cached_codes, entry_digest
 from ...._errors import InputError, SpikeGPUWarning
 from ...._io.wording import plural
 from ...._metrics.classify.inputs import LabelledClip, LabelledCodes
@@ -47,7 +47,7 @@ class Split:
         self.parts: list[list[tuple[Entry, str]]] = []
         digests = []
         for first in range(0, len(entries), _PART):
-            files = [(each, content_digest(each.path)) for each in entries[first : first + _PART]]
+            files = [(each, entry_digest(each)) for each in entries[first : first + _PART]]
             digests.append(digest([(e.name, self.numbers[e.label], c) for e, c in files], cut))
             self.parts.append([(e, cache_key(data.reader, e, content)) for e, content in files])
         self.digest = digest(digests)

@@ -7,8 +7,14 @@ epochs: 30
 batch: 64         # clips in a step; no more are ever binned at once
 
 split: test       # or validation, for tuning: no test file is then opened
-noise_db: []      # also score under white noise at these SNRs, without retraining
-level_db: []      # and after these changes of level
+noise_db: []      # also score in noise at each of these SNRs, without retraining
+test_noise: null  # a folder of recordings that noise_db then uses in place of white noise
+level_db: []      # also score after each of these changes of level
+
+train_noise: null          # a folder of recordings to train in; keep it apart from test_noise
+train_noise_db: [0, 30]    # a range, not a list: each mixture draws its SNR between the two ends
+train_level_db: [-20, 10]  # the range of each mixture's gain; a single number fixes a value
+train_copies: 2            # mixtures of each training clip, beside the clean clip
 
 max_failures: 0     # clips of a split that a method may fail on before its rows fail
 spike_budget: null  # spikes a second, above which a search's objective falls

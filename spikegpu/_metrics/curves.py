@@ -27,8 +27,6 @@ _PLAIN_SETTINGS = (
 _SELECTION = ("data.shard", "data.shards", "data.seed", "data.limit", "data.skip")
 # Each threshold rule's own key for the rate.
 PERIODS = ("refractory", "threshold.leak")
-# Accuracy rows that agree in these differ only in their code, and so can be compared.
-COMPARABLE = ("dataset", "split", "classifier", "bin_ms", "epochs", "batch")
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,10 @@ from .._errors import InputError
 from .plugins.locate import PassedObjects
 
 GROUPS = ("data", "method", "kernels", "threshold", "decoder", "device", "task", "experiment")
-_PATH_KEYS = ("out", "data.root", "data.path", "kernels.path")
+_PATH_KEYS = (
+    *("out", "data.root", "data.path", "kernels.path"),
+    *("task.cache", "task.train_noise", "task.test_noise"),
+)
 _TEXT_KEYS = tuple(
     f"data.{key}"
     for key in (

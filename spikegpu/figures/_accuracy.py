@@ -2,12 +2,14 @@
 
 import math
 import os
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .._errors import InputError
-from .._metrics.curves import COMPARABLE, require_columns
+from .._metrics.classify.rows import COMPARABLE, with_added_columns
+from .._metrics.curves import require_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +22,7 @@ _MOST_COLUMNS = 3
 def accuracy_vs_spikes(
     table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, condition: str = "clean"
 ) -> "Figure":
-    """A curve for each method, in a panel for each classifier, bin width and data set.
+    """A curve for each method, in a panel for each classifier, bin width, training and data set.
 
     A curve joins the settings on the validation split's front; other settings are hollow. A dense
     code is a level line. Rows of the validation split are drawn only if there are no test rows.
@@ -43,6 +45,7 @@ def accuracy_vs_spikes(
 
     from ._style import MARKERS, finish, footnote, new_figure, palette, style
 
+    table = with_added_columns(table)
     require_columns(table, *COMPARABLE, "condition", "accuracy", "spikes_per_second", "on_front")
     if len(table) and condition not in set(table["condition"]):
         known = ", ".join(table["condition"].unique())
@@ -142,6 +145,8 @@ def _dress(axes: "Axes", panel: pd.DataFrame, everything: pd.DataFrame) -> None:
         title += (
             f"\n{first['data']} {first['dataset'][:6]}, {first['train_clips']:,.0f} to train on"
         )
+    if (everything["training"] != "clean").any():
+        title += "\n" + textwrap.fill(f"training: {first['training']}", 48)
     spent = panel["spikes_per_second"][panel["spikes_per_second"] > 0]
     least, most = (spent.min(), spent.max()) if len(spent) else (100, 1000)
     axes.set(title=title, xlabel="Input spikes a second", xscale="log")

@@ -13,8 +13,9 @@ CPU = torch.device("cpu")
 
 
 def labelled(codes):
-    clips = [LabelledClip(str(number), number % 2, str(number)) for number in range(len(codes))]
-    return LabelledCodes(clips, lambda key: codes[int(key)])
+    return LabelledCodes(
+        [LabelledClip(str(n), n % 2, lambda code=code: code) for n, code in enumerate(codes)]
+    )
 
 
 def some_spikes(random, count, n_units=3, seconds=0.1):

@@ -27,13 +27,13 @@ class LabelledClip(NamedTuple):
     """A clip of a split.
 
     Attributes:
-        key: of its code in the spike cache.
+        load: reads its code from the spike cache.
         failed_seconds: its length if the method failed on it, and so it has no code.
     """
 
     name: str
     label: int
-    key: str
+    load: Callable[[], ClipCode | None]
     failed_seconds: float | None = None
 
 
@@ -64,10 +64,8 @@ class LabelledCodes:
         longest: of all the clips, in seconds.
     """
 
-    def __init__(
-        self, clips: Sequence[LabelledClip], load: Callable[[str], ClipCode | None]
-    ) -> None:
-        self._clips, self._load = clips, load
+    def __init__(self, clips: Sequence[LabelledClip]) -> None:
+        self._clips = clips
         self.labels = np.array([clip.label for clip in clips], np.int64)
         self.coded = np.flatnonzero([clip.failed_seconds is None for clip in clips])
         if not len(self.coded):
@@ -136,7 +134,7 @@ class LabelledCodes:
         return counts.transpose(0, 1).contiguous().transpose(0, 1)
 
     def _code(self, row: int) -> ClipCode:
-        if code := self._held.get(row) or self._load(self._clips[row].key):
+        if code := self._held.get(row) or self._clips[row].load():
             return code
         name = self._clips[row].name
         raise InputError(f"the cached code of {name} went missing; run again to redo it")

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..._metrics.curves import COMPARABLE, setting_labels
+from ..._metrics.classify.rows import COMPARABLE
+from ..._metrics.curves import setting_labels
 from . import drawing
 from .accuracy_table import accuracy_records, tabulate
 from .journal import Records

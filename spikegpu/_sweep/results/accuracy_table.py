@@ -7,21 +7,25 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
-from ..._metrics.curves import COMPARABLE
+from ..._metrics.classify.rows import COMPARABLE, with_added_columns
 from .csv_file import cell, from_cells
 from .journal import Journal, Record, Records, read_records
 from .setting_columns import columns_of
 
 FOLDER = "accuracy"
 VERSION = 1
-# Always there, in this order. The settings' own columns follow.
-COLUMNS = (
+RELEASED_COLUMNS = (
     *("data", "method", "classifier", "bin_ms", "split", "condition", "accuracy", "accuracy_low"),
     *("accuracy_high", "spikes_per_second", "spikes_per_clip", "synops", "encode_s", "chosen"),
     *("on_front", "status", "error", "validation_accuracy", "validation_spikes_per_second"),
     *("seeds", "accuracies", "synops_ac", "synops_mac", "synops_dense", "noise_db", "level_db"),
     *("clips", "failed_clips", "train_clips", "n_units", "parameters", "epochs", "batch"),
     *("device", "dataset", "setting"),
+)
+# Always there, in this order. The settings' own columns follow.
+COLUMNS = (
+    *RELEASED_COLUMNS,
+    *("training", "train_noise", "train_noise_db", "train_level_db", "train_copies", "test_noise"),
 )
 
 
@@ -58,6 +62,7 @@ def tabulate(records: Records) -> pd.DataFrame:
     names = [*COLUMNS, *extra]
     # Through the file's own cells, so that the folder and its accuracy.csv load alike.
     table = from_cells(names, ([cell(row.get(name)) for name in names] for row in rows))
+    table = with_added_columns(table)
     order = ["data", *COMPARABLE, "method", *extra, "setting", "condition"]
     return _with_choices(table.sort_values(order, ignore_index=True))
 

@@ -21,6 +21,7 @@ TEXT_COLUMNS = (
     *("data", "clip", "label", "method", "kernels", "threshold", "decoder"),
     *("device", "scan", "status", "error", "audio", "setting", "not_measured"),
     *("split", "classifier", "dataset", "condition", "method.content", "kernels.content"),
+    *("training", "train_noise", "train_noise_db", "train_level_db", "test_noise"),
 )
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|"

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...._io.wording import plural
-from ...._metrics.curves import COMPARABLE, setting_labels
+from ...._metrics.classify.rows import COMPARABLE
+from ...._metrics.curves import setting_labels
 from ...._metrics.ranking import Goal
 from ...._metrics.resampled import FEWEST_FOR_AN_INTERVAL, FEWEST_TO_HOLD_OUT, Lead
 from ...._metrics.verdict import Verdict
@@ -103,6 +104,9 @@ def accuracy_answer(table: pd.DataFrame) -> Answer:
     if rows["dataset"].nunique() > 1 or rows["split"].nunique() > 1:
         why = "Compare only those that have the same dataset and split."
         points.append(Point("These were not all scored on the same clips.", why, True))
+    elif rows["training"].nunique() > 1:
+        why = "Compare only those that have the same training."
+        points.append(Point("These were not all trained on the same sound.", why, True))
     elif len(rows) > 1 and not rows["accuracy_low"].iloc[0] > rows["accuracy_high"].iloc[1]:
         why = "No interval keeps them apart. More seeds (task.seeds) may."
         points.append(Point("The order of the first two may be chance.", why, True))

@@ -12,6 +12,7 @@ import pandas as pd
 from markupsafe import escape
 
 from ...._errors import InputError
+from ...._metrics.classify.rows import with_added_columns
 from ...._metrics.reconstruction import SCALES
 from .. import accuracy_table, drawing, reconstruction_table
 from ..journal import MARKER, check_format, measure_names, write_text
@@ -114,8 +115,8 @@ def _table_section(source: Path, folder: Path, history: History) -> Section:
     table = load_results(source)
     if table.empty:
         raise InputError(f"{source} holds no rows yet")
-    if set(accuracy_table.COLUMNS) <= set(table):
-        return _accuracy_section(table)
+    if set(accuracy_table.RELEASED_COLUMNS) <= set(table):
+        return _accuracy_section(with_added_columns(table))
     if missing := [
         name for name in ("clip", "method", "status", "spike_rate") if name not in table
     ]:

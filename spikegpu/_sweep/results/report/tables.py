@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...._metrics.curves import COMPARABLE, setting_labels, varying_settings
+from ...._metrics.classify.rows import COMPARABLE
+from ...._metrics.curves import setting_labels, varying_settings
 from ...._metrics.verdict import Verdict
 from .wording import measure_name, shortened, value_text
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
@@ -13,7 +14,7 @@ from ...._data.conditions import Condition
 from ...._data.spike_cache import SpikeCache, cache_key, cached_codes, entry_digest
 from ...._errors import InputError, SpikeGPUWarning
 from ...._io.wording import plural
-from ...._metrics.classify.inputs import LabelledClip, LabelledCodes
+from ...._metrics.classify.inputs import LabelledClip
 from ...config.data import Data
 from ...methods import Setting
 from ...methods._encoder import MethodEncoder, failure
@@ -74,7 +75,7 @@ class EncodedSplit:
     ) -> None:
         self._split, self._condition, self._max_failures = split, condition, max_failures
         self._encoder = MethodEncoder(job.device, job.grid.device, rebuild=False)
-        recipes = {each: [job.grid.describe(each)["recipe"], vars(condition)] for each in settings}
+        recipes = {each: [job.grid.describe(each)["recipe"], condition.recipe] for each in settings}
         self._caches = {s: SpikeCache(folder, split.data.reader, recipes[s]) for s in settings}
         self._unreadable: set[str] = set()
         # For each setting, the length in seconds of each clip that it failed on, by its key.
@@ -82,24 +83,28 @@ class EncodedSplit:
         self._first_failure: dict[Setting, tuple[str, Record]] = {}
         self.lost: dict[Setting, Record] = {}
         total = sum(map(len, split.parts)) * len(settings)
-        with job.bar(f"encoding {split.name}, {condition.name}", total, "clip", 1) as self._bar:
+        title = f"copy {condition.copy} in noise" if condition.copy else condition.name
+        with job.bar(f"encoding {split.name}, {title}", total, "clip", 1) as self._bar:
             for part in split.parts:
                 goal = self._bar.n + len(part) * len(settings)
                 self._encode(part)
                 self._bar.update(goal - self._bar.n)
 
-    def codes(self, setting: Setting) -> LabelledCodes:
+    def clips(self, setting: Setting) -> list[LabelledClip]:
         """The clips that could be read, in an order that batching has no part in."""
         split, failed = self._split, self._failed[setting]
+        load = self._caches[setting].load
         clips = [
-            LabelledClip(entry.name, split.numbers[entry.label], key, failed.get(key))
+            LabelledClip(
+                entry.name, split.numbers[entry.label], partial(load, key), failed.get(key)
+            )
             for part in split.parts
             for entry, key in sorted(part, key=lambda file: file[0].name)
             if key not in self._unreadable
         ]
         if not clips:
             raise InputError(f"no file of split {split.name} can be read")
-        return LabelledCodes(clips, self._caches[setting].load)
+        return clips
 
     def _encode(self, part: Sequence[tuple[Entry, str]]) -> None:
         caches = {

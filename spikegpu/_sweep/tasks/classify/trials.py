@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from ...._data.conditions import CLEAN, Condition
 from ...._errors import InputError, SpikeGPUWarning
+from ...._io.wording import plural
 from ...._metrics.classify import networks
 from ...._metrics.classify.inputs import LabelledCodes
 from ...._metrics.classify.model_files import load_model, save_model
@@ -80,8 +81,11 @@ class Trials:
         """Fill the cache, and return the failures."""
         self._encoded.clear()
         lost: dict[Setting, Record] = {}
-        for split in filter(None, (self.training, self.validation)):
-            lost |= self._fill(split, CLEAN, [each for each in group if each not in lost])
+        needed = [(self.training, condition) for condition in (CLEAN, *self.task.mixtures)]
+        if self.validation:
+            needed.append((self.validation, CLEAN))
+        for split, condition in needed:
+            lost |= self._fill(split, condition, [each for each in group if each not in lost])
         failed: dict[tuple[Setting, Condition], Record] = {}
         for condition in self.task.conditions:
             wanting = [s for s in group if any(condition in c for c in group[s].values())]
@@ -97,6 +101,10 @@ class Trials:
                 split, condition, settings, self.job, self.folder / "codes", self.task.max_failures
             )
         return self._encoded[split, condition].lost
+
+    def _codes(self, setting: Setting, split: Split, *conditions: Condition) -> LabelledCodes:
+        parts = (self._encoded[split, condition].clips(setting) for condition in conditions)
+        return LabelledCodes([clip for part in parts for clip in part])
 
     def _attempt(
         self, setting: Setting, classifier: Classifier, conditions: Sequence[Condition]
@@ -116,7 +124,8 @@ class Trials:
     def _measure(
         self, setting: Setting, classifier: Classifier, conditions: Sequence[Condition]
     ) -> dict[Condition, Record]:
-        task, training = self.task, self._encoded[self.training, CLEAN].codes(setting)
+        task = self.task
+        training = self._codes(setting, self.training, CLEAN, *task.mixtures)
         form, n_classes = (
             training.input_format(classifier.bin_ms / 1000),
             len(self.data.dataset.classes),
@@ -132,15 +141,16 @@ class Trials:
                 self._model(trainer, training, self._recipe(setting, classifier), seed, bar)
                 for seed in range(task.seeds)
             ]
-        shared: Record = {"train_clips": len(training), "n_units": form.n_units}
+        shared: Record = {"train_clips": len(training) // (1 + len(task.mixtures))}
+        shared |= {"n_units": form.n_units}
         shared |= {"parameters": sum(each.numel() for each in models[0].parameters())}
         if self.validation:
-            found = _scores(trainer, models, self._encoded[self.validation, CLEAN].codes(setting))
+            found = _scores(trainer, models, self._codes(setting, self.validation, CLEAN))
             shared |= {f"validation_{n}": found[n] for n in ("accuracy", "spikes_per_second")}
         shared |= {"device": str(self.job.device), "status": "ok", "error": ""}
         return {
             condition: shared
-            | _scores(trainer, models, self._encoded[self.scored, condition].codes(setting))
+            | _scores(trainer, models, self._codes(setting, self.scored, condition))
             for condition in conditions
         }
 
@@ -159,11 +169,13 @@ class Trials:
         """Of all that a trained model depends on, but for its seed."""
         inputs = (self.training.digest, self.settings[setting]["recipe"], classifier.bin_ms)
         training = (self.task.epochs, self.task.batch, len(self.data.dataset.classes))
-        return digest(inputs, training, classifier.fingerprint, networks.VERSION)
+        mixtures = (each.recipe for each in self.task.mixtures)
+        return digest(inputs, training, classifier.fingerprint, networks.VERSION, *mixtures)
 
     def _key(self, setting: Setting, classifier: Classifier, condition: Condition) -> str:
         scoring = (self.dataset, self.task.split, condition.name, self.task.max_failures)
-        return digest(self._recipe(setting, classifier), scoring, self.task.seeds)
+        noise = [condition.noise.digest] if condition.noise else []
+        return digest(self._recipe(setting, classifier), scoring, self.task.seeds, *noise)
 
     def _write(
         self,
@@ -177,6 +189,14 @@ class Trials:
         row |= {"epochs": self.task.epochs, "batch": self.task.batch, "split": self.task.split}
         row |= {"condition": condition.name, "noise_db": condition.noise_db}
         row |= {"level_db": condition.level_db}
+        folders = {"test_noise": condition.noise}
+        if mixtures := self.task.mixtures:
+            first, folders["train_noise"] = mixtures[0], mixtures[0].noise
+            row |= {"training": f"{plural(len(mixtures), 'mixture')} with {first.name}"}
+            row |= {"train_noise_db": str(first.noise_db), "train_level_db": str(first.level_db)}
+            row |= {"train_copies": len(mixtures)}
+        # These do not tell one row from another.
+        notes = {key: noise.root.resolve().name for key, noise in folders.items() if noise}
         edits = {
             f"classifier {classifier.name}": f"{classifier.fingerprint} {networks.VERSION}",
             f"method {setting.method.name}": self.settings[setting].get("code"),
@@ -187,7 +207,7 @@ class Trials:
             "setting": self.settings[setting]["id"],
             "key": self._key(setting, classifier, condition),
             "reused": reused,
-            "clip": {**row, "data": self.data.name, "seeds": self.task.seeds},
+            "clip": {**row, **notes, "data": self.data.name, "seeds": self.task.seeds},
             "result": result,
         }
         self.journal.append([record])

@@ -1,0 +1,3 @@
+from .tones import tones, work
+
+__all__ = ["tones", "work"]

@@ -46,25 +46,28 @@ def crossings(response, baseline, jump, refractory, step=0.0):
     return spikes
 
 
-def ratio_level(spikes, baseline, step_db, leak, time):
+def ratio_level(spikes, baseline, step_db, leak, time, slow=(0.0, 1.0, 0.0)):
     """The multiplying threshold after these spikes, joined between the samples around `time`."""
+    share, slow_leak, start = slow
 
     def at(sample):
         since = max(sample, max(spikes, default=0) - 1)
-        load = np.exp((np.array(spikes) - since) / leak).sum()
+        ages = since - np.array(spikes)
+        load = ((1 - share) * np.exp(-ages / leak) + share * np.exp(-ages / slow_leak)).sum()
+        load += start * np.exp(-max(sample, 0) / slow_leak)
         return baseline * 10 ** (step_db * load / 20)
 
     n = np.floor(time)
     return at(n) + (at(n + 1) - at(n)) * (time - n)
 
 
-def ratio_crossings(response, baseline, step_db, leak, step=0.0):
+def ratio_crossings(response, baseline, step_db, leak, step=0.0, slow=(0.0, 1.0, 0.0)):
     """Walk sample by sample, summing the load afresh from every earlier spike."""
     spikes = []
 
     def gap(t):
         value = np.interp(t, np.arange(len(response)), response)
-        return value - ratio_level(spikes, baseline, step_db, leak, t)
+        return value - ratio_level(spikes, baseline, step_db, leak, t, slow)
 
     for n in range(len(response) - 1):
         low = float(n)

@@ -11,13 +11,14 @@ from .._errors import InputError
 
 # The ratio rule's threshold stops rising at e to this power, just short of overflow.
 HIGHEST_EXPONENT = 700.0
+SLOW_LEAK = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
     """The base of the threshold rules.
 
-    A rule's fields are its settings, each a positive number or a [rows, kernels] tensor.
+    A rule's fields are its settings, each a number or a [rows, kernels] tensor.
 
     Between two samples or events, a threshold is a straight line.
     """
@@ -63,6 +64,9 @@ class Rule:
         """Seconds after which a spike no longer matters."""
         raise NotImplementedError
 
+    def _has_slow_load(self) -> bool:
+        return False
+
 
 @dataclass(frozen=True, eq=False)
 class Threshold(Rule):
@@ -77,6 +81,13 @@ class Threshold(Rule):
         baseline: the paper's C, in the signal's units.
         jump: the paper's M, in the signal's units.
         refractory: the paper's δ, in seconds.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> bank = spikegpu.gammatone_bank(4, 8000, low=300)
+        >>> threshold = spikegpu.Threshold(baseline=0.1, jump=0.5, refractory=0.01)
+        >>> spikegpu.encode(torch.sin(0.3 * torch.arange(800)), bank, threshold).lengths
+        (800,)
     """
 
     baseline: float | Tensor
@@ -93,7 +104,7 @@ class Threshold(Rule):
         return table
 
     def _memory(self) -> float:
-        return float(torch.as_tensor(self.refractory, dtype=torch.float64, device="cpu").max())
+        return _highest(self.refractory)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,34 +117,63 @@ class RatioThreshold(Rule):
     rule is our extension of the paper. T is worked out at the samples and joined by straight
     lines. The values broadcast as those of `Threshold` do.
 
+    With `slow_share`, a part of each spike's load leaks over seconds. The threshold then settles
+    on a steady background, which costs few spikes. With t counted from the first sample,
+
+    load = Σ [(1 - slow_share) exp(-age / leak) + slow_share exp(-age / slow_leak)]
+    + slow_start exp(-t / slow_leak).
+
     Attributes:
         baseline: the threshold at rest, in the signal's units.
         step_db: how far a spike raises the threshold, in dB.
         leak: the load's time constant in seconds; at least one sample.
+        slow_share: the part of each spike's load that leaks slowly, from 0 to 1.
+        slow_leak: that part's time constant in seconds; at least one sample.
+        slow_start: the slow load at the first sample, as if earlier sound had left it.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> bank = spikegpu.gammatone_bank(4, 8000, low=300)
+        >>> hum = torch.sin(0.3 * torch.arange(8000))
+        >>> plain = spikegpu.RatioThreshold(0.001, step_db=6, leak=0.1)
+        >>> settling = spikegpu.RatioThreshold(0.001, step_db=6, leak=0.1, slow_share=0.25)
+        >>> len(spikegpu.encode(hum, bank, settling)) < len(spikegpu.encode(hum, bank, plain)) / 2
+        True
     """
 
     baseline: float | Tensor
     step_db: float | Tensor
     leak: float | Tensor
+    slow_share: float | Tensor = 0.0
+    slow_leak: float | Tensor = SLOW_LEAK
+    slow_start: float | Tensor = 0.0
 
     _KIND = "ratio"
 
     def _lane_table(
         self, rows: int, kernels: int, sample_rate: int, device: torch.device | str
     ) -> Tensor:
-        """The log of the baseline, the step in nepers, and the leak."""
-        shortest = float(torch.as_tensor(self.leak, dtype=torch.float64, device="cpu").min())
-        if shortest < 1 / sample_rate:
-            raise InputError(
-                f"leak is in seconds and must be at least one sample ({1 / sample_rate:g} s), "
-                f"got {shortest:g}"
-            )
-        baseline, step_db, leak = self._table(rows, kernels, device)
-        return torch.stack([baseline.log(), step_db * (math.log(10) / 20), leak * sample_rate])
+        """The log of the baseline; a spike's fast step and its leak; its slow step and that
+        leak; and the rise at the first sample. Steps and the rise are in nepers."""
+        for name in ("leak", "slow_leak"):
+            if (shortest := _lowest(getattr(self, name))) < 1 / sample_rate:
+                raise InputError(
+                    f"{name} is in seconds and must be at least one sample "
+                    f"({1 / sample_rate:g} s), got {shortest:g}"
+                )
+        baseline, step_db, leak, share, slow_leak, start = self._table(rows, kernels, device)
+        nepers = step_db * (math.log(10) / 20)
+        fast = nepers * (1 - share), leak * sample_rate
+        slow = nepers * share, slow_leak * sample_rate
+        return torch.stack([baseline.log(), *fast, *slow, nepers * start])
 
     def _memory(self) -> float:
+        slow_leak = _highest(self.slow_leak) if _highest(self.slow_share) else 0.0
         # By then a load has fallen below float64's rounding.
-        return 40 * float(torch.as_tensor(self.leak, dtype=torch.float64, device="cpu").max())
+        return 40 * max(_highest(self.leak), slow_leak)
+
+    def _has_slow_load(self) -> bool:
+        return bool(_highest(self.slow_share) or _highest(self.slow_start))
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +200,14 @@ class UnknownRule(Rule):
 RULES: dict[str, type[Rule]] = {rule._KIND: rule for rule in (Threshold, RatioThreshold)}
 
 
+def _lowest(value: float | Tensor) -> float:
+    return float(value.min()) if isinstance(value, Tensor) else value
+
+
+def _highest(value: float | Tensor) -> float:
+    return float(value.max()) if isinstance(value, Tensor) else value
+
+
 def _checked(name: str, value: Any) -> float | Tensor:
     try:
         tensor = torch.as_tensor(value, dtype=torch.float64, device="cpu").detach().clone()
@@ -169,7 +217,12 @@ def _checked(name: str, value: Any) -> float | Tensor:
         raise InputError(
             f"{name} must broadcast to [rows, kernels], got shape {tuple(tensor.shape)}"
         )
-    bad = ~(tensor.isfinite() & (tensor > 0))
-    if bad.any():
-        raise InputError(f"{name} must be positive and finite, got {float(tensor[bad][0]):g}")
+    if name == "slow_share":
+        wanted, is_allowed = "from 0 to 1", (tensor >= 0) & (tensor <= 1)
+    elif name == "slow_start":
+        wanted, is_allowed = "zero or positive, and finite", tensor >= 0
+    else:
+        wanted, is_allowed = "positive and finite", tensor > 0
+    if (bad := ~(tensor.isfinite() & is_allowed)).any():
+        raise InputError(f"{name} must be {wanted}, got {float(tensor[bad][0]):g}")
     return float(tensor) if tensor.ndim == 0 else tensor

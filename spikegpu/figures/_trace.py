@@ -1,6 +1,7 @@
 """One kernel at work: its response, its threshold and its spikes."""
 
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,19 +27,21 @@ def _additive(
     return baseline + jump * load
 
 
-def _ratio(
-    times: Floats, fired: Floats, rate: int, baseline: float, step_db: float, leak: float
-) -> Floats:
+def _ratio(times: Floats, fired: Floats, rate: int, *settings: float) -> Floats:
+    baseline, step_db, leak, slow_share, slow_leak, slow_start = settings
     before = np.floor(times * rate)
-    samples, load = np.stack([before, before + 1]) / rate, np.zeros((2, len(times)))
+    samples = np.stack([before, before + 1]) / rate
+    load = slow_start * np.exp(-samples / slow_leak)
     for time in fired:
-        load[:, times > time] += np.exp((time - samples[:, times > time]) / leak)
+        ages = samples[:, times > time] - time
+        fast, slow = np.exp(-ages / leak), np.exp(-ages / slow_leak)
+        load[:, times > time] += (1 - slow_share) * fast + slow_share * slow
     first, second = baseline * 10 ** (step_db * load / 20)
     return np.asarray(first + (second - first) * (times * rate - before))
 
 
 # Each rule's threshold at some times, from the spikes of its kernel.
-_CURVES = {"additive": _additive, "ratio": _ratio}
+_CURVES: dict[str, Callable[..., Floats]] = {"additive": _additive, "ratio": _ratio}
 
 
 def threshold_trace(

@@ -20,7 +20,7 @@ from spikegpu._presets.lean.plans import PursuitGoal, to_goal
 from .test_compiled import random_spikes
 
 CPU = torch.device("cpu")
-SETTINGS = {"additive": (0.1, 1.0, 40.0), "ratio": (0.1, 3.0, 40.0)}
+SETTINGS = {"additive": (0.1, 1.0, 40.0), "ratio": (0.1, 3.0, 40.0, 0.2, 300.0, 1.5)}
 CASES = {}
 
 

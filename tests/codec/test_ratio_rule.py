@@ -1,5 +1,7 @@
 """The threshold that multiplies, everywhere that the paper's is at home."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -20,12 +22,16 @@ CASES = {
     "sparse": (0.02, 9.0, 0.002),
     "bursts": (0.01, 1.5, 0.001),
     "a leak of one sample": (0.05, 6.0, 1 / reference.RATE),
+    "a slow load": (0.005, 3.0, 0.0002, 0.25, 0.004, 2.0),
+    "all of the load slow": (0.005, 3.0, 0.01, 1.0, 0.001, 0.0),
+    "only a starting load": (0.02, 6.0, 0.001, 0.0, 0.0005, 5.0),
 }
 RULE = RatioThreshold(0.002, 4.0, 0.004)
 
 
-def oracle(audio, bank, *values, step=0.0):
-    return reference.encode(audio, bank, *values, step, reference.ratio_crossings)
+def oracle(audio, bank, baseline, step_db, leak, share=0.0, slow_leak=3.0, start=0.0, step=0.0):
+    rule = partial(reference.ratio_crossings, slow=(share, slow_leak * bank.sample_rate, start))
+    return reference.encode(audio, bank, baseline, step_db, leak, step, rule)
 
 
 @pytest.mark.parametrize("step", [0.0, 0.375])
@@ -50,19 +56,23 @@ def test_the_scans_match_a_plain_loop(case, step, scan, device, monkeypatch):
     baseline=st.floats(0.01, 2),
     step_db=st.floats(6, 40),
     leak=st.floats(1, 300),
+    slow=st.just(()) | st.tuples(st.floats(0, 1), st.floats(1, 900), st.floats(0, 3)),
 )
-def test_random_signals_and_kernels(name, seed, baseline, step_db, leak):
+def test_random_signals_and_kernels(name, seed, baseline, step_db, leak, slow):
     random = np.random.default_rng(seed)
     bank = spikegpu.KernelBank([random.normal(size=n) for n in random.integers(1, 30, 2)], 1)
     audio = torch.from_numpy(random.normal(size=random.integers(1, 80)))
-    threshold = RatioThreshold(baseline, step_db, leak)
+    threshold = RatioThreshold(baseline, step_db, leak, *slow)
     spikes = spikegpu.encode(audio, bank, threshold, scan=name, max_rate=1e3)
-    assert_matches(spikes, oracle(audio, bank, baseline, step_db, leak))
+    assert_matches(spikes, oracle(audio, bank, baseline, step_db, leak, *slow))
 
 
-def test_the_decoder_knows_the_response_at_each_spike(backend, device):
+@pytest.mark.parametrize("slow", [(), ([0, 0.1, 0.2, 0.5, 1], 0.05, [[3.0], [0.0]])])
+def test_the_decoder_knows_the_response_at_each_spike(slow, backend, device):
     audio = reference.clip("ambi_choir", 9000, 9000).to(device)
-    by_kernel = RatioThreshold(torch.linspace(1e-3, 3e-3, 5), [3, 4, 5, 6, 7], [[0.004], [0.02]])
+    by_kernel = RatioThreshold(
+        torch.linspace(1e-3, 3e-3, 5), [3, 4, 5, 6, 7], [[0.004], [0.02]], *slow
+    )
     spikes = spikegpu.encode([audio, -audio[:5000]], reference.small_bank(), by_kernel)
     levels = spike_thresholds(spikes)
     for row, clip in enumerate([audio, -audio[:5000]]):

@@ -45,8 +45,8 @@ def test_every_truncation_and_altered_byte_is_refused(tmp_path, source):
 
 def test_a_later_version_and_another_kind_are_named(tmp_path):
     path, data = tmp_path / "a.spikes", (STORED / "v1-plain.spikes").read_bytes()
-    path.write_bytes(data[:4] + b"\3" + data[5:])
-    with pytest.raises(spikegpu.InputError, match="version 3, newer .* upgrade"):
+    path.write_bytes(data[:4] + b"\4" + data[5:])
+    with pytest.raises(spikegpu.InputError, match="version 4, newer .* upgrade"):
         spikegpu.load_spikes(path)
     with pytest.raises(spikegpu.InputError, match="is not a spike file"):
         spikegpu.load_spikes(STORED / "v1.bank")

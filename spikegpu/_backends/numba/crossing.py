@@ -2,12 +2,22 @@
 
 import numpy as np
 
+from ..._model.arrays import Floats
 from .jit import compiled
 from .simd import LANES, Pointer, at, lanes_at_least, lowest_bit, splat, where_less
 from .simd import load as load_vector
 
 _AHEAD = 32
 _RAMP = np.arange(LANES, dtype=np.float64)
+
+
+@compiled(inline="always")
+def lane_settings(table: Floats, lane: int) -> tuple[float, float, float, float, float, float]:
+    """A lane's column of `table`, filled up with zeros so that every rule's has one type."""
+    first = table[0, lane], table[1, lane], table[2, lane]
+    if len(table) == 3:
+        return (*first, 0.0, 0.0, 0.0)
+    return (*first, table[3, lane], table[4, lane], table[5, lane])
 
 
 @compiled(inline="always")

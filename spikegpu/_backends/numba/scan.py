@@ -6,6 +6,7 @@ from torch import Tensor
 
 from ..lanes import Lanes
 from ..threads import run_tasks, thread_count
+from .crossing import lane_settings
 from .jit import compiled, flat
 from .rules import KINDS, scan_lane
 from .simd import at
@@ -36,7 +37,7 @@ def _scan_sources(tile: Any, kind: int, state: Any, first: int, hop: int) -> Non
     for source in range(first, sources, hop):
         lanes = range(source, len(nows), sources)
         # Copied, since neighbouring lanes share cache lines and belong to other threads.
-        rules = [(settings[0, i], settings[1, i], settings[2, i], steps[i]) for i in lanes]
+        rules = [(*lane_settings(settings, i), steps[i]) for i in lanes]
         clocks = [(nows[i], anchors[i], loads[i], lasts[i], olds[i], fills[i]) for i in lanes]
         # All settings take their turn while a stretch of this response is in the nearest cache.
         for done in range(0, width - 1, _STRETCH):

@@ -16,9 +16,10 @@ from ..torch.scan import scan as definition
 def works(device: torch.device) -> bool:
     """Compare Triton's spikes with torch's, once for each device."""
     baselines = torch.tensor([0.05, 0.6], dtype=torch.float64, device="cpu")
+    leaks, slow = baselines.new_tensor([17.3, 30.7]), baselines.new_tensor([0.3, 0.0])
     rules = (
-        Threshold(baselines, baselines.new_tensor([0.3, 1.1]), baselines.new_tensor([17.3, 30.7])),
-        RatioThreshold(baselines, 6.0, baselines.new_tensor([17.3, 30.7])),
+        Threshold(baselines, baselines.new_tensor([0.3, 1.1]), leaks),
+        RatioThreshold(baselines, 6.0, leaks, slow_share=slow, slow_leak=90.0, slow_start=slow),
     )
     try:
         from .scan import scan

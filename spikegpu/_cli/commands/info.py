@@ -21,6 +21,7 @@ class Command(BaseCommand):
             "audio": _audio(report),
             "spikes": f"{report['n_spikes']:,} ({report['spike_rate']:.4f} a sample)",
             "bank": f"{report['bank']}, {plural(report['n_kernels'], 'kernel')}",
+            "rule": _rule(report),
             "times": "compact" if report["compact"] else "plain",
             "size": _size(report),
         }
@@ -30,7 +31,7 @@ class Command(BaseCommand):
 def facts(file: SpikeFile) -> Report:
     header, samples = file.header, max(file.lengths)
     seconds = samples / header.sample_rate
-    settings = zip(RULES[header.rule], map(_single, header.settings), strict=True)
+    settings = zip(RULES[header.rule], map(_single, header.settings), strict=False)
     return {
         "n_spikes": file.n_spikes,
         "spike_rate": file.n_spikes / max(sum(file.lengths), 1),
@@ -63,6 +64,10 @@ def _single(setting: ThresholdValue) -> float | None:
     """The value, unless it differs between kernels or channels."""
     first = float(setting.values.flat[0])
     return None if setting.over_centres or (setting.values != first).any() else first
+
+
+def _rule(report: Report) -> str:
+    return f"{report['rule']}, with a slow load" if "slow_share" in report else str(report["rule"])
 
 
 def _audio(report: Report) -> str:

@@ -21,8 +21,28 @@ if TYPE_CHECKING:
 MAX_ROWS = 2**16
 MAX_LANES = 2**22
 
-# Each threshold rule's settings. A file names its rule by its place here, so new ones go last.
-RULES = {"additive": ("baseline", "jump", "refractory"), "ratio": ("baseline", "step_db", "leak")}
+# Each threshold rule's settings.
+RULES = {
+    "additive": ("baseline", "jump", "refractory"),
+    "ratio": ("baseline", "step_db", "leak", "slow_share", "slow_leak", "slow_start"),
+}
+_MAY_BE_ZERO = ("slow_share", "slow_start")
+
+
+class StoredRule(NamedTuple):
+    """A way in which a file holds a threshold."""
+
+    kind: str
+    n_settings: int  # It holds the rule's first settings; the others keep their defaults.
+    version: int  # The first version of the format that has it.
+
+
+# A file names its rule by its place here, so new ones go last.
+_ADDITIVE, _RATIO, _SLOW_RATIO = _STORED_RULES = (
+    StoredRule("additive", 3, version=1),
+    StoredRule("ratio", 3, version=2),
+    StoredRule("ratio", 6, version=3),
+)
 
 _BATCHED, _TAPS, _FINENESS, _STEPS, _TIES, _RULE = 1, 2, 4, 8, 16, 32
 _PER_KERNEL, _PER_ROW, _OVER_CENTRES, _SINGLE, _REPEATS = 1, 2, 4, 8, 16
@@ -96,6 +116,17 @@ class SpikeHeader:
         return bank
 
 
+def oldest_version(spikes: "Spikes") -> int:
+    """The first version of the format that holds them, so that older releases can read it."""
+    return max(_stored_rule(spikes).version, 1 if spikes.time_steps is None else 2)
+
+
+def _stored_rule(spikes: "Spikes") -> StoredRule:
+    if spikes.threshold._KIND != "ratio":
+        return _ADDITIVE
+    return _SLOW_RATIO if spikes.threshold._has_slow_load() else _RATIO
+
+
 def pack_header(spikes: "Spikes") -> bytes:
     bank, rows = spikes.bank, len(spikes.lengths)
     if rows > MAX_ROWS or rows * len(bank) > MAX_LANES or bank.sample_rate > MAX_SAMPLE_RATE:
@@ -110,10 +141,11 @@ def pack_header(spikes: "Spikes") -> bytes:
         body = pack_taps(bank)
     else:
         body = _pack_recipe(bank._recipe)
-    if rule := list(RULES).index(spikes.threshold._KIND):
+    rule = _stored_rule(spikes)
+    if place := _STORED_RULES.index(rule):
         flags |= _RULE
-        body += varint(rule)
-    for name in RULES[spikes.threshold._KIND]:
+        body += varint(place)
+    for name in RULES[rule.kind][: rule.n_settings]:
         body += _pack_setting(np.asarray(getattr(spikes.threshold, name)), np.array(bank.centres))
     if (steps := spikes.time_steps) is not None:
         from ..._model.rounding import fineness_of, ties
@@ -139,8 +171,10 @@ def unpack_header(cursor: Cursor) -> SpikeHeader:
     most = min(MAX_STORED_KERNELS, MAX_LANES // rows)
     n_kernels = cursor.varint("the number of kernels", 1, most)
     bank = unpack_taps(cursor, n_kernels) if flags & _TAPS else _unpack_recipe(cursor)
-    rule = list(RULES)[cursor.varint("its rule", 1, len(RULES) - 1) if flags & _RULE else 0]
-    settings = tuple(_unpack_setting(cursor, rows, n_kernels) for _ in RULES[rule])
+    place = cursor.varint("its rule", 1, len(_STORED_RULES) - 1) if flags & _RULE else 0
+    rule, n_settings, _ = _STORED_RULES[place]
+    names = RULES[rule][:n_settings]
+    settings = tuple(_unpack_setting(cursor, name, rows, n_kernels) for name in names)
     steps: int | tuple[float, ...] | None = None
     if flags & _FINENESS:
         half, negative = divmod(cursor.varint("the fineness", 0, 511), 2)
@@ -214,7 +248,7 @@ def _numerator(table: NDArray[np.float64], centres: NDArray[np.float64]) -> floa
     return next((guess for guess in guesses if (guess / centres == table).all()), None)
 
 
-def _unpack_setting(cursor: Cursor, rows: int, n_kernels: int) -> ThresholdValue:
+def _unpack_setting(cursor: Cursor, name: str, rows: int, n_kernels: int) -> ThresholdValue:
     form = cursor.varint("a threshold's form", 0, 31)
     shape: tuple[int, ...] = (n_kernels,) if form & _PER_KERNEL else ()
     if form & _PER_ROW:
@@ -229,6 +263,6 @@ def _unpack_setting(cursor: Cursor, rows: int, n_kernels: int) -> ThresholdValue
         values = np.repeat(np.frombuffer(cursor.take(dtype.itemsize * count), dtype), runs)
     else:
         values = np.frombuffer(cursor.take(dtype.itemsize * size), dtype)
-    if not _positive(values):
+    if not _positive(values[values != 0] if name in _MAY_BE_ZERO else values):
         raise Damaged("its threshold is not positive and finite")
     return ThresholdValue(values.astype(np.float64).reshape(shape), bool(form & _OVER_CENTRES))

@@ -13,13 +13,13 @@ from ..binary import Cursor, Damaged, FrameReader, FrameWriter, naming_file
 from ..limits import MAX_LOADED_VALUES, MAX_SAMPLES, MAX_VALUES
 from ..paths import open_input
 from .bank_file import MAX_TAP_BYTES
-from .header import SpikeHeader, pack_header, unpack_header
+from .header import SpikeHeader, oldest_version, pack_header, unpack_header
 from .pieces import MAX_PIECE_SPIKES, PackedPiece, SpikeArrays, pack_piece, read_piece, unpack_piece
 
 if TYPE_CHECKING:
     from ..._model.spikes import Spikes
 
-MAGIC, VERSION = b"\x89SPK", 2
+MAGIC, VERSION = b"\x89SPK", 3
 SPIKE_SUFFIX = ".spikes"
 _LARGEST_FRAME = 2 * MAX_TAP_BYTES
 # A decoder is handed at most this much time at once, even across an hour of silence.
@@ -71,9 +71,7 @@ def write_pieces(pieces: Iterable["Spikes"], path: PathLike, *, overwrite: bool 
 def _write(pieces: Iterable["Spikes"], file: IO[bytes]) -> None:
     for index, (piece, last) in enumerate(_regrouped(pieces)):
         if index == 0:
-            # A file that needs nothing newer stays readable by older releases.
-            is_old = piece.time_steps is None and piece.threshold._KIND == "additive"
-            frames = FrameWriter(file, MAGIC, 1 if is_old else VERSION)
+            frames = FrameWriter(file, MAGIC, oldest_version(piece))
         events = SpikeArrays(piece.times.numpy(), piece.kernels.numpy(), piece.rows.numpy())
         body = b"" if index else pack_header(piece)
         body += pack_piece(

@@ -12,7 +12,10 @@ REPLAYS = {"additive": additive.replay, "ratio": ratio.replay}
 
 @compiled(inline="always")
 def scan_lane(kind: int, stretch: Any, rule: Any, clock: Any, times: Pointer, capacity: int) -> Any:
-    """Return the lane's clock at the end of the stretch, or where `times` filled up."""
+    """Return the lane's clock at the end of the stretch, or where `times` filled up.
+
+    `rule` is the lane's `lane_settings`, followed by the step of its time grid.
+    """
     if kind == 0:
         return additive.scan_lane(stretch, rule, clock, times, capacity)
     return ratio.scan_lane(stretch, rule, clock, times, capacity)

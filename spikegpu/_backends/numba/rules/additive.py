@@ -14,7 +14,7 @@ from ..simd import Pointer
 @compiled(error_model="numpy")
 def scan_lane(stretch: Any, rule: Any, clock: Any, times: Pointer, capacity: int) -> Any:
     response, width, readable, start = stretch
-    baseline, jump, refractory, step = rule
+    baseline, jump, refractory, step = rule[0], rule[1], rule[2], rule[-1]
     now, anchor, load, last, oldest, filled = clock
     now = max(now, start)
     end = float(start + width - 1)

@@ -1,0 +1,94 @@
+"""A lone clip's starting state: the slow load that its background would have left.
+
+A stream's thresholds have settled on the background by the time that a word comes. A lone clip has
+no past, so its quietest stretch stands for what came before.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from .._codec.responses import convolve
+from .._model.kernels import KernelBank
+from .._model.samples import power_of_two
+
+SEARCHED_SECONDS = 3.0
+_FRAME_SECONDS = 0.01
+_STRETCH_FRAMES = 10
+_VALUES_AT_ONCE = 2**21
+
+
+def searched_samples(sample_rate: int) -> int:
+    """How much of the start of a clip `background_peaks` reads."""
+    return _frame(sample_rate) * round(SEARCHED_SECONDS / _FRAME_SECONDS)
+
+
+def background_peaks(
+    audio: Tensor, bank: KernelBank, lengths: Sequence[int] | Tensor | None = None
+) -> Tensor:
+    """Each unit's peak response in each row's quietest stretch: float64 [rows, kernels].
+
+    The stretch is the 100 ms with the least energy in the row's first 3 s. Zeros before and after
+    the sound count as padding, and not as a silent background. A row with less than 100 ms of
+    sound has no background to measure, and gets zeros. No gradient reaches the audio.
+
+    Args:
+        audio: [rows, samples], of any float type.
+        lengths: the samples that count in each row.
+    """
+    frame, lead = _frame(bank.sample_rate), max(bank.lengths)
+    stretch = _STRETCH_FRAMES * frame
+    audio = audio.detach()[:, : searched_samples(bank.sample_rate)]
+    if lengths is not None:
+        ends = torch.as_tensor(lengths, device=audio.device)[:, None]
+        audio = audio.masked_fill(torch.arange(audio.shape[1], device=audio.device) >= ends, 0)
+    if missing := max(stretch - audio.shape[1], -audio.shape[1] % frame):
+        audio = torch.nn.functional.pad(audio, (0, missing))
+    first_frame, has_stretch = _quietest(audio.unflatten(1, (-1, frame)))
+    # The first sample is held before the clip begins, so that an offset does not make a click.
+    places = frame * first_frame[:, None] + torch.arange(-lead, stretch, device=audio.device)
+    excerpts = audio.gather(1, places.clamp(min=0)).double()
+    peaks = []
+    for part in excerpts.split(max(1, _VALUES_AT_ONCE // (len(bank) * stretch))):
+        responses = part.new_empty(len(part), len(bank), stretch)
+        convolve(part, bank, lead, responses, power_of_two(stretch))
+        peaks.append(responses.amax(2))
+    return torch.cat(peaks).clamp(min=0) * has_stretch[:, None]
+
+
+def starting_load(
+    peaks: Tensor,
+    baseline: float | Tensor,
+    step_db: float | Tensor,
+    leak: float | Tensor,
+    slow_share: float | Tensor,
+    slow_leak: float | Tensor,
+) -> Tensor:
+    """The slow load at which each unit settles on a background with these peaks.
+
+    A settled unit fires just often enough to keep its threshold at the peaks. At a steady rate,
+    each part of the load is in proportion to its share times its time constant.
+
+    Args:
+        peaks: [rows, kernels], from `background_peaks`.
+        baseline, step_db, leak, slow_share, slow_leak: as for `RatioThreshold`, on the same
+            device. Gradients reach each of them.
+    """
+    load = 20 * (peaks / baseline).clamp(min=1).log10() / step_db
+    slow, fast = slow_share * slow_leak, (1 - slow_share) * leak
+    return load * (slow / (slow + fast))
+
+
+def _frame(sample_rate: int) -> int:
+    return max(1, round(_FRAME_SECONDS * sample_rate))
+
+
+def _quietest(frames: Tensor) -> tuple[Tensor, Tensor]:
+    """The first frame of each row's quietest stretch, and whether the row has such a stretch."""
+    energies = torch.linalg.vector_norm(frames, dim=2, dtype=torch.float64).square()
+    has_sound = energies > 0
+    is_inside = (has_sound.cumsum(1) > 0) & (has_sound.flip(1).cumsum(1).flip(1) > 0)
+    energies = energies.masked_fill(~is_inside, torch.inf)
+    least, first_frame = energies.unfold(1, _STRETCH_FRAMES, 1).sum(2).min(1)
+    return first_frame, least.isfinite()

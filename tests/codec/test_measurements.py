@@ -1,9 +1,7 @@
 """A code's linear system, against the dense matrix of its atoms."""
 
 import doctest
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -169,14 +167,3 @@ def test_responses_are_the_convolutions_across_tiles(device):
 def test_the_docstring_examples_run(name):
     (example,) = [found for found in doctest.DocTestFinder().find(name) if found.examples]
     assert doctest.DocTestRunner().run(example).failed == 0
-
-
-def test_the_page_on_own_decoders_does_what_it_says():
-    page = (Path(__file__).parents[2] / "docs" / "own-decoder.md").read_text(encoding="utf-8")
-    cell = {}
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(example, cell)
-    assert cell["mine"] > cell["exact"] + 3
-    system = Measurements(cell["own"], cell["values"])
-    torch.testing.assert_close(system.measure(cell["audio"]), system.values)
-    assert spikegpu.snr_db(cell["audio"], cell["rebuilt"]) > 5

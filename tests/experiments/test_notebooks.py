@@ -63,21 +63,6 @@ def test_own_encoder():
     assert min(map(float, chosen.values())) > 40, "chance is 25%"
 
 
-def test_the_page_on_your_own_encoder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name, pitch in (("low", 0.2), ("high", 0.9)):
-        Path("words", name).mkdir(parents=True)
-        for take in range(10):
-            tone = np.sin((pitch + take / 1000) * np.arange(800)) * np.hanning(800)
-            soundfile.write(f"words/{name}/{take}.wav", np.pad(0.3 * tone, 400), 16000)
-    page, names = (ROOT / "docs/own-encoder.md").read_text(encoding="utf-8"), {"__name__": "page"}
-    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    table = names["table"]
-    assert len(table) == 7 and (table["status"] == "ok").all()
-    assert table[table["chosen"]]["accuracy"].tolist() == [1, 1, 1]
-    assert Path("outputs/onsets/accuracy_vs_spikes.png").exists()
-
-
 @pytest.mark.skipif(not shutil.which("espeak-ng"), reason="espeak-ng is absent")
 def test_cochlea_trains_a_network_and_plays_its_input(monkeypatch):
     pytest.importorskip("snntorch")

@@ -26,18 +26,13 @@ def bin_spikes(
     units: Tensor,
     bin_seconds: float,
     shape: tuple[int, int, int],
-    shifts: Tensor | None = None,
 ) -> Tensor:
-    """Counts as float32 of `shape`, which is [bins, rows, units]. Later spikes are left out.
-
-    Args:
-        shifts: bins to delay each row by. What then passes the end comes round to the start.
-    """
+    """Counts as float32 of `shape`, which is [bins, rows, units]. Later spikes are left out."""
     check_size(shape)
     n_bins, n_rows, n_units = shape
-    bins = _bin_of(times, bin_seconds)
+    bins = bin_of(times, bin_seconds)
     is_inside = (bins < n_bins).float()
-    bins = (bins if shifts is None else bins + shifts[rows]) % n_bins
+    bins = bins % n_bins
     counts = is_inside.new_zeros(math.prod(shape))
     return counts.index_add_(0, (bins * n_rows + rows) * n_units + units, is_inside).view(shape)
 
@@ -47,7 +42,6 @@ def bin_codes(
     bin_seconds: float,
     n_bins: int | None,
     device: torch.device | str = "cpu",
-    shifts: Tensor | None = None,
 ) -> Tensor:
     """`bin_spikes` with a row for each clip. By default there are bins for every spike."""
     arrays = (
@@ -58,12 +52,12 @@ def bin_codes(
     times, rows, units = (torch.from_numpy(array).to(device) for array in arrays)
     n_bins = n_bins or bins_needed(max(code.seconds for code in codes), bin_seconds, times)
     shape = (n_bins, len(codes), codes[0].n_units)
-    return bin_spikes(times, rows, units, bin_seconds, shape, shifts)
+    return bin_spikes(times, rows, units, bin_seconds, shape)
 
 
 def bins_needed(seconds: float, bin_seconds: float, times: Tensor | None = None) -> int:
     """Enough for a clip of this length, and for each of these spikes."""
-    last = int(_bin_of(times.max(), bin_seconds)) if times is not None and len(times) else 0
+    last = int(bin_of(times.max(), bin_seconds)) if times is not None and len(times) else 0
     return math.ceil(min(max(seconds / bin_seconds - 1e-9, last + 1), 2**62))
 
 
@@ -75,7 +69,8 @@ def check_size(shape: tuple[int, int, int]) -> None:
         )
 
 
-def _bin_of(times: Tensor, bin_seconds: float) -> Tensor:
+def bin_of(times: Tensor, bin_seconds: float) -> Tensor:
+    """The number of each time's bin."""
     ticks_per_second = 1e6 if bin_seconds >= 1e-6 else 1000 / bin_seconds
     # Only products, which all devices round alike. A GPU would divide through a reciprocal.
     ticks = (times * ticks_per_second).round_().add_(_TO_MIDDLE)

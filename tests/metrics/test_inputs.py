@@ -29,7 +29,7 @@ def dense(features):
 
 @pytest.mark.parametrize("bin_ms", [1, 3, 10, 20])
 def test_bins_are_those_of_a_plain_loop(monkeypatch, bin_ms):
-    monkeypatch.setattr(inputs, "_HELD_BYTES", 1000)
+    monkeypatch.setattr(inputs, "_HELD_BYTES", 400)
     random = np.random.default_rng(bin_ms)
     clips = [some_spikes(random, count) for count in (40, 0, 1, 200, 7)]
     stored = labelled(clips)

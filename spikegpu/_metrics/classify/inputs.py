@@ -4,21 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..._data.binning import bin_codes, bins_needed
+from ..._data.binning import bin_of, bins_needed
 from ..._data.clip_code import ClipCode
 from ..._errors import CostLimitError, InputError
 
 # One gibibyte of float32.
 _MAX_BATCH_VALUES = 2**28
 # Codes are held in memory up to this. The others are read again for each batch.
-_HELD_BYTES = 2**26
+_HELD_BYTES = 96 * 2**20
 
 Integers = NDArray[np.int64]
 
@@ -70,15 +70,14 @@ class LabelledCodes:
         self.coded = np.flatnonzero([clip.failed_seconds is None for clip in clips])
         if not len(self.coded):
             raise InputError("no clip has a code")
-        self._held: dict[int, ClipCode] = {}
-        kinds, facts, size = {}, [], 0
+        self._held: dict[int, NDArray[Any]] = {}
+        self._held_for: InputFormat | None = None
+        self._room = 0
+        kinds, facts = {}, []
         for row in self.coded.tolist():
             code = self._code(row)
             kinds[code.n_units, code.features is not None] = clips[row].name
             facts.append((len(code.times), code.seconds, code.encode_s, code.frame_period))
-            size += 20 * len(code.times) + (0 if code.features is None else code.features.nbytes)
-            if size <= _HELD_BYTES:
-                self._held[row] = code
         if len(kinds) > 1:
             first, second = (f"{name} has {_words(*k)}" for k, name in list(kinds.items())[:2])
             raise InputError(
@@ -91,6 +90,8 @@ class LabelledCodes:
         self.seconds, self.encode_s = math.fsum(seconds), math.fsum(encode_s)
         self.longest = max(*seconds, *(clip.failed_seconds or 0.0 for clip in clips))
         self._shortest_period = min(periods)
+        self._periods = np.zeros(len(clips))
+        self._periods[self.coded] = periods
 
     def __len__(self) -> int:
         return len(self._clips)
@@ -124,30 +125,46 @@ class LabelledCodes:
                 f"a batch of {len(rows)} clips x {form.n_bins:,} bins x {form.n_units:,} units "
                 "is past 1 GiB; lower task.batch, raise task.bin_ms, or cut clips with data.seconds"
             )
-        codes = [self._code(row) for row in rows.tolist()]
+        if form != self._held_for:
+            self._held, self._held_for, self._room = {}, form, _HELD_BYTES
+        parts = [self._compact(row, form) for row in rows.tolist()]
         shifts = np.zeros_like(rows) if shifts is None else shifts
         if form.dense:
-            return self._frames(codes, form, device, shifts).transpose(0, 1)
-        delays = torch.from_numpy(shifts).to(device)
-        counts = bin_codes(codes, form.bin_seconds, form.n_bins, device, delays)
-        # Each clip's bins lie together in memory, as for a dense code.
-        return counts.transpose(0, 1).contiguous().transpose(0, 1)
+            return self._frames(parts, self._periods[rows], form, device, shifts).transpose(0, 1)
+        return _counts(parts, form, device, shifts).transpose(0, 1)
+
+    def _compact(self, row: int, form: InputFormat) -> NDArray[Any]:
+        """A dense code's frames, or each spike's place in the clip's flattened [bins, units]."""
+        if row in self._held:
+            return self._held[row]
+        code = self._code(row)
+        if code.features is not None:
+            found: NDArray[Any] = code.features
+        else:
+            bins = bin_of(torch.tensor(code.times, device="cpu"), form.bin_seconds).numpy()
+            found = (bins * form.n_units + code.units)[bins < form.n_bins].astype(np.int32)
+        if found.nbytes <= self._room:
+            self._held[row], self._room = found, self._room - found.nbytes
+        return found
 
     def _code(self, row: int) -> ClipCode:
-        if code := self._held.get(row) or self._clips[row].load():
+        if code := self._clips[row].load():
             return code
         name = self._clips[row].name
         raise InputError(f"the cached code of {name} went missing; run again to redo it")
 
     def _frames(
-        self, codes: Sequence[ClipCode], form: InputFormat, device: torch.device, shifts: Integers
+        self,
+        features: Sequence[NDArray[Any]],
+        periods: NDArray[np.float64],
+        form: InputFormat,
+        device: torch.device,
+        shifts: Integers,
     ) -> Tensor:
-        features = [np.asarray(code.features) for code in codes]
         silence = np.full((1, form.n_units), form.lowest, np.float32)
         frames = torch.from_numpy(np.concatenate([*features, silence])).to(device)
         frames = (frames - form.mean) / form.deviation
         lengths = np.array([len(each) for each in features])[:, None, None]
-        periods = np.array([code.frame_period for code in codes])
         # A bin is the mean of the frames in force at evenly spaced moments within it.
         n_moments = max(1, math.ceil(form.bin_seconds / self._shortest_period - 0.05))
         bins = (np.arange(form.n_bins) - shifts[:, None]) % form.n_bins
@@ -156,7 +173,7 @@ class LabelledCodes:
         index = np.where(index < lengths, index + lengths.cumsum(0) - lengths, len(frames) - 1)
         bags = torch.from_numpy(index.reshape(-1, n_moments)).to(device)
         means = torch.nn.functional.embedding_bag(bags, frames, mode="mean")
-        return means.view(len(codes), form.n_bins, form.n_units)
+        return means.view(len(features), form.n_bins, form.n_units)
 
     @cached_property
     def _statistics(self) -> tuple[float, float, float]:
@@ -168,6 +185,18 @@ class LabelledCodes:
             lowest = float(values.min(initial=lowest))
         mean = total / count
         return mean, math.sqrt(max(squares / count - mean**2, 0)) or 1.0, lowest
+
+
+def _counts(
+    places: Sequence[NDArray[Any]], form: InputFormat, device: torch.device, shifts: Integers
+) -> Tensor:
+    """[clips, bins, units], from what `_compact` gives for each clip."""
+    size, spikes = form.n_bins * form.n_units, [len(each) for each in places]
+    shifted = np.concatenate(places) + np.repeat(shifts % form.n_bins * form.n_units, spikes)
+    index = shifted + size * (np.repeat(np.arange(len(places)), spikes) - (shifted >= size))
+    counts = torch.zeros(len(places) * size, dtype=torch.float32, device=device)
+    counts.index_add_(0, torch.from_numpy(index).to(device), counts.new_ones(len(index)))
+    return counts.view(len(places), form.n_bins, form.n_units)
 
 
 def _words(n_units: int, dense: bool) -> str:

@@ -9,7 +9,10 @@ from .. import __version__
 from .._presets import PRESETS
 
 # The flags that go to the preset itself, under the same names.
-PRESET_OPTIONS: tuple[str, ...] = ("look_ahead", "level", "floor_db", "step_db", "leak")
+PRESET_OPTIONS: tuple[str, ...] = (
+    *("look_ahead", "level", "adapt"),
+    *("floor_db", "step_db", "leak", "slow_share", "slow_leak"),
+)
 _EXIT_CODES = """exit codes:
   0    done
   1    an input or output failed
@@ -162,10 +165,19 @@ def _code_options(parser: argparse.ArgumentParser) -> None:
         const=True,
         help="for cochlea: move the threshold with each recording's peak, for very quiet ones",
     )
+    add(
+        "--adapt",
+        action="store_const",
+        const=True,
+        help="for cochlea: take the settings tuned in noise, whose thresholds settle on the "
+        "background; each of the five flags below replaces one of them",
+    )
     for flag, kind, unit, what in (
         ("--floor-db", _number(float), "DB", "the quietest tone that fires, in dBFS"),
         ("--step-db", _POSITIVE, "DB", "how far a spike raises the threshold"),
         ("--leak", _POSITIVE, "S", "seconds over which the threshold recovers"),
+        ("--slow-share", _number(float, 0), "X", "the part of a step that leaks slowly, 0 to 1"),
+        ("--slow-leak", _POSITIVE, "S", "seconds over which that part recovers"),
     ):
         add(flag, type=kind, metavar=unit, help=f"for cochlea: {what}")
 

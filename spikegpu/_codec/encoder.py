@@ -14,6 +14,7 @@ from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .._model.threshold import Rule
 from .batch import Audio
+from .gradients import warn_of_cut_gradient
 from .responses import Responses
 from .scanner import Scanner
 
@@ -41,20 +42,22 @@ def encode(
         scan: "torch", "numba" or "triton"; by default, the fastest on the device.
         memory_budget: bytes for the responses; by default, sized from the device.
         max_rate: raise `CostLimitError` past this many spikes per sample of a row's response.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(1600))
+        >>> spikes = spikegpu.encode([tone, torch.zeros(800)], *spikegpu.cochlea(16000))
+        >>> spikes.lengths, (spikes.counts > 0).tolist()
+        ((1600, 800), [True, False])
     """
-    return encode_grid(
-        audio,
-        bank,
-        [threshold],
-        lengths=lengths,
-        device=device,
-        scan=scan,
-        memory_budget=memory_budget,
-        max_rate=max_rate,
-    )[0]
+    warn_of_cut_gradient(audio, [threshold])
+    with own_threads():
+        responses = Responses(
+            audio, bank, lengths=lengths, device=device, memory_budget=memory_budget, keep=False
+        )
+        return scan_responses(responses, [threshold], scan=scan, max_rate=max_rate)[0]
 
 
-@own_threads()
 def encode_grid(
     audio: Audio,
     bank: KernelBank,
@@ -66,11 +69,23 @@ def encode_grid(
     memory_budget: int | None = None,
     max_rate: float = MAX_RATE,
 ) -> list[Spikes]:
-    """`encode` at each of several thresholds, with one convolution."""
-    responses = Responses(
-        audio, bank, lengths=lengths, device=device, memory_budget=memory_budget, keep=False
-    )
-    return scan_responses(responses, thresholds, scan=scan, max_rate=max_rate)
+    """`encode` at each of several thresholds, with one convolution.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(1600))
+        >>> bank = spikegpu.gammatone_bank(4, 8000, low=300)
+        >>> steps = [spikegpu.RatioThreshold(0.001, step_db, 0.05) for step_db in (3, 12)]
+        >>> dense, sparse = spikegpu.encode_grid(tone, bank, steps)
+        >>> len(dense) > len(sparse)
+        True
+    """
+    warn_of_cut_gradient(audio, thresholds)
+    with own_threads():
+        responses = Responses(
+            audio, bank, lengths=lengths, device=device, memory_budget=memory_budget, keep=False
+        )
+        return scan_responses(responses, thresholds, scan=scan, max_rate=max_rate)
 
 
 @own_threads()

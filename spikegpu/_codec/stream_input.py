@@ -7,6 +7,7 @@ from .._backends.devices import Device, resolve_device
 from .._checks import whole
 from .._errors import InputError
 from .batch import as_batch, check_layout
+from .gradients import warn_of_cut_gradient
 
 
 class StreamInput:
@@ -22,6 +23,7 @@ class StreamInput:
         """The chunk as float64 [rows, samples], on the stream's device."""
         if self._is_flushed:
             raise InputError(f"this stream has been flushed; make a new {self._encoder_name}")
+        warn_of_cut_gradient(chunk, stacklevel=4)
         samples, _, batched = as_batch(chunk, device=self._device, allow_empty=True)
         rows, width = samples.shape
         if self._rows is None:

@@ -17,6 +17,7 @@ from .._model.spikes import Spikes
 from .._model.threshold import Rule
 from .decoder import project
 from .encoder import MAX_RATE, as_spikes, settings_tables
+from .gradients import warn_of_cut_gradient
 from .responses import convolve
 from .scanner import Scanner
 from .stream_input import StreamInput
@@ -35,6 +36,15 @@ class StreamEncoder:
     Args:
         rows: rows in each chunk; by default, as many as the first chunk has.
         device: by default, where the first chunk is.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(1600))
+        >>> bank, threshold = spikegpu.cochlea(16000)
+        >>> stream = spikegpu.StreamEncoder(bank, threshold)
+        >>> pieces = [*map(stream.push, tone.split(160)), stream.flush()]
+        >>> len(spikegpu.Spikes.join(pieces)) == len(spikegpu.encode(tone, bank, threshold))
+        True
     """
 
     def __init__(
@@ -44,6 +54,7 @@ class StreamEncoder:
         rows: int | None = None,
         device: Device | None = None,
     ) -> None:
+        warn_of_cut_gradient(None, [threshold])
         self._bank, self._threshold = bank, threshold
         self._input, self._taken = StreamInput("StreamEncoder", rows, device), 0
         self._time_steps: tuple[float, ...] | None = None
@@ -93,6 +104,15 @@ class StreamDecoder:
         lag: how far past a hop's end the decoder waits for spikes, in seconds.
         hop: how much audio each solve gives out, in seconds. Shorter hops cost more.
         ridge, jitter: as for `decode`.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(4000))
+        >>> encoder = spikegpu.StreamEncoder(*spikegpu.cochlea(8000))
+        >>> decoder = spikegpu.StreamDecoder(lag=0.1, hop=0.1)
+        >>> pieces = [*map(encoder.push, tone.split(800)), encoder.flush()]
+        >>> torch.cat([*map(decoder.push, pieces), decoder.flush()]).shape
+        torch.Size([4000])
     """
 
     def __init__(
@@ -101,6 +121,8 @@ class StreamDecoder:
         self._lag, self._hop = positive("lag", lag, or_zero=True), positive("hop", hop)
         self._ridge, self._jitter = ridge, positive("jitter", jitter, or_zero=True)
         self._held: Spikes | None = None
+        # A slow load keeps minutes of spikes held, so pieces join them only when a hop is due.
+        self._waiting: list[Spikes] = []
         self._given, self._is_flushed = 0, False
 
     def push(self, piece: Spikes) -> Tensor:
@@ -111,13 +133,16 @@ class StreamDecoder:
             raise InputError(f"expected Spikes, got {type(piece).__name__}")
         piece._check()
         if self._held is not None:
-            before, now = self._held.lengths, piece.lengths
+            before, now = (self._waiting or [self._held])[-1].lengths, piece.lengths
             if len(now) != len(before) or max(now) < max(before):
                 raise InputError(
                     f"a piece with lengths {now} cannot follow one with lengths {before}; "
                     "push the pieces of one stream, in order"
                 )
-        self._held = Spikes.join([piece] if self._held is None else [self._held, piece])
+        if self._held is None:
+            self._held = Spikes.join([piece])
+        else:
+            self._waiting.append(Spikes.join([piece]))
         return self._give(self._held, is_last=False)
 
     def flush(self) -> Tensor:
@@ -129,12 +154,14 @@ class StreamDecoder:
 
     @own_threads()
     def _give(self, held: Spikes, *, is_last: bool) -> Tensor:
-        rate, length = held.sample_rate, max(held.lengths)
+        latest = (self._waiting or [held])[-1]
+        rate, length = held.sample_rate, max(latest.lengths)
         hop, lag = max(1, round(self._hop * rate)), round(self._lag * rate)
         history = max(lag, round(_HISTORY * rate), 2 * max(held.bank.lengths))
         starts = range(self._given, length if is_last else length - hop - lag + 1, hop)
         blocks = [held.times.new_zeros(len(held.lengths), 0)]
         if starts:
+            held, self._waiting = Spikes.join([held, *self._waiting]), []
             level, fall = threshold_lines(held)
             position = held.times * rate
             for start in starts:
@@ -148,7 +175,7 @@ class StreamDecoder:
             memory = held.threshold._memory() * rate
             self._held = held._take(position >= self._given - history - memory - 1)
         audio = torch.cat(blocks, 1)
-        return audio if held.batched else audio[0]
+        return audio if latest.batched else audio[0]
 
     def _solve(self, spikes: Spikes, level: Tensor, fall: Tensor, start: int) -> Tensor:
         spikes = replace(spikes, lengths=tuple(min(n, self._given) for n in spikes.lengths))

@@ -52,8 +52,9 @@ class Encoding:
 
     def check(self, spelled: Callable[[str], str] = str) -> None:
         """`spelled` gives an option's name as the user wrote it."""
-        checked_target(self.preset, self.rate, self.snr)
+        target = self._target
         check_option_names(self.preset, self.options, spelled)
+        family_of(self.preset).check_options(target, **self.options)
 
     def bank_for(self, sample_rate: int) -> KernelBank:
         if isinstance(self.bank, KernelBank):

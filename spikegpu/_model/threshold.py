@@ -25,9 +25,13 @@ class Rule:
 
     # Names the module, in each back end's `rules` folder, that scans and replays this rule.
     _KIND: ClassVar[str]
+    # Whether a setting required a gradient. A rule keeps only detached copies.
+    _wanted_gradient = False
 
     def __post_init__(self) -> None:
         for name, value in self._settings().items():
+            if isinstance(value, Tensor) and value.requires_grad and torch.is_grad_enabled():
+                object.__setattr__(self, "_wanted_gradient", True)
             object.__setattr__(self, name, _checked(name, value))
 
     def _settings(self) -> dict[str, float | Tensor]:

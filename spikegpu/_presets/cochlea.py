@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import finite, positive, whole
+from .._checks import positive, whole
 from .._errors import InputError
 from .._model.kernels import KernelBank
 from .._model.recipes import bank_from_recipe
 from .._model.spikes import Spikes
 from .._model.threshold import RatioThreshold
+from .background import background_peaks, searched_samples, starting_load
+from .cochlea_settings import FLOOR_DB, LEAK, STEP_DB, chosen_settings
 from .family import Family, Target
 from .search import Knob
 from .signals import Signal, Steps
 
-FLOOR_DB = -80.0
-STEP_DB = 8.0
-LEAK = 0.25
 TOP = 8000.0
 
 # Unit k is centred on TOP * 2^((k - 25) / 4) Hz. Trained networks depend on it: never change it.
@@ -71,9 +71,12 @@ class Cochlea(NamedTuple):
 def cochlea(
     sample_rate: int,
     *,
+    adapt: bool = False,
     floor_db: float = FLOOR_DB,
     step_db: float = STEP_DB,
     leak: float = LEAK,
+    slow_share: float | None = None,
+    slow_leak: float | None = None,
     top: float = TOP,
 ) -> Cochlea:
     """The `cochlea` preset's `(bank, threshold)`, as in `StreamEncoder(*cochlea(16000))`.
@@ -82,12 +85,32 @@ def cochlea(
     up; a lower rate has the first of them, such as 21 at 8 kHz.
 
     Args:
+        adapt: take the settings that were tuned in noise, whose slow load settles each threshold
+            on the background. They replace the defaults of the next five arguments, but not a
+            value that you pass. The threshold starts from rest, as suits a stream, and takes a
+            moment to settle. For a lone clip, `encode_preset` starts it on the clip's background.
         floor_db: the quietest tone that makes a unit fire, in dB of full scale.
-        step_db, leak: as for `RatioThreshold`.
+        step_db, leak, slow_share, slow_leak: as for `RatioThreshold`.
         top: the units' bands end here, in Hz. A higher one adds units and keeps the others.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> stream = spikegpu.StreamEncoder(*spikegpu.cochlea(16000, adapt=True))
+        >>> hum = 0.1 * torch.sin(0.3 * torch.arange(32000))
+        >>> first, second = (len(stream.push(second)) for second in hum.split(16000))
+        >>> second < first / 2
+        True
     """
+    floor, *values = chosen_settings(
+        adapt=adapt,
+        floor_db=floor_db,
+        step_db=step_db,
+        leak=leak,
+        slow_share=slow_share,
+        slow_leak=slow_leak,
+    )
     bank = cochlea_bank(sample_rate, top)
-    return Cochlea(bank, RatioThreshold(_tone_baselines(bank, floor_db), step_db, leak))
+    return Cochlea(bank, RatioThreshold(_tone_baselines(bank, floor), *values))
 
 
 def cochlea_bank(sample_rate: int, top: float = TOP, *, sharp: bool = False) -> KernelBank:
@@ -112,12 +135,6 @@ def wants_sharp(target: Target, sample_rate: int) -> bool:
     return (target.rate or 0) * sample_rate >= _AUDIBLE
 
 
-def checked_floor(floor_db: float) -> float:
-    if abs(finite("floor_db", floor_db)) > 300:
-        raise InputError(f"floor_db is in dB and must be from -300 to 300, got {floor_db}")
-    return floor_db
-
-
 def _tone_baselines(bank: KernelBank, floor_db: float) -> Tensor:
     """Each kernel's response to a tone of `floor_db` at its best frequency: [kernels]."""
 
@@ -126,7 +143,7 @@ def _tone_baselines(bank: KernelBank, floor_db: float) -> Tensor:
         return peak
 
     gains = bank._cached("tone gains", lambda: torch.stack([*map(gain, bank.kernels)]))
-    return gains * float(10 ** (checked_floor(floor_db) / 20))
+    return gains * float(10 ** (floor_db / 20))
 
 
 class CochleaFamily(Family):
@@ -136,7 +153,8 @@ class CochleaFamily(Family):
 
     Args:
         level: move the floor with each row's peak response.
-        floor_db, step_db, leak: as for `cochlea`.
+        adapt: as for `cochlea`, with each row's slow load started on its background.
+        floor_db, step_db, leak, slow_share, slow_leak: as for `cochlea`.
     """
 
     # Off the paths, so that no search can land on it.
@@ -149,17 +167,33 @@ class CochleaFamily(Family):
         target: Target,
         *,
         level: bool = False,
-        floor_db: float = FLOOR_DB,
-        step_db: float = STEP_DB,
-        leak: float = LEAK,
+        adapt: bool = False,
+        floor_db: float | None = None,
+        step_db: float | None = None,
+        leak: float | None = None,
+        slow_share: float | None = None,
+        slow_leak: float | None = None,
     ) -> None:
         super().__init__(signal, steps, target)
-        self._level, self._settings = level, (floor_db, step_db, leak)
-        check_options(target, floor_db, step_db, leak)
+        self._level, self._adapt = level, adapt
+        self._settings = chosen_settings(
+            target,
+            adapt=adapt,
+            level=level,
+            floor_db=floor_db,
+            step_db=step_db,
+            leak=leak,
+            slow_share=slow_share,
+            slow_leak=slow_leak,
+        )
 
     @staticmethod
     def bank(sample_rate: int, target: Target) -> KernelBank:
         return cochlea_bank(sample_rate, sharp=wants_sharp(target, sample_rate))
+
+    @staticmethod
+    def check_options(target: Target, **options: Any) -> None:
+        chosen_settings(target, **options)
 
     @staticmethod
     def scans_once(target: Target, **options: Any) -> bool:
@@ -180,9 +214,16 @@ class CochleaFamily(Family):
         return _FINENESS if self.DEFAULT in knobs else None
 
     def _chosen(self) -> RatioThreshold:
-        floor_db, step_db, leak = self._settings
-        baselines = _tone_baselines(self._signal.bank, floor_db)
-        return RatioThreshold(baselines * (self._loudness() if self._level else 1), step_db, leak)
+        signal, (floor_db, *values) = self._signal, self._settings
+        baselines = _tone_baselines(signal.bank, floor_db)
+        if self._level:
+            baselines = baselines * self._loudness()
+        threshold = RatioThreshold(baselines, *values)
+        if not self._adapt:
+            return threshold
+        searched = min(searched_samples(signal.bank.sample_rate), max(signal.lengths))
+        peaks = background_peaks(signal.reader("measuring")(0, searched), signal.bank)
+        return replace(threshold, slow_start=starting_load(peaks.cpu(), baselines, *values))
 
     def _found(self, knobs: Sequence[float | None]) -> RatioThreshold:
         bank, settings = self._signal.bank, _PATHS.reshape(-1, 4)
@@ -207,14 +248,3 @@ class CochleaFamily(Family):
         peaks = torch.from_numpy(self._signal.levels.peaks)[:, None]
         usual = _USUAL_PEAK * math.sqrt(self._signal.bank.sample_rate)
         return torch.where(peaks > 0, peaks / usual, 1.0)
-
-
-def check_options(target: Target, floor_db: float, step_db: float, leak: float) -> None:
-    changed = {
-        "floor_db": checked_floor(floor_db) != FLOOR_DB,
-        "step_db": positive("step_db", step_db) != STEP_DB,
-        "leak": positive("leak", leak) != LEAK,
-    }
-    if target != Target() and any(changed.values()):
-        name = max(changed, key=changed.__getitem__)
-        raise InputError(f"{name} is what the search for a rate or snr finds; set only one of them")

@@ -42,6 +42,10 @@ class Family:
         raise NotImplementedError
 
     @staticmethod
+    def check_options(target: Target, **options: Any) -> None:
+        """Refuse bad options before any audio is read, as far as that can be done."""
+
+    @staticmethod
     def scans_once(target: Target, **options: Any) -> bool:
         """Whether the responses are read only once, so that keeping them would be a waste."""
         return False

@@ -12,6 +12,7 @@ from .._backends.devices import Device
 from .._checks import one_of, positive, whole
 from .._codec.batch import Audio
 from .._codec.encoder import MAX_RATE
+from .._codec.gradients import warn_of_cut_gradient
 from .._codec.responses import Responses
 from .._errors import CostLimitError, InputError, TargetWarning
 from .._model.kernels import KernelBank
@@ -71,6 +72,12 @@ def encode_preset(
     device: Device | None = None,
     level: bool = False,
     look_ahead: float | None = None,
+    adapt: bool = False,
+    floor_db: float | None = None,
+    step_db: float | None = None,
+    leak: float | None = None,
+    slow_share: float | None = None,
+    slow_leak: float | None = None,
 ) -> Spikes:
     """Encode each row to a spike rate or an SNR, with no threshold to choose.
 
@@ -90,9 +97,26 @@ def encode_preset(
             recordings. A `rate` or `snr` always does.
         look_ahead: for "lean", in seconds. Encode online: no spike depends on audio more than
             this much later.
+        adapt: for "cochlea", with no target: thresholds that settle on the background, so that
+            noise costs few spikes. Each row starts as if its quietest 100 ms, within its first
+            3 s, had been going on for long. Zeros at its ends count as padding, and a row with
+            less than 100 ms of sound starts from rest.
+        floor_db, step_db, leak, slow_share, slow_leak: for "cochlea", with no target: as for
+            `cochlea`. Each replaces the preset's own value, with `adapt` or without.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> hiss = 0.01 * torch.randn(16000)
+        >>> plain = spikegpu.encode_preset(hiss, 16000, preset="cochlea")
+        >>> adapted = spikegpu.encode_preset(hiss, 16000, preset="cochlea", adapt=True)
+        >>> len(adapted) < len(plain)
+        True
     """
+    warn_of_cut_gradient(audio)
     target = checked_target(preset, rate, snr)
-    given = {"level": level or None, "look_ahead": look_ahead}
+    given = {"level": level or None, "look_ahead": look_ahead, "adapt": adapt or None}
+    given |= {"floor_db": floor_db, "step_db": step_db, "leak": leak}
+    given |= {"slow_share": slow_share, "slow_leak": slow_leak}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     check_option_names(preset, options)
     bank = chosen_bank(preset, sample_rate, bank, target)

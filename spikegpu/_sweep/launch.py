@@ -103,11 +103,11 @@ def prepare(config: DictConfig, loader: ConfigLoader, arguments: list[str]) -> L
             first = {key: choices[0] for key, choices in axes.items()}
             points = [first, *(first | {key: choice} for key in swept for choice in axes[key][1:])]
             configs = [loader.load_sweep_config(config, [*point.values()]) for point in points]
-            plans = [make_plan(each, axes) for each in configs]
+            plans = [make_plan(each, axes, each.hydra.overrides.task) for each in configs]
             make_plan(configs[0], [key for key in axes if any(_has(each, key) for each in plans)])
             _warn_of_unused(config, configs, swept)
         else:
-            plans = [make_plan(config)]
+            plans = [make_plan(config, (), config.hydra.overrides.task)]
     plan = plans[0]
     if any(other.out != plan.out for other in plans):
         raise InputError("out must be the same for all jobs: they fill one table")

@@ -11,6 +11,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from .._checks import one_of
 from .._errors import InputError
+from .config.adapting import with_untouched_keys_null
 from .config.data import DATA
 from .config.device import Device
 from .config.groups import KERNELS, THRESHOLDS
@@ -48,13 +49,17 @@ class Plan(Grid):
         return self.device.name != "cpu" and not on_host
 
 
-def make_plan(config: DictConfig, optional: Collection[str] = ()) -> Plan:
+def make_plan(
+    config: DictConfig, optional: Collection[str] = (), overrides: Collection[str] = ()
+) -> Plan:
     """Check every key and value, so that a bad one is refused before any work.
 
     Args:
         optional: dotted keys meant for other jobs too, and left out where their group lacks them.
+        overrides: those that the config was composed with.
     """
     values = _resolved(config)
+    values["method"] = with_untouched_keys_null(values["method"], overrides)
     if not isinstance(values["out"], str | int | float) or values["out"] == "":
         raise InputError(f"out must be the path of a folder, got {values['out']!r}")
     for group, key in (limit.split(".") for limit in LIMITS):

@@ -30,7 +30,7 @@ def run_job(config: DictConfig, launch: Launch) -> float:
     try:
         with stoppable(), running(), ExitStack() as stack:
             (folder / ERROR_FILE).unlink(missing_ok=True)
-            plan = make_plan(config, launch.optional)
+            plan = make_plan(config, launch.optional, hydra.overrides.task)
             write_text(folder / "config.yaml", runnable(plan.config))
             share = take_share(plan.device, Path(launch.folder), launch.side_by_side)
             device = stack.enter_context(share)

@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spikegpu
-from spikegpu import RatioThreshold
+from spikegpu import RatioThreshold, StreamDecoder
 from spikegpu._codec import scanner
 from spikegpu._codec.encoder import scan_responses
 from spikegpu._codec.responses import Responses
 from spikegpu._codec.thresholds import spike_thresholds
+from spikegpu._io.spikes.spike_file import SpikeFile
 
 from .. import reference
 from ..backends.test_scan import assert_matches
@@ -105,16 +106,17 @@ def test_a_grid_may_mix_the_rules(device):
         reference.assert_same_spikes(spikes, spikegpu.encode([audio] * 2, bank, rule))
 
 
-def test_streaming_both_ways(device):
-    """Long enough for the decoder to forget the first spikes."""
+@pytest.mark.parametrize("slow", [(), (0.1, 0.012, 0.0), (0.0, 2.0, 1.5)])
+def test_streaming_both_ways(slow, device):
+    """Long enough for the decoder to forget the first spikes, though not the starting load."""
     audio = reference.clip("loop_safari")[::4].to(device)
     bank = spikegpu.gammatone_bank(6, 11_025, low=300)
-    whole = spikegpu.encode(audio, bank, RatioThreshold(0.002, 12.0, 0.004))
+    whole = spikegpu.encode(audio, bank, RatioThreshold(0.002, 12.0, 0.004, *slow))
     encoder, decoder = spikegpu.StreamEncoder(bank, whole.threshold), spikegpu.StreamDecoder(0.2)
     pieces = [*map(encoder.push, audio.split(1777)), encoder.flush()]
     reference.assert_same_spikes(spikegpu.Spikes.join(pieces), whole)
     rebuilt = torch.cat([*map(decoder.push, pieces), decoder.flush()])
-    assert len(decoder._held) < 0.6 * len(whole)
+    assert len(decoder._held) < (0.75 if slow else 0.6) * len(whole)
     assert spikegpu.snr_db(spikegpu.decode(whole), rebuilt) > 60
 
 
@@ -125,7 +127,33 @@ def test_extreme_values_stay_finite(name):
     assert len(spikes) > 5 and spikes.times.isfinite().all()
 
 
+def test_a_stream_decoder_remembers_a_slow_load_that_outlasts_its_history():
+    audio = reference.clip("loop_safari")[::4]
+    bank = spikegpu.gammatone_bank(6, 11_025, low=300)
+    encoder = spikegpu.StreamEncoder(bank, RatioThreshold(0.001, 6.0, 0.002, 0.02, 2.0, 1.0))
+    pieces, decoder = [*map(encoder.push, audio.split(1777)), encoder.flush()], StreamDecoder(0.2)
+    rebuilt = torch.cat([*map(decoder.push, pieces), decoder.flush()])
+    assert spikegpu.snr_db(spikegpu.decode(spikegpu.Spikes.join(pieces)), rebuilt) > 60
+
+
+@pytest.mark.parametrize(
+    ("slow", "version"), [((0, 9, 0), 2), ((0.1, 9, 0), 3), ((0, 9, [0, 0, 0, 0, 2.5]), 3)]
+)
+def test_only_a_slow_load_needs_the_third_version_of_the_format(slow, version, tmp_path):
+    audio, path = reference.clip("ambi_choir", 9000, 3000), tmp_path / "a.spikes"
+    spikes = spikegpu.encode(audio, reference.small_bank(), RatioThreshold(0.002, 4, 0.004, *slow))
+    spikegpu.save_spikes(spikes, path)
+    assert SpikeFile(path).version == version
+    assert torch.equal(spike_thresholds(spikegpu.load_spikes(path)), spike_thresholds(spikes))
+
+
 def test_bad_values_are_named():
+    with pytest.raises(spikegpu.InputError, match="slow_share must be from 0 to 1, got 1.5"):
+        RatioThreshold(0.1, 6, 0.1, slow_share=[0, 1.5])
+    with pytest.raises(spikegpu.InputError, match="slow_start must be zero or positive"):
+        RatioThreshold(0.1, 6, 0.1, slow_start=-1)
+    with pytest.raises(spikegpu.InputError, match="slow_leak is in seconds .* one sample"):
+        spikegpu.encode(torch.ones(9), reference.small_bank(), RatioThreshold(0.1, 6, 1, 1, 1e-6))
     with pytest.raises(spikegpu.InputError, match="step_db must be positive"):
         RatioThreshold(0.1, -6, 0.1)
     with pytest.raises(spikegpu.InputError, match="leak is in seconds .* at least one sample"):

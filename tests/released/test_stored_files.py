@@ -30,6 +30,7 @@ def code(bank, count, steps, threshold):
 
 BY_ROW = spikegpu.Threshold([[0.001], [0.002]], 0.25, 0.009)
 BY_KERNEL = spikegpu.Threshold([0.5, 0.1], [[1, 2], [3, 4]], [4.5 / 3000, 4.5 / 1000])
+SLOW_LOAD = spikegpu.RatioThreshold(0.01, 6, 0.08, 0.25, 2.5, [[0, 1, 2, 3, 4, 5.1], [0] * 6])
 CODES = {
     "v1-plain.spikes": code(GAMMATONES, 12, None, BY_ROW),
     "v1-compact.spikes": code(GAMMATONES, 300, time_steps(GAMMATONES, 3), BY_ROW),
@@ -38,6 +39,7 @@ CODES = {
     "v2-ratio.spikes": code(
         GAMMATONES, 12, None, spikegpu.RatioThreshold([[0.01], [0.02]], 6, 0.08)
     ),
+    "v3-slow-load.spikes": code(GAMMATONES, 12, None, SLOW_LOAD),
 }
 
 

@@ -15,12 +15,12 @@ from ..._model.gammatone import gammatone_bank
 from ..._model.kernels import KernelBank
 from ..._model.recipes import bank_from_recipe
 from ..._model.rounding import frequencies
-from ..._model.threshold import RatioThreshold, Rule, Threshold
+from ..._model.threshold import SLOW_LEAK, RatioThreshold, Rule, Threshold
 from ..._presets.cochlea import TOP, cochlea_bank, wants_sharp
 from ..._presets.family import Target
 from ..._presets.paper import paper_bank, paper_baselines
 from ..._presets.presets import preset_bank
-from .schema import Schema
+from .schema import Schema, added
 
 
 @dataclass(frozen=True)
@@ -223,11 +223,15 @@ class RatioRule(Thresholds):
     tilt_db: float = 0.0
     step_db: float = 6.0
     leak: float = 0.02
+    slow_share: float = added(0.0)
+    slow_leak: float = added(SLOW_LEAK)
+    slow_start: float = added(0.0)
     max_rate: float = 4.0
 
     def check(self) -> None:
-        for key in ("baseline", "step_db", "leak", "max_rate"):
+        for key in ("baseline", "step_db", "leak", "slow_leak", "max_rate"):
             positive(key, getattr(self, key))
+        self._threshold(self.baseline)
         finite("tilt_db", self.tilt_db)
 
     @property
@@ -239,7 +243,11 @@ class RatioRule(Thresholds):
         if self.tilt_db:
             octaves = (rms.new_tensor(frequencies(bank)) / 1000).log2()
             baselines = baselines * 10 ** (self.tilt_db * octaves / 20)
-        return RatioThreshold(baselines, self.step_db, self.leak)
+        return self._threshold(baselines)
+
+    def _threshold(self, baselines: float | Tensor) -> RatioThreshold:
+        slow = self.slow_share, self.slow_leak, self.slow_start
+        return RatioThreshold(baselines, self.step_db, self.leak, *slow)
 
 
 THRESHOLDS: dict[str, type[Thresholds]] = {

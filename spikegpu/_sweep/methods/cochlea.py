@@ -2,20 +2,28 @@
 
 from dataclasses import dataclass
 
-from ..._presets.cochlea import FLOOR_DB, LEAK, STEP_DB, check_options
+from ..._presets.cochlea_settings import chosen_settings
+from ..config.adapting import SHARED_KEYS
+from ..config.schema import added
 from ._preset import Preset
 
 
 @dataclass(frozen=True)
 class Cochlea(Preset):
-    floor_db: float = FLOOR_DB
-    step_db: float = STEP_DB
-    leak: float = LEAK
+    floor_db: float | None = None
+    step_db: float | None = None
+    leak: float | None = None
     level: bool = False
+    adapt: bool = added(False)
+    slow_share: float | None = added(None)
+    slow_leak: float | None = added(None)
 
-    def check(self) -> None:
+    def __post_init__(self) -> None:
+        """A key that is null gets the preset's value, so that a row names what it was made with."""
         super().check()
-        check_options(self.target(), self.floor_db, self.step_db, self.leak)
+        settings = chosen_settings(self.target(), **self.options())
+        for key in settings._fields if settings.slow_share else SHARED_KEYS:
+            object.__setattr__(self, key, getattr(settings, key))
 
 
 METHOD = Cochlea

@@ -1,4 +1,7 @@
-"""`method=meldelta`: a spike whenever a band of the log-mel spectrogram moves by one step."""
+"""`method=meldelta`: a spike whenever a band of the log-mel spectrogram moves by one step.
+
+US patent 12,586,571 covers a pipeline from log-mel to spikes to a spiking network, by its abstract.
+"""
 
 from dataclasses import dataclass
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..._metrics.ranking import Goal, ScoredCurve
+from ..config.adapting import with_every_key_set
 from ..config.writing import as_yaml
 
 
@@ -13,6 +14,7 @@ def best_config(best: ScoredCurve, goal: Goal, setting: dict[str, Any]) -> str:
     if setting.get("target"):
         del choices["method"]
         config["method"] = {"_target_": setting["target"], **config["method"]}
+    config["method"] = with_every_key_set(config["method"])
     if setting.get("decoder_target"):
         choices["decoder"] = None
         config["decoder"] = {"_target_": setting["decoder_target"], **config["decoder"]}

@@ -23,17 +23,28 @@ _LANCZOS_TOLERANCE = 1e-2
 
 
 def beta(spikes: _Spikes, *, ridge: float = 1e-12) -> _torch.Tensor:
-    """The norm of each spike's unit-norm atom, projected on the earlier atoms of its row.
+    """Measure how much of each spike the earlier spikes of its row have already said.
 
-    It is 0 for a spike that is all new, and near 1 for one that adds nothing. The paper's β is the
-    largest of these.
+    A spike's atom is its kernel, reversed and ending at the spike's time. The result is the norm of
+    that unit-norm atom, projected on the earlier atoms. It is 0 for a spike that is all new, and
+    near 1 for a spike that adds nothing. The paper's β is the largest of these values.
 
     Args:
+        spikes: a code of one or more rows.
         ridge: added to the Gram matrix's diagonal. It can only lower the result. Raise it if
             DecodeError says that the matrix is not positive definite.
 
     Returns:
         float64 [spikes], in the order of `spikes.times`.
+
+    Example:
+        The first two spikes are far apart. The third nearly repeats the second.
+
+        >>> import spikegpu
+        >>> bank = spikegpu.gammatone_bank(1, 16000, low=500)
+        >>> spikes = spikegpu.Spikes.from_times([0.1, 0.2, 0.2001], [0, 0, 0], bank, 4000)
+        >>> spikegpu.theory.beta(spikes).round(decimals=2).tolist()
+        [0.0, 0.0, 0.95]
     """
     ridge = _positive("ridge", ridge, or_zero=True)
     spikes._check()
@@ -49,15 +60,26 @@ def beta(spikes: _Spikes, *, ridge: float = 1e-12) -> _torch.Tensor:
 
 
 def condition_number(spikes: _Spikes, *, ridge: float = 1e-12) -> _torch.Tensor:
-    """Estimate the condition number of each row's P + ridge I, the matrix that `decode` solves.
+    """Estimate the condition number of the matrix that `decode` solves for each row.
 
-    It comes from Lanczos iteration, is good to a few per cent, and costs some twenty decodes.
+    That matrix holds the inner products of the spikes' atoms, with the ridge added to its diagonal.
+    The estimate comes from Lanczos iteration, is good to a few per cent, and costs about as much as
+    twenty decodes.
 
     Args:
+        spikes: a code of one or more rows.
         ridge: as for `beta`. A result above 1 / ridge means that the ridge alone bounds it.
 
     Returns:
         float64 [rows]; 1 for a row without spikes.
+
+    Example:
+        >>> import spikegpu
+        >>> bank = spikegpu.gammatone_bank(1, 16000, low=500)
+        >>> apart = spikegpu.Spikes.from_times([0.1, 0.2], [0, 0], bank, 4000)
+        >>> close = spikegpu.Spikes.from_times([0.1, 0.1001], [0, 0], bank, 4000)
+        >>> [round(spikegpu.theory.condition_number(code).item()) for code in (apart, close)]
+        [1, 40]
     """
     ridge = _positive("ridge", ridge, or_zero=True)
     spikes._check()

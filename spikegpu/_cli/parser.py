@@ -18,7 +18,14 @@ _EXIT_CODES = """exit codes:
   1    an input or output failed
   2    the command line is wrong
   3    --rate or --snr was out of reach; the closest code was kept
-  130  interrupted"""
+  130  interrupted by Ctrl-C; any other signal gives 128 plus its number"""
+_FOLDER = "a folder that is searched for them at any depth, without hidden files"
+_ENCODE_NOTES = (
+    "In a folder, a file that fails does not stop the others. The audio is never resampled: a "
+    "--bank of another sample rate is, and loses its kernels above the Nyquist frequency, with a "
+    "warning. There is also a warning for a recording that gives no spikes, and for a recording "
+    "with a twentieth or more of its energy outside the kernels' band."
+)
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -33,6 +40,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     encode = _command(commands, "encode", "turn audio into a spike file", "an audio file")
+    encode.epilog = _ENCODE_NOTES
     _output(encode, "spike file (default: IN with the extension .spikes)")
     _code_options(encode)
     _signal_options(encode)
@@ -40,6 +48,10 @@ def make_parser() -> argparse.ArgumentParser:
     _data_options(encode)
 
     decode = _command(commands, "decode", "turn a spike file into audio", "a spike file")
+    decode.epilog = (
+        "Decoded audio can pass full scale. A float WAV keeps those peaks. An integer file clips "
+        "them, with a warning that counts the samples."
+    )
     _output(decode, ".wav, .flac or .aiff file (default: IN with the extension .decoded.wav)")
     decode.add_argument(
         "--bits",
@@ -54,27 +66,38 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _device(decode)
 
-    _command(commands, "info", "check and describe a spike file", "a spike file")
+    _command(commands, "info", "verify a spike file's checksums, and describe it", "a spike file")
 
     summary = "draw waveform, raster, and spectrograms before and after"
     plot = _command(commands, "plot", summary, "a spike file, an audio file")
+    plot.epilog = (
+        "Given audio, it encodes the excerpt with the defaults of encode. Given a spike file, it "
+        "decodes from the beginning, so a late --start takes longer."
+    )
     _output(plot, ".png, .pdf or .svg file (default: IN with the extension .png)")
     add = plot.add_argument
-    add("--audio", metavar="PATH", help="the recording, or folder, that the spikes were made from")
-    add("--start", type=_number(float, 0), default=0.0, metavar="S", help="in seconds (default: 0)")
+    what = "the recording, or folder, that the spikes were made from; adds the error and the SNR"
+    add("--audio", metavar="PATH", help=what)
+    what = "where the excerpt starts, in seconds (default: 0)"
+    add("--start", type=_number(float, 0), default=0.0, metavar="S", help=what)
     add(
         "--seconds",
         type=_POSITIVE,
         default=10.0,
         metavar="S",
-        help="how much to draw (default: 10)",
+        help="how many seconds to draw (default: 10)",
     )
-    add("--channel", type=_number(int, 0), default=0, metavar="N", help="from 0 (default: 0)")
+    what = "the channel to draw, counted from 0 (default: 0)"
+    add("--channel", type=_number(int, 0), default=0, metavar="N", help=what)
     _signal_options(plot)
     _device(plot)
 
     summary = "gather spike files into one file for spiking-network tools"
     export = _command(commands, "export", summary, "a spike file")
+    export.epilog = (
+        "Each channel of each file is one item. The whole data set is written, or nothing is. No "
+        "export carries the bank or the threshold, so keep the spike files for decoding."
+    )
     _output(export, ".h5 file for shd, .npz file for the others", per_file=False)
     export.add_argument(
         "--format",
@@ -104,6 +127,10 @@ def make_parser() -> argparse.ArgumentParser:
 
     summary = "check that this machine's fast paths agree with their definitions"
     check = _command(commands, "check", summary, None)
+    check.epilog = (
+        "It also lists the installed versions, and says how to mend a torchaudio that does not "
+        "import. The exit code is 1 if a fast path disagrees."
+    )
     what = "an audio file to use in place of the bundled clips"
     check.add_argument("input", metavar="IN", type=_path, nargs="?", help=what)
     _device(check)
@@ -114,26 +141,32 @@ def _command(commands: Any, name: str, summary: str, takes: str | None) -> argpa
     description = f"{summary[0].upper()}{summary[1:]}."
     parser = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
     if takes is not None:
-        parser.add_argument("input", metavar="IN", type=_path, help=f"{takes} or a folder of them")
+        parser.add_argument("input", metavar="IN", type=_path, help=f"{takes}, or {_FOLDER}")
     parser.add_argument("--json", action="store_true", help="report as JSON on standard output")
-    parser.add_argument("-q", "--quiet", action="store_true", help="only warnings and errors")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.set_defaults(overwrite=False, skip_existing=False, usage_error=parser.error)
     return parser
 
 
 def _output(parser: argparse.ArgumentParser, what: str, *, per_file: bool = True) -> None:
     if per_file:
-        what += "; a folder if IN is one"
+        what += "; if IN is a folder, a folder that mirrors it"
     parser.add_argument(
         "-o", "--output", metavar="OUT", type=_path, required=not per_file, help=what
     )
     existing = parser.add_mutually_exclusive_group()
     existing.add_argument(
-        "-f", "--overwrite", "--force", action="store_true", help="replace outputs that exist"
+        "-f",
+        "--overwrite",
+        "--force",
+        action="store_true",
+        help="replace outputs that exist, which are otherwise an error",
     )
     if per_file:
         existing.add_argument(
-            "--skip-existing", action="store_true", help="pass over outputs that exist"
+            "--skip-existing",
+            action="store_true",
+            help="pass over outputs that exist, whatever made them; this resumes a folder",
         )
 
 
@@ -143,7 +176,8 @@ def _code_options(parser: argparse.ArgumentParser) -> None:
         "--preset",
         choices=tuple(PRESETS),
         default="lean",
-        help="kernels and threshold (default: lean)",
+        help="the kernels and threshold: lean (default) for the waveform, cochlea for a network, "
+        "or paper; with no --rate or --snr, lean aims at 20 dB",
     )
     target = parser.add_mutually_exclusive_group()
     target.add_argument(
@@ -195,13 +229,15 @@ def _signal_options(parser: argparse.ArgumentParser) -> None:
         "--sample-rate",
         type=_number(int, 1),
         metavar="HZ",
-        help="of .npy and CSV signals, which do not state one",
+        help="the rate of .npy and CSV signals, which do not state one; with it, a folder's search "
+        "finds them too",
     )
     add(
         "--columns",
         type=lambda text: text.split(","),
         metavar="A,B",
-        help="of those signals, by name or by number from 0 (default: all that hold samples)",
+        help="the columns of those signals, by name or by number from 0 (default: all that "
+        "hold samples)",
     )
 
 

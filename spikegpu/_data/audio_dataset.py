@@ -157,6 +157,7 @@ class AudioDataset(CodeDataset):
         Example:
             >>> import importlib.resources, tempfile, spikegpu
             >>> folder = importlib.resources.files("spikegpu._samples")
+            >>> from spikegpu.export import AudioDataset
             >>> sounds = AudioDataset(
             ...     folder, "cochlea", bin_seconds=0.01, n_bins=50, pattern="{label}_*",
             ...     cache=tempfile.mkdtemp(), quiet=True,

@@ -8,9 +8,23 @@ from .._errors import InputError
 
 
 def snr_db(audio: Audio, rebuilt: Audio) -> Tensor:
-    """10 log10(|x|² / |x - rebuilt|²) over each whole row, with no trimming and no gain fit.
+    """Measure how close a reconstruction is, as a signal-to-noise ratio in dB.
 
-    Returns [rows], or a scalar tensor for 1-D audio. An exact match, silence included, gives +inf.
+    It is 10 log10(|audio|² / |audio - rebuilt|²) over each whole row, with no trimming and no
+    fitted gain. An exact match gives infinity, even for silence.
+
+    Args:
+        audio: the original, as [samples], [rows, samples] or a list of 1-D clips.
+        rebuilt: its reconstruction, of the same shape.
+
+    Returns:
+        float64 [rows], or a scalar tensor for 1-D audio.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> audio = torch.sin(0.3 * torch.arange(800))
+        >>> round(spikegpu.snr_db(audio, 0.9 * audio).item(), 1)
+        20.0
     """
     signal, _, batched = as_batch(audio)
     estimate = as_batch(rebuilt, device=signal.device).samples

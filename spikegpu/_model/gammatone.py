@@ -37,17 +37,28 @@ def gammatone_bank(
     cycles: float | None = None,
     skip: int = 0,
 ) -> KernelBank:
-    """Make exactly `n_kernels` gammatones, t^(order-1) exp(-2π b t) cos(2π f t).
+    """Make a bank of gammatones, the usual model of the ear's filters.
+
+    A gammatone with centre f and bandwidth b is t^(order-1) exp(-2π b t) cos(2π f t).
 
     Args:
+        n_kernels: how many kernels the bank has.
+        sample_rate: of the audio, in Hz.
         low, high: the centres f run from `low` up to, not including, `high` or the Nyquist
             frequency, whichever is lower. In Hz.
         spacing: the scale on which centres are evenly spaced: "erb", "log" or "linear".
+        order: a higher order gives a kernel a slower rise.
         bandwidth: the rule for b: "erb" (1.019 ERB) or "paper" (about 0.108 f).
         bandwidth_scale: multiplies b.
         time_constants: each kernel's length, in units of 1 / (2π b).
         cycles: each kernel's length in periods of its centre; replaces `time_constants`.
         skip: space this many more centres over the range, then leave out the lowest ones.
+
+    Example:
+        >>> import spikegpu
+        >>> bank = spikegpu.gammatone_bank(4, 16000, low=250, high=4000, spacing="log")
+        >>> [round(centre) for centre in bank.centres]
+        [250, 500, 1000, 2000]
     """
     n_kernels, skip = whole("n_kernels", n_kernels), whole("skip", skip, 0)
     sample_rate, order = whole("sample_rate", sample_rate), whole("order", order)

@@ -24,7 +24,7 @@ def check_bank_size(n_kernels: int, total_taps: int) -> None:
 
 
 class KernelBank:
-    """FIR kernels (the paper's Φ) at one sample rate.
+    """The filters that listen to the audio: FIR kernels (the paper's Φ) at one sample rate.
 
     Each kernel is scaled to unit norm, and gets a zero at either end where it has none, so that
     joining its taps with straight lines gives a continuous function.
@@ -37,6 +37,15 @@ class KernelBank:
     Attributes:
         kernels: the normalised taps, float64, on the CPU. Do not change them in place.
         lengths: taps in each kernel, the end zeros included.
+        centres: each kernel's frequency in Hz.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> time = torch.arange(200) / 8000
+        >>> tones = [torch.sin(2 * torch.pi * hertz * time) for hertz in (500, 1000)]
+        >>> bank = spikegpu.KernelBank([tone * torch.hann_window(200) for tone in tones], 8000)
+        >>> len(bank), bank.centres
+        (2, (500.0, 1000.0))
     """
 
     def __init__(

@@ -16,18 +16,31 @@ from .threshold import Rule, UnknownRule
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spikes:
-    """Spikes of a batch of rows (clips or channels), flat, ordered by row and then by time.
+    """A code: the time and the kernel of each spike, with the settings that made them.
 
-    It holds no amplitudes. Use `dataclasses.replace` to make an altered copy.
+    A row is one clip or one channel. The spikes of all rows lie in flat tensors, ordered by row and
+    then by time, and `len(spikes)` counts them. They have no amplitudes. Use
+    `dataclasses.replace` to make an altered copy.
 
     Attributes:
         times: float64 [spikes], in seconds. Kernels look backward, so a spike may come up to its
             kernel's length after the end of the audio.
         kernels: int64 [spikes], indexes into `bank`.
-        rows: int64 [spikes].
+        rows: int64 [spikes], the row that each spike belongs to.
+        bank: the `KernelBank`.
+        threshold: the `Threshold` or `RatioThreshold`.
         lengths: samples in each row. In a piece of a stream, the samples taken in so far.
         batched: whether the audio had a row axis.
         time_steps: for a compact code, each kernel's time grid in samples; otherwise None.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(800))
+        >>> spikes = spikegpu.encode_preset([tone, torch.zeros(400)], 8000, preset="cochlea")
+        >>> spikes.lengths, spikes.counts.tolist() == [len(spikes), 0]
+        ((800, 400), True)
+        >>> spikegpu.decode(spikes.row(0)).shape
+        torch.Size([800])
     """
 
     times: Tensor
@@ -47,17 +60,18 @@ class Spikes:
 
     @property
     def sample_rate(self) -> int:
+        """The audio's sample rate, in Hz."""
         return self.bank.sample_rate
 
     @property
     def counts(self) -> Tensor:
-        """Spikes in each row: int64 [rows]."""
+        """The number of spikes in each row, as int64 [rows]."""
         counts = self.rows.new_zeros(len(self.lengths))
         return counts.index_add_(0, self.rows, torch.ones_like(self.rows))
 
     @property
     def rates(self) -> Tensor:
-        """Spikes per audio sample in each row: float64 [rows]."""
+        """The spikes per audio sample in each row, as float64 [rows]."""
         return self.counts / self.times.new_tensor(self.lengths).clamp(min=1)
 
     def row(self, index: int) -> "Spikes":

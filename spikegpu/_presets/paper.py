@@ -24,7 +24,19 @@ _LOUDEST_RMS = 4.0  # Past this the published threshold gives several spikes a s
 
 
 def paper_bank(sample_rate: int, n_centres: int = 50) -> KernelBank:
-    """The paper's gammatones: the lowest tenth of the centres is left out, so 50 give 45."""
+    """Make the gammatones of the paper's experiment.
+
+    Args:
+        sample_rate: of the audio, in Hz.
+        n_centres: this many centres are spread from 20 Hz up to 20 kHz or the Nyquist frequency.
+            As in the paper, the lowest tenth of them is then left out.
+
+    Example:
+        >>> import spikegpu
+        >>> bank = spikegpu.paper_bank(44100)
+        >>> len(bank), round(bank.centres[0])
+        (45, 157)
+    """
     skip = whole("n_centres", n_centres) // 10
     recipe = {
         "kind": "gammatone",
@@ -46,10 +58,23 @@ def paper_threshold(
     jump_ratio: float = JUMP_RATIO,
     lengths: Sequence[int] | Tensor | None = None,
 ) -> Threshold:
-    """The paper's threshold for each row of `audio`.
+    """Choose a threshold for each row of the audio, as the paper's experiment does.
 
-    The baseline is divided by 10 until it is at most 1/100 of the row's peak response, and the
-    jump is `jump_ratio` times the result. `refractory` is in seconds.
+    Args:
+        audio, bank, lengths: as for `encode`.
+        refractory: the seconds in which a spike's jump falls back. A shorter period gives more
+            spikes.
+        baseline: where the threshold rests. For each row it is divided by 10 until it is at most
+            1/100 of the row's peak response.
+        jump_ratio: the jump, as a multiple of the row's baseline.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> audio, bank = 0.1 * torch.sin(0.3 * torch.arange(800)), spikegpu.paper_bank(8000)
+        >>> sparse = spikegpu.encode(audio, bank, spikegpu.paper_threshold(audio, bank, 0.02))
+        >>> dense = spikegpu.encode(audio, bank, spikegpu.paper_threshold(audio, bank, 0.005))
+        >>> len(sparse) < len(dense)
+        True
     """
     peaks = Responses(audio, bank, lengths=lengths, keep=False).peaks()
     baselines = paper_baselines(peaks, baseline)

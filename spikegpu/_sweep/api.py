@@ -39,6 +39,19 @@ def sweep(
         method: one of ours by name, a function `(audio, sample_rate, ...) -> Coded`, a subclass
             of `Method`, or a list of these to compare.
         metrics: further columns: ours by name, or functions `(original, rebuilt, sample_rate)`.
+
+    Returns:
+        The table, as `load_results` gives it. The sweep also prints a summary, and writes its
+        figures and `report.html` into `out`.
+
+    Example:
+        >>> import spikegpu
+        >>> clips = {"data.limit": 2, "data.seconds": 0.1}  # of those that come with spikegpu
+        >>> table = spikegpu.sweep(clips | {"method.rate": [0.02, 0.1]}, method="mdct", out="mdct")
+        method.rate ...
+        Results in mdct: results.csv, snr_vs_rate.png, ...
+        >>> table["method.rate"].value_counts().to_dict()
+        {0.02: 2, 0.1: 2}
     """
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be a dict of keys and values, got {settings!r:.60}")

@@ -57,6 +57,11 @@ def grid_heat_maps(
     spike rate. Every further key, such as the window, gets a map for each of its values. Of a
     large grid, the lower maps show only the part around the winner, and say so.
 
+    Choose by the top maps, since a higher SNR in a lower map may only mean more spikes. A red frame
+    marks the best curve, and its setting that is nearest to the rate. A value in brackets is a
+    cautious estimate, because most clips were not measured on both sides of the rate. A star
+    after a value means that some runs failed and are left out; the cell is blank if most did.
+
     Args:
         table: rows of one method and threshold rule, from `load_results`.
         path: if given, the figure is saved there as PNG and as PDF.

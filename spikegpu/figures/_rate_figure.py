@@ -41,9 +41,18 @@ def snr_vs_rate(
 ) -> "Figure":
     """Draw the median SNR or other measure over clips against the spike rate, the best on top.
 
-    There is a curve for each method and setting, along the key that moves the rate. A dot marks
-    each setting that was run, and a curve ends at its outermost dots. Of many curves, the best
-    are named and the others are grey.
+    A curve is the runs that differ only in the key that moves the rate, such as the refractory
+    period. One setting gives each clip its own rate, so each clip's runs are interpolated to a
+    common rate before the median is taken. A dot can therefore differ by several dB from its
+    setting's own median SNR, which `grid_heat_maps` gives.
+
+    - A dot is a setting that was run, at its median rate. A curve ends at its outermost dots.
+    - A hollow dot means that some clips failed or were not run. If too few are left, the dot
+      stands off the line.
+    - The shade covers the middle half of the clips, for each method's best curve.
+    - The dotted line is the rate at which the curves are ranked, and the star is the best score.
+    - Past eight curves, only the best three and each method's best are named. The rest are grey.
+    - A wide line is a curve that a better curve would otherwise hide.
 
     Args:
         table: from `load_results`, or any selection of its rows.

@@ -118,7 +118,7 @@ def runtime(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> 
     """Draw each run's time to encode and decode against its snippet's length, by method.
 
     Args:
-        table: from `load_results`.
+        table: from `load_results`, of a sweep over `data.seconds`.
         path: if given, the figure is saved there as PNG and as PDF.
 
     Example:

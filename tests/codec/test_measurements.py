@@ -1,6 +1,5 @@
 """A code's linear system, against the dense matrix of its atoms."""
 
-import doctest
 from dataclasses import replace
 
 import numpy as np
@@ -161,9 +160,3 @@ def test_responses_are_the_convolutions_across_tiles(device):
         expected = np.convolve(audio[1], taps)
         padded = np.pad(expected, (0, got.shape[-1] - len(expected)))
         np.testing.assert_allclose(got[1, kernel], padded, atol=1e-12)
-
-
-@pytest.mark.parametrize("name", [Measurements, spikegpu.responses, Spikes.from_times])
-def test_the_docstring_examples_run(name):
-    (example,) = [found for found in doctest.DocTestFinder().find(name) if found.examples]
-    assert doctest.DocTestRunner().run(example).failed == 0

@@ -1,6 +1,5 @@
 """The refined decoder: what it gains, that it is safe, and that its rows stand alone."""
 
-import doctest
 from dataclasses import replace
 from pathlib import Path
 
@@ -182,8 +181,3 @@ def test_the_weights_are_non_negative_least_squares(monkeypatch):
     signals = torch.cat([guesses, truth[None]])
     weights = mixing._least_squares(signals @ signals.T, 0)[0]
     np.testing.assert_allclose(weights, nnls(guesses.T, truth)[0], atol=1e-9)
-
-
-def test_the_docstring_example_runs():
-    (example,) = doctest.DocTestFinder().find(decode)
-    assert example.examples and doctest.DocTestRunner().run(example).failed == 0

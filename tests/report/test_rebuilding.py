@@ -1,6 +1,5 @@
 """`spikegpu.report` and `spikegpu report`, on every kind of folder."""
 
-import doctest
 import html
 import json
 import re
@@ -15,7 +14,6 @@ import pytest
 import spikegpu
 from spikegpu._cli.main import main
 from spikegpu._sweep.results import drawing
-from spikegpu._sweep.results.report import page as page_module
 
 from ..sweep.helpers import write_clips
 from .helpers import grid_table, page_text
@@ -108,7 +106,3 @@ def test_many_settings_and_long_errors_make_a_small_page(tmp_path):
     table.to_csv(tmp_path / "results.csv", index=False)
     page = spikegpu.report(tmp_path)
     assert "500 settings on 2 clips" in page_text(page) and page.path.stat().st_size < 300_000
-
-
-def test_the_example_in_its_docstring():
-    assert doctest.testmod(page_module) == (0, 2)

@@ -20,17 +20,28 @@ from .windows import RowSpikes, SlidingWindows, join_steps, look_ahead_samples
 
 
 class LeanStreamEncoder:
-    """Takes audio in chunks of any size, and gives `lean` spikes at most `look_ahead` behind it.
+    """An encoder of live audio for the `lean` preset.
 
-    A piece's `lengths` is the sample up to which its spikes are complete.
+    It takes chunks of any size, and its spikes are at most `look_ahead` behind them. Each call
+    returns a piece of the code, whose `lengths` is the sample up to which the spikes are complete.
 
     Args:
+        sample_rate: of the audio, in Hz.
         floor: the noise floor, in dB relative to `level`. A spike must explain as much energy as
             one sample of that size has; a lower floor spends more spikes.
         level: about the largest sample to come. Louder audio is still coded.
         look_ahead: in seconds. No spike depends on audio more than this much later.
         bank: replaces the preset's kernels.
         rows, device: as for `StreamEncoder`.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> audio = 0.5 * torch.sin(0.3 * torch.arange(2000)) * torch.hann_window(2000)
+        >>> encoder = spikegpu.LeanStreamEncoder(8000, floor=-20)
+        >>> pieces = [encoder.push(chunk) for chunk in audio.split(500)]
+        >>> spikes = spikegpu.Spikes.join([*pieces, encoder.flush()])
+        >>> bool(spikegpu.snr_db(audio, spikegpu.decode(spikes)) > 20)
+        True
     """
 
     _held: Tensor  # The audio that later windows still need.

@@ -48,7 +48,15 @@ class Batch:
     Attributes:
         audio: float64 [rows, samples] on the job's device, with zeros after each row's end.
         lengths: samples in each row; at least 1.
+        sample_rate: in Hz.
         rebuild: False if only spikes or features will be read, so that decoding can be skipped.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> audio = torch.tensor([[1.0, 2.0, 3.0], [4.0, 0.0, 0.0]], dtype=torch.float64)
+        >>> batch = spikegpu.Batch(audio, lengths=(3, 1), sample_rate=16000)
+        >>> [row.tolist() for row in batch.unpad(2 * batch.audio)]
+        [[2.0, 4.0, 6.0], [8.0]]
     """
 
     audio: Tensor
@@ -64,10 +72,11 @@ class Batch:
 
     @property
     def device(self) -> torch.device:
+        """Where the audio is."""
         return self.audio.device
 
     def clip(self, row: int) -> Tensor:
-        """One row without its padding: [samples]."""
+        """One row without its padding, as [samples]."""
         return self.audio[row, : self.lengths[row]]
 
     def unpad(self, padded: Tensor) -> list[Tensor]:
@@ -93,30 +102,42 @@ class Batch:
 
 @dataclass(frozen=True)
 class Method(Schema):
-    """A way to code a batch of clips. Subclass it and write `code`::
+    """The base class of a method that codes a whole batch of clips at once.
 
-        class Quantise(spikegpu.Method):
-            bits: int = 8               # `method.bits=[4,8]` makes two settings
+    Subclass it and write `code`. The subclass becomes a frozen dataclass. Each field is a key of
+    the sweep and a column of its table, and is a bool, int, float or str, or one of those or None.
+    A clip's code must not depend on the other clips or settings.
 
-            def code(self, batch):
-                steps = 2 ** (self.bits - 1)
-                rebuilt = batch.unpad((batch.audio * steps).round() / steps)
-                return [spikegpu.Coded(audio=row, n_events=len(row)) for row in rebuilt]
+    Attributes:
+        USES: the other config groups that affect the result, such as `("kernels",)`. Their keys
+            become columns, and their lists multiply the grid.
+        VERSION: raise it when the same setting starts to give other results, so that stored rows
+            are computed again.
+        MAX_BATCH: the most clips in a batch, for a method that gains nothing from batches.
+        ON_HOST: True for a method that works on the CPU whatever the job's device. It then gets
+            its batches there.
 
-    It is a frozen dataclass. Each field is a key and a column: a bool, int, float or str, or one
-    of those `| None`. A clip's code must not depend on the other clips or settings.
+    Example:
+        In a sweep, `"method.bits": [4, 8]` would make two settings of this method.
+
+        >>> import spikegpu, torch
+        >>> class Quantise(spikegpu.Method):
+        ...     bits: int = 8
+        ...
+        ...     def code(self, batch):
+        ...         steps = 2 ** (self.bits - 1)
+        ...         rebuilt = batch.unpad((batch.audio * steps).round() / steps)
+        ...         return [spikegpu.Coded(audio=row, n_events=len(row)) for row in rebuilt]
+        >>> batch = spikegpu.Batch(torch.tensor([[0.1, 0.6]]), lengths=(2,), sample_rate=16000)
+        >>> Quantise().code(batch)[0].audio.tolist()
+        [0.1015625, 0.6015625]
     """
 
     name: str = ""
 
-    # The other groups that affect the result. Their keys join the row's identity and columns,
-    # and their lists multiply the grid.
     USES: ClassVar[tuple[str, ...]] = ()
-    # Raise it when the same setting starts to give other results, so that old rows are redone.
     VERSION: ClassVar[int] = 1
-    # The most clips in a batch, for a method that gains nothing from batches.
     MAX_BATCH: ClassVar[int | None] = None
-    # Whether it works on the CPU whatever the job's device, and so gets its batches there.
     ON_HOST: ClassVar[bool] = False
 
     def _groups(self, decoders: Sequence[Decoder]) -> tuple[str, ...]:
@@ -124,11 +145,11 @@ class Method(Schema):
         return tuple(self.USES)
 
     def content(self) -> str | None:
-        """A digest of any file that this config names; it joins the row's identity."""
+        """Return a digest of any file that a field names. When it changes, rows are redone."""
         return None
 
     def code(self, batch: Batch) -> Sequence[Coded]:
-        """One `Coded` for each row."""
+        """Return a list with one `Coded` for each row of the `Batch`."""
         raise NotImplementedError(f"{type(self).__name__} has no method code(self, batch)")
 
     @classmethod

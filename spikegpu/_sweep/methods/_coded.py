@@ -23,12 +23,16 @@ RESERVED = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Coded:
-    """One clip's code: a reconstruction, spikes, or both. Arrays may be tensors, NumPy or lists.
+    """What your own method returns for one clip: a reconstruction, spikes, or both.
+
+    A sweep needs `audio` to measure the SNR, and spikes or `features` to train a classifier. Arrays
+    may be tensors, NumPy arrays or lists. Give every field by name.
 
     Attributes:
         audio: the reconstruction, [samples], as long as the clip.
         times: each spike's time in seconds, [spikes], in any order.
         units: each spike's unit, [spikes], from 0 to `n_units` - 1.
+        n_units: how many units the code has, whether or not they all spiked.
         n_events: what the code spent, for the column `n_spikes`. By default, its spikes.
         features: a dense code in place of spikes, [frames, units].
         frame_period: seconds from one frame of `features` to the next.
@@ -36,6 +40,15 @@ class Coded:
         decode_s: seconds spent decoding.
         columns: further numbers or text for the table, such as `bits_per_second`.
         error: why this clip failed, if it did. The other fields then hold whatever is known.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> def upward_crossings(audio, sample_rate):
+        ...     (at,) = ((audio[:-1] < 0) & (audio[1:] >= 0)).nonzero(as_tuple=True)
+        ...     times = at.double() / sample_rate
+        ...     return spikegpu.Coded(times=times, units=torch.zeros_like(at), n_units=1)
+        >>> upward_crossings(torch.tensor([-1.0, 1.0, -1.0, 1.0]), 10).times.tolist()
+        [0.0, 0.2]
     """
 
     audio: Any = None

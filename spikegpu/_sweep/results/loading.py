@@ -19,6 +19,16 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     Args:
         path: the `out` folder of a finished, running or killed sweep, or a `results.csv`. The
             folder of `task=classify` gives its table of accuracies, as `out/accuracy` always does.
+
+    Returns:
+        A pandas table. A row's `status` is "ok", or else its `error` says what went wrong.
+
+    Example:
+        >>> import pathlib, spikegpu
+        >>> rows = ["clip,method,status,spike_rate,snr_db", "007,mine,ok,0.2,21.5"]
+        >>> _ = pathlib.Path("results.csv").write_text("\\n".join(rows) + "\\n")
+        >>> spikegpu.load_results("results.csv").loc[0, ["clip", "status"]].tolist()
+        ['007', 'ok']
     """
     path = Path(path).expanduser()
     wants_accuracy = path.name == FOLDER and not (path / MARKER).exists()

@@ -8,5 +8,8 @@ test: null         # a share such as 0.2, a file that lists paths, or names of f
 validation: null   # the same; what is left is the split train
 split_seed: 0      # for the shares
 split: null        # take this split only; null takes every file
+copies: null       # identical audio: warn if it lies in two splits, keep it together in a draw, or
+                   # ignore it and open no file to look; null is together for segments, JSON Lines
+                   # and folds, and warn otherwise
 
 encoding: null     # of a table or list in a legacy code page that the names on disk do not settle

@@ -18,6 +18,7 @@ MODULES = {
     "processes": ("length", "sweep", "start", "recording"),
     "counts": ("operations", "flops"),
     "datasets": ("folder", "passes", "files"),
+    "segments": ("segments", "leaks"),
     "classify": ("classify",),
 }
 PARTS = {part: f"studies.benchmarks.{name}" for name, parts in MODULES.items() for part in parts}

@@ -4,9 +4,20 @@ No export carries the bank or the threshold, so keep the spike files for decodin
 also round the times.
 
 Where a function takes `**options`, they say which file has which label, group and split:
-`label_depth`, `pattern`, `manifest`, `path_column`, `label_column`, `split_column`, `group_column`,
-`encoding`, `layout`, `classes`, `exclude`, `test`, `validation`, `split_seed` and `split`.
-docs/datasets.md explains each.
+
+- `label_depth`: the folder that is the label; 1 is the outermost, and -1 the one that holds a file.
+- `pattern`: takes `{label}`, `{group}` or `{split}` from the path, as in `"{split}/{label}/*"`.
+- `manifest`: a table in CSV, TSV or JSON Lines, or a list of paths. `encoding` is its code page.
+- `path_column`, `label_column`, `split_column`, `group_column`: the table's columns, where they are
+  not named path, label, split and group.
+- `start_column`, with `end_column` or `duration_column`: make each row a segment of its file, in
+  seconds. `start_column="none"` makes each row a whole file.
+- `layout`: `"speech_commands"`, or `"speech_commands_12"` for its task of twelve classes.
+- `classes`: these classes only, in this order. `exclude`: files or folders to leave out.
+- `test`, `validation`: set files aside, by a share such as 0.2, a list of paths, or names of folds
+  or groups. `split_seed` seeds the shares, and `split` takes one split only.
+- `copies`: `"warn"` tells of identical audio in two splits, `"together"` also keeps it on one side
+  of a drawn split, and `"ignore"` opens no file to look for it.
 """
 
 from collections.abc import Sequence
@@ -112,13 +123,8 @@ def collate(batch: Sequence[tuple[Any, Any]]) -> tuple[Tensor, Tensor]:
             "events cannot be stacked; set bin_seconds, or end the transform in frames"
         )
     # Frames that truly have four axes show it in the clips that are not silent.
-    has_four_axes = any(np.ndim(i) == 4 and not _transforms.is_silent_frames(i) for i, _ in batch)
-    batch = [
-        (item[..., 0].astype(np.int16), label)
-        if _transforms.is_silent_frames(item) and not has_four_axes
-        else (item, label)
-        for item, label in batch
-    ]
+    if not any(np.ndim(i) == 4 and not _transforms.is_silent_frames(i) for i, _ in batch):
+        batch = [(_transforms.as_usual_frames(item), label) for item, label in batch]
     items = [torch.as_tensor(item) for item, _ in batch]
     counts = torch.nn.utils.rnn.pad_sequence(items)
     if not all(torch.is_tensor(item) or item.dtype.kind == "f" for item, _ in batch):

@@ -244,7 +244,11 @@ def _signal_options(parser: argparse.ArgumentParser) -> None:
 def _data_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a folder as a data set", "Join several NAMES with commas.")
     add = group.add_argument
-    add("--layout", choices=("speech_commands",), help="a known data set's labels and splits")
+    add(
+        "--layout",
+        choices=("speech_commands", "speech_commands_12"),
+        help="a known data set's labels and splits; the second is its task of twelve classes",
+    )
     add(
         "--label-depth",
         type=int,
@@ -252,9 +256,21 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
         help="the folder that is the label: 1 the outermost, -1 the one that holds the file",
     )
     add("--pattern", help="parts of the path, as in '{label}_{group}_*' or '{split}/{label}/*'")
-    add("--manifest", metavar="FILE", type=_path, help="a CSV or TSV table, or a list of paths")
+    add(
+        "--manifest",
+        metavar="FILE",
+        type=_path,
+        help="a table (CSV, TSV or JSON Lines), or a list of paths",
+    )
     for column in ("path", "label", "split", "group"):
         add(f"--{column}-column", metavar="NAME", help=f"of the table (default: {column})")
+    add(
+        "--start-column",
+        metavar="NAME",
+        help="each segment's start in seconds; none for whole files",
+    )
+    add("--end-column", metavar="NAME", help="each segment's end in seconds")
+    add("--duration-column", metavar="NAME", help="each segment's length, in place of its end")
     add("--encoding", help="of a table in a legacy code page, such as cp1252")
     add("--classes", metavar="NAMES", help="these only, in this order; or a file of them")
     add("--exclude", metavar="NAMES", help="files or folders to leave out")
@@ -265,6 +281,11 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
             help=f"the split {split}: a share such as 0.2, a list of paths, or folds or groups",
         )
     add("--split-seed", type=_number(int, 0), metavar="N", help="for those shares (default: 0)")
+    add(
+        "--copies",
+        choices=("warn", "together", "ignore"),
+        help="warn of identical audio in two splits, keep it together in a draw, or ignore it",
+    )
     add("--split", metavar="NAMES", help="take this split only; what is not set aside is train")
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import torch
 
@@ -23,34 +22,35 @@ class ReadAhead:
     The other files are left to be encoded one at a time, so each message comes in its file's turn.
 
     Args:
-        paths: all that will be asked for, in that order.
+        entries: all that will be asked for, in that order.
     """
 
     def __init__(
-        self, paths: Sequence[Path], reader: ClipReader, encoding: Encoding, device: torch.device
+        self, entries: Sequence[Entry], reader: ClipReader, encoding: Encoding, device: torch.device
     ) -> None:
         self._encoder, self._encoding = PresetEncoder(device), encoding
         longest = min(SHORT, self._encoder.batch_limits(encoding)[0])
         self._reader = replace(reader, keeps_channels=True, max_samples=longest)
-        self._expected, self._outcomes = set(paths), self._encode(paths)
-        self._ready: dict[Path, tuple[Clip, EncodedClip]] = {}
+        self._expected, self._outcomes = set(entries), self._encode(entries)
+        self._ready: dict[Entry, tuple[Clip, EncodedClip]] = {}
 
-    def take(self, path: Path) -> tuple[Clip, EncodedClip] | None:
+    def take(self, entry: Entry) -> tuple[Clip, EncodedClip] | None:
         with stoppable():
-            while path in self._expected:
+            while entry in self._expected:
                 clip, result = next(self._outcomes)
-                self._expected.remove(clip.entry.path)
+                self._expected.remove(clip.entry)
                 if not isinstance(result, Exception) and not result.notes:
-                    self._ready[clip.entry.path] = clip, result
-        return self._ready.pop(path, None)
+                    self._ready[clip.entry] = clip, result
+        return self._ready.pop(entry, None)
 
-    def _encode(self, paths: Sequence[Path]) -> Iterator[tuple[Clip, EncodedClip | Exception]]:
-        for first in range(0, len(paths), _MOST_FILES):
-            work = ((self._read(path), [self._encoding]) for path in paths[first:][:_MOST_FILES])
+    def _encode(self, entries: Sequence[Entry]) -> Iterator[tuple[Clip, EncodedClip | Exception]]:
+        for first in range(0, len(entries), _MOST_FILES):
+            work = (
+                (self._read(entry), [self._encoding]) for entry in entries[first:][:_MOST_FILES]
+            )
             yield from ((clip, result) for clip, _, result in self._encoder.encode(work))
 
-    def _read(self, path: Path) -> Clip:
-        entry = Entry(path, path.name, "")
+    def _read(self, entry: Entry) -> Clip:
         try:
             clip = self._reader.read_quietly(entry)
         except Exception as error:  # Whatever it is, the file meets it again in its own turn.

@@ -17,22 +17,24 @@ from .._io.atomic import check_output
 from .._io.paths import find_files
 from .._io.spikes.spike_file import SPIKE_SUFFIX
 from .._io.wording import plural
+from .._stopping import raise_if_stopped
 from .progress import say, with_progress
 
 if TYPE_CHECKING:
     import torch
 
-    from .._data.catalog.dataset import DataSet
+    from .._data.catalog.dataset import DataSet, Entry
 
 Report = dict[str, Any]
 EXIT_CODES = {"ok": 0, "skipped": 0, "target_missed": 3, "error": 1}
 
 
 class FileJob(NamedTuple):
-    """An input file, and where its output goes."""
+    """An input file, and where its output goes. `entry` is its place in a data set."""
 
     input: Path
     output: Path | None
+    entry: "Entry | None" = None
 
 
 class BaseCommand:
@@ -68,6 +70,10 @@ class BaseCommand:
     def prepare(self, jobs: list[FileJob]) -> None:
         """Before a folder's first job: check what would fail for every file alike."""
 
+    def do(self, job: FileJob) -> Report:
+        """For a command that needs more of a job than `handle` is given."""
+        return self.handle(job.input, job.output)
+
     def handle(self, source: Path, output: Any) -> Report:
         raise NotImplementedError
 
@@ -97,20 +103,19 @@ class BaseCommand:
         return self.folder_jobs()
 
     def folder_jobs(self) -> list[FileJob]:
-        return self.mirrored(Path(self.arguments.input), self.inputs())
+        paths = self.inputs()
+        outputs = self.mirrored([path.relative_to(self.arguments.input) for path in paths])
+        return list(map(FileJob, paths, outputs))
 
-    def mirrored(self, root: Path, paths: Sequence[Path]) -> list[FileJob]:
-        """Each file's output, at the same place in the output folder as the file has in `root`."""
-        inside = [path.relative_to(root) for path in paths]
+    def mirrored(self, inside: Sequence[Path]) -> list[Path]:
+        """The outputs of the files at these places in a folder, at the same places in `-o`."""
         # take.wav and take.flac must not both become take.spikes, whatever the disk's case rules.
         stems = Counter(str(path.with_suffix("")).lower() for path in inside)
-        jobs = []
-        for source, path in zip(paths, inside, strict=True):
+        outputs = []
+        for path in inside:
             name = path.name if stems[str(path.with_suffix("")).lower()] > 1 else path.stem
-            jobs.append(
-                FileJob(source, Path(self.arguments.output, path.parent, f"{name}{self.makes}"))
-            )
-        return jobs
+            outputs.append(Path(self.arguments.output, path.parent, f"{name}{self.makes}"))
+        return outputs
 
 
 def run(kind: type[BaseCommand], arguments: Namespace) -> int:
@@ -146,7 +151,7 @@ def _run_job(command: BaseCommand, job: FileJob, written: set[Path]) -> Report:
         else:
             if job.output is not None:
                 _check_output(job.input, job.output, arguments.overwrite, written)
-            report.update(command.handle(job.input, job.output))
+            report.update(command.do(job))
     if not (arguments.json or report["status"] == "error"):
         if report["status"] == "skipped":
             text = f"{job.output}: already there"
@@ -197,16 +202,11 @@ def _recorded(report: Report, has_target: bool = False) -> Iterator[None]:
             yield
         except Exception as error:
             # An interruption that an extension module disguised is still an interruption.
-            if isinstance(error, BrokenPipeError) or _interrupted(error):
+            raise_if_stopped()
+            if isinstance(error, BrokenPipeError):
                 raise
             report.update(status="error", error=_explained(error))
             say(f"spikegpu: error: {named(report['error'])}", error=True)
-
-
-def _interrupted(error: BaseException | None) -> bool:
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
 
 
 def _explained(error: Exception) -> str:

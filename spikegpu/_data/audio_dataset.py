@@ -3,12 +3,13 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from torch import Tensor
 from torch.utils.data import get_worker_info
 from tqdm import tqdm
@@ -22,19 +23,21 @@ from .._model.kernels import KernelBank
 from .._stopping import stoppable
 from .catalog.dataset import UNLABELLED, Entry
 from .catalog.files import audio_files
+from .catalog.leaks import warn_of_leaks
 from .catalog.options import KEYS, DataSetOptions, names_in
 from .catalog.reading import read_dataset
 from .clip_code import ClipCode
 from .clips import Clip, ClipReader, holding_warnings
 from .datasets import CodeDataset, Transform
 from .encoding import Encoding, PresetEncoder
+from .segment_reading import in_reading_order, within_their_files
 from .spike_cache import (
     FailedClip,
     SpikeCache,
     cache_key,
-    cached_codes,
     code_or_failure,
     entry_digest,
+    new_codes,
 )
 from .units import in_order, ranks
 
@@ -66,7 +69,24 @@ class AudioDataset(CodeDataset):
     Attributes:
         classes, targets, n_kernels, centres, sensor_size: as for `SpikeDataset`.
         files, groups: each item's path, and its group or "".
+        names: each item's path inside the data set. A segment's has its times: dawn@1.5s-2s.wav.
         cache: the folder that holds the spikes of these settings.
+
+    Example:
+        >>> import pathlib, torch, spikegpu
+        >>> from spikegpu.export import AudioDataset
+        >>> spikegpu.save_audio("dawn.wav", 0.1 * torch.sin(0.3 * torch.arange(16000)), 16000)
+        >>> table = pathlib.Path("calls.csv")
+        >>> _ = table.write_text("path,from,to,label\\ndawn.wav,0,0.2,owl\\ndawn.wav,0.5,0.7,jay")
+        >>> calls = AudioDataset(
+        ...     ".", "cochlea", manifest=table, start_column="from", end_column="to",
+        ...     bin_seconds=0.01, n_bins=20, cache="cache", quiet=True,
+        ... )
+        >>> calls.names
+        ['dawn@0s-0.2s.wav', 'dawn@0.5s-0.7s.wav']
+        >>> counts, label = calls[0]
+        >>> len(counts), calls.classes[label]
+        (20, 'owl')
     """
 
     def __init__(
@@ -108,42 +128,53 @@ class AudioDataset(CodeDataset):
         if not quiet:
             print(dataset.summary(), file=sys.stderr)
         dataset.warn()
-        self._entries, self.classes = dataset.select(), dataset.all_classes
+        warn_of_leaks(dataset.entries, dataset.options)
+        self._entries = within_their_files(dataset.select(), reader.open)
+        if not self._entries:
+            raise InputError("every segment starts past the end of its file; times are in seconds")
+        self.classes = dataset.all_classes
         numbers = {name: number for number, name in enumerate(self.classes)}
         self.targets = self._targets = [numbers[e.label or UNLABELLED] for e in self._entries]
         self.files = [entry.path for entry in self._entries]
+        self.names = [entry.name for entry in self._entries]
         self.groups = [entry.group for entry in self._entries]
         self.transform, self.target_transform = transform, target_transform
 
         # From all splits, so that every split gets the same units.
         self.sample_rate = reader.sample_rate or _highest_rate(dataset.entries, reader)
-        centres = encoding.bank_for(self.sample_rate).centres
+        kernels = encoding.bank_for(self.sample_rate)
+        centres = kernels.centres
         self._set_units(in_order(centres, unit_order))
         self._units, self._is_rate_guessed = ranks(centres, unit_order), sample_rate is None
         self._reader, self._encoding = replace(reader, sample_rate=self.sample_rate), encoding
-        settings = [encoding.identity(self.sample_rate), self._is_rate_guessed]
+        settings = [encoding.identity(kernels), self._is_rate_guessed]
         folder = _default_folder() if cache is None else cache
         self._cache = SpikeCache(folder, self._reader, settings, is_optional=True)
         self.cache, self._device, self._quiet = self._cache.folder, device, quiet
         self._told: set[str] = set()
+        self._segments: dict[Path, list[Entry]] = {}
+        for entry in self._entries:
+            if entry.start is not None:
+                self._segments.setdefault(entry.path, []).append(entry)
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
         index = range(len(self))[index]
         first = index - index % _NEIGHBOURS
-        (code,) = self._codes([index], range(len(self))[first : first + _NEIGHBOURS])
+        (code,) = self._codes([self._entries[index]], self._entries[first : first + _NEIGHBOURS])
         return self._item(code, index)
 
     def __getitems__(self, indexes: Sequence[int]) -> list[tuple[Any, Any]]:
         """A DataLoader asks for a whole batch this way."""
         if type(self).__getitem__ is not AudioDataset.__getitem__:
             return [self[index] for index in indexes]
-        return list(map(self._item, self._codes(indexes), indexes))
+        return list(map(self._item, self._codes([self._entries[i] for i in indexes]), indexes))
 
     def prepare(self) -> "AudioDataset":
         """Encode now whatever the cache lacks, in this process and on `device`."""
-        with tqdm(total=len(self), unit="file", leave=False, disable=self._quiet or None) as bar:
+        entries = in_reading_order(self._entries)
+        with tqdm(total=len(self), unit="clip", leave=False, disable=self._quiet or None) as bar:
             for start in range(0, len(self), _PREPARED_AT_ONCE):
-                bar.update(len(self._codes(range(len(self))[start:][:_PREPARED_AT_ONCE])))
+                bar.update(len(self._codes(entries[start : start + _PREPARED_AT_ONCE])))
         return self
 
     def encode(self, audio: PathLike | Tensor, sample_rate: int | None = None) -> Any:
@@ -182,20 +213,51 @@ class AudioDataset(CodeDataset):
         """Tonic's augmenting cache sets `transform` on the data set that it wraps."""
         return self.transform, self.target_transform
 
-    def _codes(self, indexes: Sequence[int], neighbours: Sequence[int] = ()) -> list[ClipCode]:
+    def _codes(self, entries: Sequence[Entry], neighbours: Sequence[Entry] = ()) -> list[ClipCode]:
         """If any must be encoded, the neighbours that can be are encoded in the same batches."""
-        files = self._keyed(indexes)
-        found: dict[str, Any] = {key: self._cache.load(key) for _, key in files}
-        if missing := [(entry, key) for entry, key in files if found[key] is None]:
-            wanted, caches = missing + self._keyed(neighbours), {self._encoding: self._cache}
+        keys = {entry: self._key(entry) for entry in entries}
+        found: dict[str, Any] = {key: self._cache.load(key) for key in keys.values()}
+        missing = [entry for entry, key in keys.items() if found[key] is None]
+        for path in sorted({entry.path for entry in missing if self._is_read_in_order(entry)}):
+            self._encode_recording(path)
+            found |= {keys[e]: self._cache.load(keys[e]) for e in missing if e.path == path}
+        if files := [(entry, keys[entry]) for entry in missing if found[keys[entry]] is None]:
+            others = (e for e in neighbours if e not in keys and not self._is_read_in_order(e))
             with stoppable():
-                for key, _, code in cached_codes(wanted, caches, self._read, self._encoder()):
-                    found[key] = code
-        return [self._checked(entry, found[key]) for entry, key in files]
+                found |= dict(self._encode([*files, *self._uncached(others)]))
+        return [self._checked(entry, found[keys[entry]]) for entry in entries]
 
-    def _keyed(self, indexes: Sequence[int]) -> list[tuple[Entry, str]]:
-        entries = (self._entries[index] for index in indexes)
-        return [(e, cache_key(self._reader, e, entry_digest(e))) for e in entries]
+    def _is_read_in_order(self, entry: Entry) -> bool:
+        """Whether it is a segment that is reached only by decoding all that comes before it."""
+        if entry.start is None or entry.path not in self._segments or not self._cache.can_write:
+            return False
+        with suppress(SpikeGPUError, OSError), holding_warnings():
+            return not getattr(self._reader.open(entry), "can_seek", False)
+        return False
+
+    def _encode_recording(self, path: Path) -> None:
+        """All of its segments in one reading, while any other worker that needs them waits."""
+        segments = self._segments.pop(path)
+        with stoppable(), ExitStack() as lock:
+            with suppress(OSError, NotImplementedError):  # Without a lock, work is only repeated.
+                self.cache.mkdir(parents=True, exist_ok=True)
+                lock.enter_context(FileLock(self.cache / f".{self._key(segments[0])}.lock"))
+            for _ in self._encode(self._uncached(segments)):
+                pass
+
+    def _encode(
+        self, files: Sequence[tuple[Entry, str]]
+    ) -> Iterator[tuple[str, ClipCode | FailedClip]]:
+        todo, caches = {key: [self._encoding] for _, key in files}, {self._encoding: self._cache}
+        for key, _, code in new_codes(files, todo, caches, self._read, self._encoder()):
+            yield key, code
+
+    def _uncached(self, entries: Iterable[Entry]) -> list[tuple[Entry, str]]:
+        files = ((entry, self._key(entry)) for entry in entries)
+        return [(entry, key) for entry, key in files if not self._cache.has(key)]
+
+    def _key(self, entry: Entry) -> str:
+        return cache_key(self._reader, entry, entry_digest(entry))
 
     def _encoder(self) -> PresetEncoder:
         # CUDA cannot be used in a forked worker.
@@ -215,9 +277,9 @@ class AudioDataset(CodeDataset):
         """The code in this data set's units, once its warnings are told; or its error."""
         if isinstance(code, FailedClip):
             if code.clip.error is None and isinstance(code.error, InputError | CostLimitError):
-                raise type(code.error)(f"{entry.path}: {code.error}") from None
+                raise type(code.error)(f"{entry.location}: {code.error}") from None
             raise code.error
-        for message in (f"{entry.path}{note}" for note in code.notes):
+        for message in (f"{entry.location}{note}" for note in code.notes):
             if message not in self._told:
                 self._told.add(message)
                 warnings.warn(message, SpikeGPUWarning, stacklevel=4)

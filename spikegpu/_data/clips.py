@@ -3,11 +3,11 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -19,9 +19,14 @@ from .._io.audio.reader import AudioFile
 from .._io.audio.search import SIGNAL_SUFFIXES
 from .._io.limits import MAX_LOADED_VALUES
 from .catalog.dataset import Entry
+from .catalog.segment_names import DIGITS
 from .resampling import FILTER_WIDTH, resample
+from .segment_reading import OpenRecordings, entry_blocks, first_frame
 
 Samples = NDArray[np.float64]
+
+# The mean of unrelated channels keeps 1/channels of their power. Far less means that they cancel.
+_CANCELLED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +89,21 @@ class ClipReader:
     keeps_channels: bool = False
     resamples_signals: bool = True
     max_samples: int = MAX_LOADED_VALUES
+    _recordings: OpenRecordings = field(
+        default_factory=OpenRecordings, init=False, compare=False, repr=False
+    )
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """All that decides the clips, for a cache."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
 
     def open(self, entry: Entry) -> AudioFile:
-        return AudioFile(entry.path, sample_rate=self.signal_rate, columns=self.columns)
+        """The entry's file. A recording stays open between its segments."""
+        open_file = partial(
+            AudioFile, entry.path, sample_rate=self.signal_rate, columns=self.columns
+        )
+        return self._recordings.get(entry, open_file)
 
     def read(self, entry: Entry) -> Clip:
         """The configured stretch, or all of a shorter file. A long file is never held whole."""
@@ -97,7 +114,7 @@ class ClipReader:
 
     def read_quietly(self, entry: Entry) -> Clip:
         """Like `read`, with the warnings kept in the clip's notes."""
-        with holding_warnings(str(entry.path)) as notes:
+        with holding_warnings(entry.location, str(entry.path)) as notes:
             clip = self.read(entry)
         return replace(clip, notes=tuple(notes))
 
@@ -105,14 +122,18 @@ class ClipReader:
         """The clip of all of `audio`, which is [channels, samples]."""
         rate = self.sample_rate or sample_rate
         length = math.ceil(Fraction(audio.shape[1] * rate, sample_rate))
-        return Clip(entry, self._mixed(entry, audio), sample_rate, rate, length)
+        return Clip(
+            entry, np.concatenate([*self._mixed(entry, [audio])], -1), sample_rate, rate, length
+        )
 
     def lasts(self, entry: Entry, seconds: float) -> bool:
         """Also true of a file that cannot be read, so that it is kept and its error is shown."""
+        if entry.start is not None and entry.end is not None:
+            return round(entry.end - entry.start, DIGITS) >= seconds
         try:
             file = self.open(entry)
             needed = round(seconds * file.sample_rate)
-            return sum(block.shape[1] for block in _stretch(file, 0, needed)) >= needed
+            return sum(block.shape[1] for block in entry_blocks(entry, file, 0, needed)) >= needed
         except (SpikeGPUError, OSError):
             return True
 
@@ -129,29 +150,47 @@ class ClipReader:
         length = self.samples or (max(1, round(self.seconds * rate)) if self.seconds else 2**62)
         wanted, start = math.ceil(length * step), 0
         if self.start_seed is not None:
-            spare = sum(block.shape[1] for block in file.blocks()) - wanted
+            spare = sum(block.shape[1] for block in entry_blocks(entry, file)) - wanted
             start = draw(self.start_seed, f"start/{entry.name}") % (max(0, spare) + 1)
         # The resampler looks ahead, and would otherwise see silence past the cut.
         margin = 0 if step == 1 else math.ceil(2 * FILTER_WIDTH * max(float(step), 1))
         parts, held = [], 0
-        for block in _stretch(file, start, start + wanted + margin):
-            parts.append(self._mixed(entry, block))
+        for block in self._mixed(entry, entry_blocks(entry, file, start, wanted + margin)):
+            parts.append(block)
             held += parts[-1].size
             if held / min(float(step), 1) > self.max_samples:
                 raise CostLimitError(
-                    f"{entry.path} is too long for one clip; in a sweep, set data.seconds, and "
+                    f"{entry.location} is too long for one clip; in a sweep, set data.seconds, and "
                     "for the whole recording use `spikegpu encode`"
                 )
         native = np.concatenate(parts, -1)
         length = min(length, math.ceil(native.shape[-1] / step))
+        start += first_frame(entry, file)
         return Clip(entry, native, file.sample_rate, rate, length, start / file.sample_rate)
 
-    def _mixed(self, entry: Entry, block: Samples) -> Samples:
-        if self.channel is None:
-            return block if self.keeps_channels else block.mean(0)
-        if self.channel >= len(block):
-            raise InputError(f"{entry.path} has no channel {self.channel}; it has {len(block)}")
-        return block[self.channel].copy()
+    def _mixed(self, entry: Entry, blocks: Iterable[Samples]) -> Iterator[Samples]:
+        """The chosen channel, or the channels' mean, with a warning if that cancels them."""
+        apart = together = 0.0
+        for block in blocks:
+            if self.channel is not None and self.channel >= len(block):
+                raise InputError(f"{entry.path} has no channel {self.channel}; it has {len(block)}")
+            if self.channel is not None:
+                yield block[self.channel].copy()
+            elif self.keeps_channels:
+                yield block
+            else:
+                yield (mean := block.mean(0))
+                if len(block) > 1:
+                    apart += float(np.einsum("ij,ij", block, block))
+                    together += float(np.einsum("i,i", mean, mean)) * len(block) ** 2
+        if together < _CANCELLED * apart:
+            loss = f"{10 * math.log10(apart / together):.0f} dB" if together else "all its sound"
+            warnings.warn(
+                f"{entry.location} has channels of opposite polarity, so their mean loses {loss}; "
+                "take one of them with channel=0, or in a sweep data.channel=0",
+                SpikeGPUWarning,
+                stacklevel=2,
+            )
 
 
 def draw(seed: int, name: str) -> int:
@@ -160,7 +199,7 @@ def draw(seed: int, name: str) -> int:
 
 
 @contextmanager
-def holding_warnings(name: str = "") -> Iterator[list[str]]:
+def holding_warnings(*names: str) -> Iterator[list[str]]:
     """Gather our warnings without the file's name, which a cached code outlives."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
@@ -170,14 +209,7 @@ def holding_warnings(name: str = "") -> Iterator[list[str]]:
         text = str(warning.message)
         if not issubclass(warning.category, SpikeGPUWarning):
             warnings.warn(warning.message, stacklevel=3)
+        elif name := next(filter(text.startswith, names), None):
+            notes.append(text.removeprefix(name))
         else:
-            notes.append(text.removeprefix(name) if name and text.startswith(name) else f": {text}")
-
-
-def _stretch(file: AudioFile, start: int, stop: int) -> Iterator[Samples]:
-    position = 0
-    for block in file.blocks():
-        if position + block.shape[1] > start:
-            yield block[:, max(0, start - position) : stop - position]
-        if (position := position + block.shape[1]) >= stop:
-            return
+            notes.append(f": {text}")

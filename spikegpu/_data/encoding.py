@@ -61,10 +61,8 @@ class Encoding:
             return bank_at_rate(self.bank, sample_rate)
         return chosen_bank(self.preset, sample_rate, self.bank, self._target)
 
-    def identity(self, sample_rate: int) -> dict[str, Any]:
+    def identity(self, bank: KernelBank) -> dict[str, Any]:
         """For a cache: all that the spikes depend on, with the bank's taps in place of its name."""
-        with holding_warnings():
-            bank = self.bank_for(sample_rate)
         taps = hashlib.sha256(torch.cat(list(bank.kernels)).numpy().tobytes()).hexdigest()
         return vars(self) | {"bank": [taps, bank.lengths, bank.centres]}
 

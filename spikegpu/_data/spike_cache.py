@@ -26,6 +26,7 @@ from .catalog.copies import content_digest, remembered
 from .catalog.dataset import Entry
 from .clip_code import ClipCode
 from .clips import Clip, ClipReader
+from .segment_reading import in_reading_order
 
 MAGIC, VERSION = b"\x89SPC", 2
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -55,10 +56,13 @@ class SpikeCache:
     def __init__(
         self, root: PathLike, reader: ClipReader, settings: Any, *, is_optional: bool = False
     ) -> None:
-        parts = [VERSION, source_digest(), vars(reader), settings]
+        parts = [VERSION, source_digest(), reader.settings, settings]
         name = _sha256(json.dumps(parts, sort_keys=True, default=_as_json).encode())[:16]
         self.folder = Path(root).expanduser().absolute() / name
-        self._is_optional, self._can_write = is_optional, True
+        self._is_optional, self.can_write = is_optional, True
+
+    def has(self, key: str) -> bool:
+        return os.path.exists(self._path(key))
 
     def load(self, key: str) -> ClipCode | None:
         """None if the code is absent or damaged."""
@@ -75,7 +79,7 @@ class SpikeCache:
         return ClipCode(times, units, n_units, seconds, features, frame_period, encode_s, (*notes,))
 
     def save(self, key: str, code: ClipCode) -> None:
-        if not self._can_write:
+        if not self.can_write:
             return
         head = json.dumps([len(code.times), *(getattr(code, name) for name in _SCALARS)])
         arrays = code.times.astype("<f8").tobytes() + code.units.astype("<u4").tobytes()
@@ -88,7 +92,7 @@ class SpikeCache:
         except (OSError, ValueError) as error:
             if not self._is_optional:
                 raise
-            self._can_write = False
+            self.can_write = False
             message = f"cannot keep spikes in {self.folder} ({error}), so each pass encodes afresh"
             warnings.warn(
                 f"{message}; name another folder with cache=", SpikeGPUWarning, stacklevel=2
@@ -109,15 +113,28 @@ def cached_codes(
     Args:
         files: each with its `cache_key`. Failures are not kept, so they are tried again.
     """
-    entries, todo = {key: entry for entry, key in reversed(files)}, defaultdict(list)
+    todo = defaultdict(list)
     for key in dict.fromkeys(key for _, key in files):
         for setting, store in caches.items():
             if (found := store.load(key)) is None:
                 todo[key].append(setting)
             else:
                 yield key, setting, found
+    yield from new_codes(files, todo, caches, read, encoder)
+
+
+def new_codes(
+    files: Sequence[tuple[Entry, str]],
+    todo: Mapping[str, Sequence[S]],
+    caches: Mapping[S, SpikeCache],
+    read: Callable[[Entry], Clip],
+    encoder: BatchEncoder[S, R],
+) -> Iterator[tuple[str, S, ClipCode | FailedClip]]:
+    """Encode each key of `todo` under its settings, and keep the codes."""
+    entries = {key: entry for entry, key in reversed(files)}
     keys = {entries[key]: key for key in todo}
-    for clip, setting, result in encoder.encode((read(entries[key]), todo[key]) for key in todo):
+    work = ((read(entry), todo[keys[entry]]) for entry in in_reading_order(keys))
+    for clip, setting, result in encoder.encode(work):
         code = code_or_failure(clip, result, encoder)
         if isinstance(code, ClipCode):
             caches[setting].save(keys[clip.entry], code)
@@ -143,7 +160,7 @@ def cache_key(reader: ClipReader, entry: Entry, content: str | None) -> str:
 
 def entry_digest(entry: Entry) -> str | None:
     """Of the file's bytes, and of a segment's times. None if the file cannot be read."""
-    if entry.start is None:
+    if entry.is_whole:
         return content_digest(entry.path)
     content = remembered(content_digest, entry.path)
     return content and _sha256(f"{content} {entry.start} {entry.end}".encode())

@@ -17,6 +17,7 @@ from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .catalog.dataset import UNLABELLED, DataSet, Entry
 from .catalog.files import inside
+from .catalog.leaks import warn_of_leaks
 from .catalog.options import DataSetOptions, names_in
 from .catalog.spike_folders import read_spike_files, read_spike_folder
 from .clip_code import ClipCode
@@ -99,6 +100,7 @@ class Items:
     def warn(self) -> None:
         if self.dataset is not None:
             self.dataset.warn(needs_labels=self._needs_labels)
+            warn_of_leaks(self.dataset.entries, self.dataset.options)
         if self._order is None and (self._needs_labels or self._clips[1:]):
             warn_if_unordered(self.centres, self._options)
 

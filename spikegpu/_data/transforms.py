@@ -10,8 +10,7 @@ from .clip_code import ClipCode
 def transformed(transform: Any, data: Any, code: ClipCode) -> Any:
     """`transform(data)`, where `data` is the events of `code` or what was made of them."""
     if not _is_tonics(transform):
-        result = transform(data)
-        return result[..., 0].astype(np.int16) if is_silent_frames(result) else result
+        return as_usual_frames(transform(data))
     name = type(transform).__name__
     if name == "Compose":
         # Tonic's own stops when no events are left, and so never reaches its frames.
@@ -41,6 +40,11 @@ def is_silent_frames(item: Any) -> bool:
     """Whether it is what Tonic's `ToFrame` makes of no events, which has a last axis too many."""
     is_frames = isinstance(item, np.ndarray) and item.ndim == 4 and item.dtype == np.float64
     return is_frames and item.shape[1] == item.shape[3] == 1 and not item.any()
+
+
+def as_usual_frames(item: Any) -> Any:
+    """Silent frames in the shape and type of other frames. Anything else stays as it is."""
+    return item[..., 0].astype(np.int16) if is_silent_frames(item) else item
 
 
 def _is_tonics(transform: Any) -> bool:

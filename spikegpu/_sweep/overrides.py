@@ -25,6 +25,7 @@ _TEXT_KEYS = tuple(
     for key in (
         *("pattern", "columns", "test", "validation", "classes", "exclude"),
         *("path_column", "label_column", "split_column", "group_column"),
+        *("start_column", "end_column", "duration_column"),
     )
 )
 

@@ -1,16 +1,26 @@
 """spikegpu encode."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..._data.catalog.dataset import Entry
+from ..._data.catalog.files import inside, printable
 from ..._data.catalog.options import DataSetOptions
+from ..._data.catalog.segment_names import segment_name
+from ..._data.segment_reading import (
+    OpenRecordings,
+    entry_blocks,
+    in_reading_order,
+    within_their_files,
+)
 from ..._errors import InputError, SpikeGPUWarning
 from ..._io.audio.band import MUCH_OUT_OF_BAND, Spectrum
+from ..._io.audio.decoders import Block
 from ..._io.audio.reader import AudioFile
 from ..._io.audio.search import AUDIO_SUFFIXES
 from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile, write_pieces
@@ -28,6 +38,7 @@ if TYPE_CHECKING:
 
 # One clip in ten of a speech corpus has some rumble, and those warnings would bury the others.
 _MOST_OUT_OF_BAND_SHOWN = 5
+_MOST_HELD_VALUES = 2**23
 
 
 class Command(BaseCommand):
@@ -61,6 +72,7 @@ class Command(BaseCommand):
 
     def folder_jobs(self) -> list[FileJob]:
         from ..._data.catalog.files import audio_files
+        from ..._data.catalog.leaks import warn_of_leaks
         from ..._data.catalog.reading import read_dataset
 
         kind = audio_files(signals=self.arguments.sample_rate is not None)
@@ -69,34 +81,63 @@ class Command(BaseCommand):
         # Spike files carry no labels, so those matter here only to whoever has described them.
         for problem in dataset.notes if self._options == DataSetOptions() else dataset.problems():
             warnings.warn(problem, SpikeGPUWarning, stacklevel=1)
-        chosen = {entry.path for entry in dataset.select()}
-        jobs = self.mirrored(dataset.root, [entry.path for entry in dataset.entries])
-        return [job for job in jobs if job.input in chosen]
+        warn_of_leaks(dataset.entries, dataset.options)
+        places = {entry: _place(entry, dataset.root) for entry in dataset.entries}
+        recordings = list(dict.fromkeys(places.values()))
+        outputs = dict(zip(recordings, self.mirrored(recordings), strict=True))
+        return [
+            FileJob(e.path, Path(segment_name(str(outputs[places[e]]), e.start, e.end)), e)
+            for e in in_reading_order(within_their_files(dataset.select(), self._open))
+        ]
 
     def prepare(self, jobs: list[FileJob]) -> None:
         from ..._data.clips import ClipReader
         from ..read_ahead import ReadAhead
 
         overwrite = self.arguments.overwrite
-        paths = [job.input for job in jobs if overwrite or not (job.output and job.output.exists())]
+        todo = [job for job in jobs if overwrite or not (job.output and job.output.exists())]
+        entries = [job.entry for job in todo if job.entry]
         columns = self.arguments.columns and tuple(self.arguments.columns)
         reader = ClipReader(signal_rate=self.arguments.sample_rate, columns=columns)
-        ahead = ReadAhead(paths, reader, self._encoding, self.device)
-        self._ahead = ahead if paths[1:] and not self._encoding.compact else None
+        ahead = ReadAhead(entries, reader, self._encoding, self.device)
+        self._ahead = ahead if entries[1:] and not self._encoding.compact else None
 
-    def handle(self, source: Path, output: Path) -> Report:
+    def do(self, job: FileJob) -> Report:
+        assert job.output is not None
+        entry = job.entry or Entry(job.input, job.input.name, "")
+        times = {} if entry.start is None else {"start": entry.start, "end": entry.end}
+        return times | self._encode(entry, job.output)
+
+    @cached_property
+    def _recordings(self) -> OpenRecordings:
+        return OpenRecordings()
+
+    def _open(self, entry: Entry) -> AudioFile:
+        given = self.arguments
+        open_file = partial(
+            AudioFile, entry.path, sample_rate=given.sample_rate, columns=given.columns
+        )
+        return self._recordings.get(entry, open_file)
+
+    def _encode(self, entry: Entry, output: Path) -> Report:
         if output.suffix.lower() in AUDIO_SUFFIXES:
             raise InputError(f"{output} is an audio file's name; end it in {SPIKE_SUFFIX}")
-        if self._ahead is not None and (ready := self._ahead.take(source)):
+        if self._ahead is not None and (ready := self._ahead.take(entry)):
             clip, (spikes, code, _) = ready
             spectrum = Spectrum(clip.sample_rate, len(clip.native))
             spectrum.add(clip.native)
             self._encoding.bank_for(spectrum.sample_rate)  # For its warning.
             code.warn()
             return self._write([spikes], spectrum, output)
-        arguments = self.arguments
-        file = AudioFile(source, sample_rate=arguments.sample_rate, columns=arguments.columns)
-        spectrum = self._survey(file)
+        file = self._open(entry)
+        blocks: Callable[[], Iterable[Block]] = partial(entry_blocks, entry, file)
+        expected = file.claimed_samples
+        if entry.end is not None:
+            expected = round((entry.end - (entry.start or 0)) * file.sample_rate)
+            # Going back to a segment's start may mean decoding all that comes before it again.
+            if expected * file.channels <= _MOST_HELD_VALUES:
+                blocks = list(blocks()).copy
+        spectrum = self._survey(file, blocks(), expected)
 
         # Only now, so that a bad file is refused without waiting for torch.
         import torch
@@ -104,9 +145,9 @@ class Command(BaseCommand):
         from ..._presets.recording import encode_recording
 
         def read() -> Iterator[torch.Tensor]:
-            return map(torch.from_numpy, file.blocks())
+            return map(torch.from_numpy, blocks())
 
-        encoding, quiet = self._encoding, arguments.quiet
+        encoding, quiet = self._encoding, self.arguments.quiet
         with closing(AudioProgress(spectrum.samples, file.sample_rate, quiet)) as bar:
             bar("encoding", 0)
             pieces = encode_recording(
@@ -147,15 +188,21 @@ class Command(BaseCommand):
         settings = {"preset": self.arguments.preset, "device": str(self.device)}
         return {**report, **settings, "out_of_band": outside.share}
 
-    def _survey(self, file: AudioFile) -> Spectrum:
+    def _survey(self, file: AudioFile, blocks: Iterable[Block], expected: int) -> Spectrum:
         """Read the file once, for its true length and spectrum, and to meet any fault early."""
         spectrum = Spectrum(file.sample_rate, file.channels)
         quiet = self.arguments.quiet
-        with closing(AudioProgress(file.claimed_samples, file.sample_rate, quiet)) as bar:
-            for block in file.blocks():
+        with closing(AudioProgress(expected, file.sample_rate, quiet)) as bar:
+            for block in blocks:
                 spectrum.add(block)
                 bar("reading", spectrum.samples)
         return spectrum
 
     def describe(self, report: Report) -> str:
         return f"{report['output']}: {one_line(report)}; on {report['device']}"
+
+
+def _place(entry: Entry, root: Path) -> Path:
+    """Where its recording lies in the data set: spelled as on disk, unless a layout renamed it."""
+    on_disk = inside(entry.path, root)
+    return Path(on_disk if printable(on_disk) == entry.recording_name else entry.recording_name)

@@ -15,7 +15,7 @@ from ..._errors import SpikeGPUError
 from ..._io.audio.reader import AudioFile
 from ..._io.audio.search import SIGNAL_SUFFIXES
 from ..._io.paths import open_input
-from ..._io.spikes.spike_file import SPIKE_SUFFIX
+from ..._io.spikes.spike_file import SPIKE_SUFFIX, SpikeFile
 
 Digester = Callable[[Path], str | None]
 
@@ -69,15 +69,17 @@ def _sharing(paths: list[Path], digest: Digester) -> list[list[Path]]:
 
 
 def _opening_digest(path: Path) -> str | None:
+    if path.suffix.lower() == SPIKE_SUFFIX:
+        return str(os.path.getsize(path))
     return _samples_digest(path, _OPENING_FRAMES)
 
 
 def _samples_digest(path: Path, most_frames: int = 2**62) -> str | None:
     """Of the frames from the first that is not zero. None for silence or a file that is unread."""
-    if path.suffix.lower() == SPIKE_SUFFIX:
-        return content_digest(path)
     digest, left = hashlib.sha256(), most_frames
     try:
+        if path.suffix.lower() == SPIKE_SUFFIX:
+            return content_digest(path) if SpikeFile(path).n_spikes else None
         is_signal = path.suffix.lower() in SIGNAL_SUFFIXES
         file = AudioFile(path, sample_rate=_ANY_SIGNAL_RATE if is_signal else None)
         with closing(file.blocks()) as blocks:  # type: ignore[type-var]

@@ -10,14 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..._errors import InputError, SpikeGPUWarning
+from ..._io.spikes.spike_file import SPIKE_SUFFIX
 from ..._io.wording import first_few, plural
 from .options import DataSetOptions, Names, names_in
+from .segment_names import parse_segment_name, segment_name
+from .split_names import ROLES, SplitFolders, likely_role, look_like_splits, role_of
 
-ROLES = {
-    "train": ("train", "training"),
-    "validation": ("validation", "valid", "val", "dev"),
-    "test": ("test", "testing", "eval", "evaluation"),
-}
 UNLABELLED = "unlabelled"
 _MOST_CLASSES_SHOWN = 12
 
@@ -31,7 +29,9 @@ class Entry:
             times too, so no two entries share a name.
         missing: a table lists it, but it is not on disk.
         start, end: a segment's times in seconds, and None for a whole file. A segment that runs
-            to the end of its file has only a start.
+            to the end of its file has only a start. An end alone is the length that a table
+            states for a file, and cuts only a file that is clearly longer. A segment's spike file
+            holds that segment alone.
     """
 
     path: Path
@@ -42,6 +42,30 @@ class Entry:
     missing: bool = False
     start: float | None = None
     end: float | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.start is None and self.end is None
+
+    @property
+    def is_spike_file(self) -> bool:
+        return self.path.suffix.lower() == SPIKE_SUFFIX
+
+    @property
+    def recording(self) -> Path:
+        """The path that all segments of one recording share."""
+        if self.start is None or not self.is_spike_file:
+            return self.path
+        return Path(parse_segment_name(str(self.path))[0])
+
+    @property
+    def recording_name(self) -> str:
+        return self.name if self.start is None else parse_segment_name(self.name)[0]
+
+    @property
+    def location(self) -> str:
+        """The path for messages, with a segment's times."""
+        return segment_name(str(self.recording), self.start, self.end)
 
 
 @dataclass(frozen=True)
@@ -80,7 +104,12 @@ class DataSet:
         return sorted(names, key=lambda name: [*ROLES, None].index(role_of(name)))
 
     def has(self, split: str) -> bool:
-        return bool(matching_names(split, self.splits))
+        # Stored accuracies were made without a validation split whose name alone is not plain.
+        if role_of(split) == "validation" and all(
+            matching_names(name, self.splits) for name in ("train", "test")
+        ):
+            return bool(matching_names(split, self.splits))
+        return bool(_meant_splits(split, self.splits))
 
     def select(self, split: Names = None) -> list[Entry]:
         """The entries of these splits; by default, of those that the options name, or of all."""
@@ -88,10 +117,13 @@ class DataSet:
             return list(self.entries)
         return [entry for entry in self.entries if entry.split in chosen]
 
+    def check_present(self, split: Names = None) -> None:
+        if all(entry.missing for entry in self.select(split)):
+            raise InputError("; ".join(["none of the chosen files is there", *self.notes]))
+
     def without_missing(self) -> "DataSet":
         """For work that has no place to report a missing file. The notes have counted them."""
-        if all(entry.missing for entry in self.select()):
-            raise InputError("; ".join(["none of the chosen files is there", *self.notes]))
+        self.check_present()
         kept = tuple(entry for entry in self.entries if not entry.missing)
         present = {entry.split for entry in kept}
         chosen = self._chosen(self.options.split)
@@ -114,6 +146,9 @@ class DataSet:
         counts, chosen = self.counts(), self._chosen(self.options.split)
         totals = {split: sum(column.values()) for split, column in counts.items()}
         facts = [plural(sum(totals.values()), "file")]
+        if any(entry.start is not None for entry in self.entries):
+            recordings = len({entry.recording for entry in self.entries if not entry.missing})
+            facts = [f"{plural(sum(totals.values()), 'clip')} of {plural(recordings, 'recording')}"]
         facts.append(plural(len(self.classes), "class") if self.classes else "no labels")
         if self.groups:
             facts.append(plural(len(self.groups), "group"))
@@ -144,7 +179,12 @@ class DataSet:
 
     def problems(self, *, needs_labels: bool = True) -> list[str]:
         """The notes, and what would spoil training."""
-        found = list(self.notes)
+        found = [*self.notes, *self._misread_folders()]
+        if lists := _lists_among(self.classes):
+            found.append(
+                f"{plural(len(lists), 'label', [repr(label) for label in lists])} may be lists of "
+                "labels, but each is taken as one class of its own; an item has just one label"
+            )
         fields = {"label": self.classes, "split": self.splits, "group": self.groups}
         for field, known in fields.items():
             if known and (names := [e.name for e in self.entries if not getattr(e, field)]):
@@ -179,7 +219,7 @@ class DataSet:
             return None
         splits, chosen = self.splits, []
         for name in names_in(split, splits) or [""]:
-            if not (matches := matching_names(name, splits)):
+            if not (matches := _meant_splits(name, splits)):
                 if name == "all":
                     return None
                 raise InputError(self._no_split(name))
@@ -191,15 +231,67 @@ class DataSet:
         has = f"it has {first_few(self.splits, 12)}" if self.splits else "it is not divided"
         if self.splits and not role_of(name):
             return f"the data set has no split {name!r}; {has}"
+        folders = SplitFolders([entry.recording_name for entry in self.entries])
+        if role_of(name) in map(likely_role, folders.folders):
+            return f"the data set has no split {name!r}; {has}, but {folders.advice(self.options)}"
+        if folders.folders and not self.splits:
+            has += f", and {folders.advice(self.options)}"
         key = "validation" if role_of(name) == "validation" else "test"
         return (
             f"the data set has no split {name!r}; {has}. Set files aside with {typed(key)}: a "
             f"share ({typed(key, 0.2)}), a list of paths, or names of folds or groups"
         )
 
+    def _misread_folders(self) -> list[str]:
+        """Folders and splits whose names say test, while their files are used otherwise."""
+        found, typed = [], self.options.typed
+        folders = SplitFolders([entry.recording_name for entry in self.entries])
+        if len(self.classes) > 1 and (classes := look_like_splits(self.classes)):
+            found.append(
+                f"there are classes named like splits ({first_few(classes)}); labels can come "
+                f"from another folder ({typed('label_depth')}), from the names, as in "
+                f"{typed('pattern', '{split}/{label}_*')}, or from a table"
+            )
+        if not folders.folders:
+            return found
+        if not self.splits:
+            return [*found, f"the data set is not divided, but {folders.advice(self.options)}"]
+        trained = [
+            entry.name
+            for entry in self.entries
+            if role_of(entry.split) == "train"
+            and likely_role(folders.folder(entry.recording_name)) in ("validation", "test")
+        ]
+        if trained:
+            found.append(
+                f"split train holds {plural(len(trained), 'file', trained)} from folders for "
+                f"testing or validation: {folders.advice(self.options)}, and leave out any "
+                f"{typed('test')} or {typed('validation')} that replaces them"
+            )
+        return found
 
-def role_of(split: str) -> str | None:
-    return next((role for role, names in ROLES.items() if split.casefold() in names), None)
+
+def _meant_splits(name: str, known: Collection[str]) -> list[str]:
+    """Failing a closer match, "train" means audio_train, or train-clean-100 and its fellows."""
+    role = role_of(name)
+    return matching_names(name, known) or [
+        each for each in known if role and likely_role(each) == role
+    ]
+
+
+def _lists_among(labels: Collection[str]) -> list[str]:
+    """Such as "Dog,Animal". A name such as "Chirp, tweet" is a list only if its parts recur."""
+    parts = {label: {part.strip() for part in re.split("[,;|]", label)} for label in labels}
+    uses = Counter(part for each in parts.values() for part in each)
+    words = {label: frozenset(re.split(r"[\s+&/]+", label)) for label in labels}
+    orders = Counter(words.values())
+    return [
+        label
+        for label in labels
+        if re.search(r"\D[,;|]\S|\d[;|]\d|^\[.*\]$", label)
+        or (len(parts[label]) > 1 and any(uses[part] > 1 for part in parts[label]))
+        or (len(words[label]) > 1 and orders[words[label]] > 1)
+    ]
 
 
 def matching_names(name: str, known: Collection[str]) -> list[str]:

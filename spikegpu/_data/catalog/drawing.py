@@ -19,7 +19,7 @@ def shuffled_units(pool: Mapping[int, Entry], seed: int, *, joins_copies: bool) 
     It depends on the bare names, so audio and its spike files are shuffled alike.
     """
     names = {
-        at: f"group/{entry.group}" if entry.group else f"file/{bare(entry.name)}"
+        at: f"group/{entry.group}" if entry.group else f"file/{bare(entry.recording_name)}"
         for at, entry in pool.items()
     }
     leaders = {name: name for name in names.values()}
@@ -33,9 +33,10 @@ def shuffled_units(pool: Mapping[int, Entry], seed: int, *, joins_copies: bool) 
     copies = originals(entry.path for entry in pool.values()) if joins_copies else {}
     first_seen: dict[object, str] = {}
     for at, entry in pool.items():
-        other = first_seen.setdefault(copies.get(entry.path, entry.path), names[at])
-        first, second = sorted((leader(other), leader(names[at])))
-        leaders[second] = first
+        for shared in {entry.recording, copies.get(entry.path, entry.recording)}:
+            other = first_seen.setdefault(shared, names[at])
+            first, second = sorted((leader(other), leader(names[at])))
+            leaders[second] = first
     units = defaultdict(list)
     for at, name in names.items():
         units[leader(name)].append(at)

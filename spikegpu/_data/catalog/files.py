@@ -2,6 +2,7 @@
 
 import fnmatch
 import os
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -39,6 +40,7 @@ SPIKE_FILES = FileKind(
     SPIKE_SUFFIX, {SPIKE_SUFFIX}, lambda root: (find_files(root, {SPIKE_SUFFIX}), "")
 )
 _KNOWN_SUFFIXES = {*AUDIO_SUFFIXES, *SIGNAL_SUFFIXES, SPIKE_SUFFIX}
+_ENDS_IN_TIMES = re.compile(r"@[\d.]+s-([\d.]+s|end)$")
 
 
 def printable(name: str) -> str:
@@ -64,7 +66,8 @@ def bare(name: str) -> str:
 
 def short_names(names: Sequence[str]) -> list[str]:
     """Without their suffixes, unless two would then be the same."""
-    stems = [os.path.splitext(name)[0] for name in names]
+    # The point in a segment's times begins no suffix.
+    stems = [name if _ENDS_IN_TIMES.search(name) else os.path.splitext(name)[0] for name in names]
     pairs = list(zip(names, stems, strict=True))
     uses = Counter([*stems, *(name for name, stem in pairs if name != stem)])
     return [stem if uses[stem] == 1 else name for name, stem in pairs]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..._io.wording import plural
-from .dataset import DataSet, in_natural_order, role_of
-from .drawing import first_units, shuffled_units
+from .dataset import DataSet, Entry, in_natural_order
+from .drawing import Unit, first_units, shuffled_units
+from .split_names import role_of
 
 # Of two folds, one is tested, so the other must give the validation clips as well.
 _VALIDATION_SHARE = 0.2
@@ -75,7 +76,7 @@ def _named(dataset: DataSet, field: str) -> list[str]:
 def _dealt(dataset: DataSet, count: int) -> list[str]:
     """The largest units go first, each to the fold that has the least of its classes."""
     pool = dict(enumerate(dataset.entries))
-    units = shuffled_units(pool, dataset.options.split_seed, joins_copies=True)
+    units = _units(pool, dataset)
     if len(units) < count:
         raise InputError(
             f"{count} folds cannot be made of {plural(len(units), 'part')}: a group, a "
@@ -97,7 +98,7 @@ def _dealt(dataset: DataSet, count: int) -> list[str]:
 def _with_drawn_validation(dataset: DataSet, homes: Sequence[str], test: str) -> DataSet:
     splits = _splits(homes, {test: "test"})
     pool = {at: entry for at, entry in enumerate(dataset.entries) if splits[at] == "train"}
-    units = shuffled_units(pool, dataset.options.split_seed, joins_copies=True)
+    units = _units(pool, dataset)
     if len(units) < 2:
         raise InputError(
             f"with fold {test} tested, one group or recording is left to both train and validate; "
@@ -106,6 +107,13 @@ def _with_drawn_validation(dataset: DataSet, homes: Sequence[str], test: str) ->
     for at in first_units(units, pool, _VALIDATION_SHARE * len(pool)):
         splits[at] = "validation"
     return _divided(dataset, splits)
+
+
+def _units(pool: dict[int, Entry], dataset: DataSet) -> list[Unit]:
+    options = dataset.options
+    return shuffled_units(
+        pool, options.split_seed, joins_copies=options.copies in (None, "together")
+    )
 
 
 def _splits(homes: Sequence[str], roles: dict[str, str]) -> list[str]:

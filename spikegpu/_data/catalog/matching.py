@@ -32,6 +32,11 @@ class FileFinder:
     def knows(self, text: str) -> bool:
         return bool(self._exactly(text) or self._ending_alike(text))
 
+    def only_file(self) -> str | None:
+        """Its path from the root, if there is just one file."""
+        files = [file for files in self._index[0].values() for file in files]
+        return inside(files[0], self.root) if len(files) == 1 else None
+
     def match(self, texts: Iterable[str]) -> dict[str, Path | None]:
         """The file of each text, or None. One file is never given to two different paths.
 

@@ -10,13 +10,17 @@ from ..._checks import one_of, whole
 from ..._errors import InputError
 from ..._io.atomic import PathLike
 
-LAYOUTS = ("speech_commands",)
+LAYOUTS = ("speech_commands", "speech_commands_12")
+COPIES = ("warn", "together", "ignore")
+COLUMNS = ("path", "label", "split", "group", "start", "end", "duration")
+# As `start_column`, it says that a table's rows are whole files, whatever times they hold.
+NO_TIMES = "none"
 Names = str | float | PathLike | Iterable[str | float] | None
 
 
 @dataclass(frozen=True)
 class DataSetOptions:
-    """How to read a folder or table as a data set. docs/datasets.md explains each option.
+    """How to read a folder or table as a data set. `spikegpu.export` explains each option.
 
     Attributes:
         front: where the user gave them, so that a message can show an option as it is typed.
@@ -37,6 +41,10 @@ class DataSetOptions:
     validation: Names = None
     split_seed: int = 0
     split: Names = None
+    start_column: str | None = None
+    end_column: str | None = None
+    duration_column: str | None = None
+    copies: str | None = None
     front: str = field(default="python", compare=False)
 
     @classmethod
@@ -54,15 +62,20 @@ class DataSetOptions:
     def check(self) -> None:
         if self.layout is not None:
             one_of(self.typed("layout"), self.layout, LAYOUTS)
+        if self.copies is not None:
+            one_of(self.typed("copies"), self.copies, COPIES)
         whole(self.typed("split_seed"), self.split_seed, 0)
         if (depth := self.label_depth) is not None and (not isinstance(depth, int) or not depth):
             raise InputError(
                 f"{self.typed('label_depth')} is 1 for the outermost folder, 2 for the next, or "
                 f"-1 for the one that holds the file; got {depth!r}"
             )
-        for key in ("path_column", "label_column", "split_column", "group_column"):
+        for key in (f"{column}_column" for column in COLUMNS):
             if self.manifest is None and getattr(self, key) is not None:
                 raise InputError(f"{self.typed(key)} needs a table: {self.typed('manifest')}")
+        if self.end_column is not None and self.duration_column is not None:
+            both = f"{self.typed('end_column')} and {self.typed('duration_column')}"
+            raise InputError(f"{both} each give a segment's end; keep one")
         if (sources := self._label_sources())[1:]:
             both = " and ".join(map(self.typed, sources))
             raise InputError(f"{both} each give the label; keep one")
@@ -83,7 +96,7 @@ class DataSetOptions:
             return name
         if self.front == "python":
             return f"{name}={value!r}"
-        text = f"'{value}'" if re.search(r"[{* ]", str(value)) else str(value)
+        text = f"'{value}'" if re.search(r"[{*( ]", str(value)) else str(value)
         return f"{name}{'=' if self.front == 'sweep' else ' '}{text}"
 
 

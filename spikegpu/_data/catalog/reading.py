@@ -14,10 +14,14 @@ from .files import FileKind, excluded_by, printable
 from .options import DataSetOptions, names_in
 from .patterns import PathPattern
 from .sources import from_folder, from_table
+from .speech_commands import (
+    TWELVE_CLASSES,
+    twelve_classes,
+    with_lists,
+    with_speakers,
+    without_noise,
+)
 from .splits import divide
-
-_SPEECH_COMMANDS_NOISE = "_background_noise_"
-_SPEECH_COMMANDS_LISTS = {"test": "testing_list.txt", "validation": "validation_list.txt"}
 
 
 def read_dataset(
@@ -28,14 +32,16 @@ def read_dataset(
     root = Path(root).expanduser()
     if not root.is_dir():
         raise InputError(f"{root} {'is not a folder' if root.exists() else 'does not exist'}")
-    if options.layout is not None:
-        options = _speech_commands(root, options)
+    if options.layout == "speech_commands":
+        options = with_lists(root, options)
     notes: list[str] = []
     if options.manifest is None:
         found = from_folder(root, kind, options, notes)
     else:
         found = from_table(root.resolve(), kind, options, notes)
     entries = found.entries
+    if found.joins_copies and options.copies is None:
+        options = replace(options, copies="together")
     if found.split is not None:
         depth = -1
         options = options if options.split is not None else replace(options, split=found.split)
@@ -46,12 +52,17 @@ def read_dataset(
     if (depth := options.label_depth or (0 if found.labelled else depth)) != 0:
         entries = [replace(entry, label=folder_at(entry.name, depth)) for entry in entries]
     kept = _not_excluded(entries, options, notes)
+    if options.layout == "speech_commands":
+        kept = without_noise(kept)
     if options.pattern is not None:
         kept = _by_pattern(kept, options, notes)
-    if options.layout is not None:
-        kept = [replace(e, group=e.group or _speaker(e.name)) for e in kept]
-    # Before classes are chosen, so that a file's split does not depend on that choice.
-    kept = divide(kept, found.root, options, notes)
+    if options.layout == "speech_commands_12":
+        kept = twelve_classes(kept, found.root, kind, options, notes)
+        if options.classes is None:
+            options = replace(options, classes=TWELVE_CLASSES)
+    else:
+        # Before classes are chosen, so that a file's split does not depend on that choice.
+        kept = divide(with_speakers(kept) if options.layout else kept, found.root, options, notes)
     classes = in_natural_order(entry.label for entry in kept if entry.label)
     if options.classes is not None:
         classes = _given_classes(classes, options)
@@ -67,37 +78,16 @@ def folder_at(name: str, depth: int) -> str:
     return folders[depth - 1 if depth > 0 else depth] if abs(depth) <= len(folders) else ""
 
 
-def _speech_commands(root: Path, options: DataSetOptions) -> DataSetOptions:
-    # Spike files have no lists among them, so the user names one, and the other lies beside it.
-    folders = [root, *([Path(options.test).parent] if isinstance(options.test, str | Path) else [])]
-    lists = {
-        role: (folder / name).absolute()
-        for role, name in _SPEECH_COMMANDS_LISTS.items()
-        for folder in reversed(folders)
-        if getattr(options, role) is None
-        and (folder / name).is_file()
-        and (folder / name).stat().st_size
-    }
-    if options.test is None and "test" not in lists:
-        raise InputError(
-            f"{root} has no {_SPEECH_COMMANDS_LISTS['test']}, as Speech Commands does; name the "
-            f"lists with {options.typed('test')} and {options.typed('validation')}"
-        )
-    exclude = [_SPEECH_COMMANDS_NOISE, *names_in(options.exclude)]
-    return replace(options, exclude=exclude, **lists)  # type: ignore[arg-type]
-
-
-def _speaker(name: str) -> str:
-    return name.rpartition("/")[2].partition("_")[0]
-
-
 def _not_excluded(
     entries: Sequence[Entry], options: DataSetOptions, notes: list[str]
 ) -> list[Entry]:
     patterns = names_in(options.exclude)
-    causes = [excluded_by(entry.name, patterns) for entry in entries]
+    causes = [
+        excluded_by(entry.name, patterns) or excluded_by(entry.recording_name, patterns)
+        for entry in entries
+    ]
     for pattern in patterns:
-        if pattern not in causes and not (options.layout and pattern == _SPEECH_COMMANDS_NOISE):
+        if pattern not in causes:
             notes.append(f"{options.typed('exclude', pattern)} names no file or folder here")
     if all(causes):
         raise InputError(f"{options.typed('exclude')} leaves none of the {len(entries):,} files")
@@ -108,7 +98,7 @@ def _by_pattern(entries: Sequence[Entry], options: DataSetOptions, notes: list[s
     pattern = PathPattern(str(options.pattern), options)
     kept, others = [], []
     for entry in entries:
-        if (values := pattern.read(entry.name)) is None:
+        if (values := pattern.read(entry.recording_name)) is None:
             others.append(entry.name)
         else:
             kept.append(replace(entry, **values))  # type: ignore[arg-type]

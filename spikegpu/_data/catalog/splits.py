@@ -7,10 +7,12 @@ from pathlib import Path
 
 from ..._errors import InputError
 from ..._io.wording import first_few, plural
-from .dataset import Entry, in_natural_order, matching_names, role_of
+from .dataset import Entry, in_natural_order, matching_names
 from .drawing import first_units, shuffled_units
 from .matching import FileFinder
 from .options import DataSetOptions, Names, names_in
+from .segments import spans_of
+from .split_names import role_of
 from .table import read_manifest
 
 
@@ -89,30 +91,45 @@ def _named(
 def _listed(
     entries: Sequence[Entry], path: Path, root: Path, options: DataSetOptions, notes: list[str]
 ) -> list[int]:
-    places = {entry.path: at for at, entry in enumerate(entries)}
-    finder = FileFinder(root, lambda: places, anywhere=False)
+    """A listed file brings all its segments, unless the list is a table of segments itself."""
+    finder = FileFinder(root, lambda: dict.fromkeys(e.recording for e in entries), anywhere=False)
     plain = DataSetOptions(encoding=options.encoding, front=options.front)
+    keys = ("path_column", "start_column", "end_column", "duration_column")
+    alike = replace(plain, **{key: getattr(options, key) for key in keys})
     try:
-        table = read_manifest(path, replace(plain, path_column=options.path_column), finder)
+        table = read_manifest(path, alike, finder)
     except InputError:
-        if options.path_column is None:
+        if alike == plain:
             raise
-        table = read_manifest(path, plain, finder)
-    found = finder.match(row.path for row in table.rows)
+        try:
+            table = read_manifest(path, replace(plain, path_column=options.path_column), finder)
+        except InputError:
+            table = read_manifest(path, plain, finder)
+    found = finder.match(dict.fromkeys(row.path for row in table.rows))
     absent = [text for text, file in found.items() if file is None]
     if len(absent) == len(found):
         raise InputError(f"{path} lists no file of this data set; it has {first_few(absent)}")
     if absent:
         notes.append(f"{path} lists {plural(len(absent), 'file', absent)} not in the data set")
-    return sorted({places[file] for file in found.values() if file is not None})
+    if all(entry.start is None for entry in entries) or "start" not in dict(table.columns):
+        files = set(found.values())
+        return [at for at, entry in enumerate(entries) if entry.recording in files]
+    places = {(entry.recording, entry.start, entry.end): at for at, entry in enumerate(entries)}
+    listed = spans_of(path, table._replace(has_plain_header=False), plain, notes)
+    chosen = {f"line {row.line}": places.get((found[row.path], *span)) for row, span in listed}  # type: ignore[arg-type]
+    if others := [line for line, at in chosen.items() if at is None]:
+        notes.append(f"{path} lists {plural(len(others), 'segment', others)} not in the data set")
+    return sorted({at for at in chosen.values() if at is not None})
 
 
 def _drawn(pool: dict[int, Entry], wanted: float, role: str, options: DataSetOptions) -> list[int]:
     """About `wanted` of the pool: whole groups, or without groups the same share of each class."""
-    units = shuffled_units(pool, options.split_seed, joins_copies=False)
+    units = shuffled_units(pool, options.split_seed, joins_copies=options.copies == "together")
     if len(units) < 2:
         raise InputError(
             f"{options.typed(role, getattr(options, role))} cannot be drawn: only "
-            f"{plural(len(units), 'group')} or file is left, and a group is never divided"
+            f"{plural(len(units), 'group')} or file is left, and a group is never divided, nor a "
+            f"recording's segments or copies; name the splits yourself, as with "
+            f"{options.typed('split_column')}"
         )
     return first_units(units, pool, wanted)

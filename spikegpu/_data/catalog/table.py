@@ -2,8 +2,7 @@
 
 import csv
 import re
-import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -12,11 +11,19 @@ from typing import NamedTuple
 from ..._errors import InputError
 from ..._io.text import read_text
 from ..._io.wording import first_few
+from .columns import (
+    JSON_PATH_COLUMNS,
+    OTHER_PATH_COLUMNS,
+    RAVEN_START,
+    column_key,
+    find_columns,
+    tidy,
+)
 from .files import bare
+from .json_lines import is_json, json_table
 from .matching import FileFinder
-from .options import DataSetOptions
+from .options import COLUMNS, NO_TIMES, DataSetOptions
 
-FIELDS = ("path", "label", "split", "group")
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"
 _MAX_TITLE_LINES = 50
@@ -24,21 +31,36 @@ _NAMES_TO_CONFIRM = 200
 
 
 class ListedFile(NamedTuple):
-    """One row of a manifest."""
+    """One row of a manifest, as text. The last three cells are Raven's."""
 
     line: int
     path: str
     label: str = ""
     split: str = ""
     group: str = ""
+    start: str = ""
+    end: str = ""
+    duration: str = ""
+    view: str = ""
+    channel: str = ""
+    file_offset: str = ""
 
 
 class Manifest(NamedTuple):
-    """A table or list of files. `header` has every column's name; a plain list has none."""
+    """A table or list of files.
+
+    Attributes:
+        columns: each field of `ListedFile` that the table has, with its column's name.
+        header: every column's name; a plain list has none.
+        has_plain_header: its files are in a column named path or named by the user, so nothing
+            marks it as another tool's table of segments.
+    """
 
     rows: tuple[ListedFile, ...]
-    fields: tuple[str, ...]
+    columns: tuple[tuple[str, str], ...]
     header: tuple[str, ...]
+    has_plain_header: bool = True
+    is_json: bool = False
 
 
 class _HeaderLine(NamedTuple):
@@ -48,7 +70,7 @@ class _HeaderLine(NamedTuple):
 
 
 def read_manifest(path: Path, options: DataSetOptions, finder: FileFinder) -> Manifest:
-    """The columns that `options` names, and otherwise those named as in `FIELDS`."""
+    """The columns that `options` names, and otherwise those of the usual names."""
 
     def confirmed(table: Manifest) -> int:
         telling = (row.path for row in table.rows if not row.path.isascii())
@@ -62,44 +84,96 @@ def read_manifest(path: Path, options: DataSetOptions, finder: FileFinder) -> Ma
 
 
 def _parse(path: Path, lines: list[str], options: DataSetOptions, finder: FileFinder) -> Manifest:
-    named = {field: getattr(options, f"{field}_column") for field in FIELDS}
-    wanted = {field: _key(field if name is None else str(name)) for field, name in named.items()}
-    header = _find_header(lines, wanted["path"])
+    plain = column_key("path" if options.path_column is None else str(options.path_column))
+    if is_json(lines):
+        return _parse_json(path, lines, plain, options)
+    header, column = _header_and_path_column(lines, plain, options)
     if header is None:
-        if any(named.values()) or not _is_list(lines, finder):
-            raise _no_header(path, lines, named["path"] or "path", options)
-        header, wanted = _HeaderLine(-1, _NO_DELIMITER, ["path"]), {"path": "path"}
-    columns = {}
-    for field, name in wanted.items():
-        if header.names.count(name) > 1 and (named[field] or field in ("path", "label")):
-            raise InputError(f"{path}, line {header.line + 1}: there are two columns named {name}")
-        if name in header.names:
-            columns[field] = header.names.index(name)
-        elif named[field] is not None:
-            raise InputError(
-                f"{options.typed(f'{field}_column')}: {path} has no column named {named[field]}; "
-                f"it has {first_few(header.names, 20)}"
-            )
-    rows = []
-    for line, cells in _records(path, lines, header, columns):
-        if not any(cells) or (_key(cells[0]), *map(_key, cells[1:])) == tuple(header.names):
-            continue
-        if _is_comment(cells) and not finder.knows(_cell(cells, columns["path"])):
-            continue
-        if any(cells[len(header.names) :]):
-            raise InputError(
-                f"{path}, line {line}: {len(cells)} values for {len(header.names)} columns; "
-                f"put a value that holds {header.delimiter!r} in double quotes"
-            )
-        values = {field: _cell(cells, column) for field, column in columns.items()}
-        if not (file := values.pop("path")):
-            raise InputError(f"{path}, line {line}: the path is empty")
-        rows.append(
-            ListedFile(line, file, **{field: _tidy(value) for field, value in values.items()})
+        is_named = any(getattr(options, f"{field}_column") for field in COLUMNS)
+        if is_named or not _is_list(lines, finder):
+            raise _no_header(path, lines, options.path_column or "path", options)
+        header, column = _HeaderLine(-1, _NO_DELIMITER, ["path"]), "path"
+    columns = find_columns(path, header.line + 1, header.names, column, options)
+    recording = "" if column else _annotated_recording(path, finder, options)
+
+    def records() -> Iterator[tuple[int, list[str]]]:
+        for line, cells in _records(path, lines, header, columns):
+            if not any(cells) or [column_key(cell) for cell in cells] == header.names:
+                continue
+            if _is_comment(cells) and not finder.knows(_cell(cells, columns.get("path", 0))):
+                continue
+            if any(cells[len(header.names) :]):
+                raise InputError(
+                    f"{path}, line {line}: {len(cells)} values for {len(header.names)} columns; "
+                    f"put a value that holds {header.delimiter!r} in double quotes"
+                )
+            yield line, cells
+
+    table = _manifest(path, header.names, columns, records(), recording)
+    if header.line < 0:
+        return table._replace(header=())
+    return table._replace(has_plain_header=column == plain)
+
+
+def _parse_json(path: Path, lines: list[str], plain: str, options: DataSetOptions) -> Manifest:
+    names, records = json_table(path, lines)
+    usual = JSON_PATH_COLUMNS if options.path_column is None else ()
+    column = next((name for name in (plain, f"{plain}.path", *usual) if name in names), None)
+    if column is None:
+        raise InputError(
+            f"{path} has no key named {options.path_column or 'path, audio_filepath or file_name'}"
+            f"; choose among {first_few(names, 20)} with {options.typed('path_column')}"
         )
+    columns = find_columns(path, 1, names, column, options)
+    return _manifest(path, names, columns, records)._replace(has_plain_header=False, is_json=True)
+
+
+def _manifest(
+    path: Path,
+    names: list[str],
+    columns: dict[str, int],
+    records: Iterable[tuple[int, list[str]]],
+    recording: str = "",
+) -> Manifest:
+    """`recording` is the file of every row, in a table that has no column of files."""
+    rows = []
+    for line, cells in records:
+        values = {field: _cell(cells, column) for field, column in columns.items()}
+        if not (file := values.pop("path", recording)):
+            raise InputError(f"{path}, line {line}: the path is empty")
+        rows.append(ListedFile(line, file, **{field: tidy(cell) for field, cell in values.items()}))
     # Only ASCII names, so that a column that nobody reads leaves no doubt about the code page.
-    names = tuple(name for name in header.names if name.isascii()) or ("path",)
-    return Manifest(tuple(rows), tuple(columns), names if header.line >= 0 else ())
+    header = tuple(name for name in names if name.isascii()) or ("path",)
+    return Manifest(tuple(rows), tuple((field, names[at]) for field, at in columns.items()), header)
+
+
+def _header_and_path_column(
+    lines: list[str], plain: str, options: DataSetOptions
+) -> tuple[_HeaderLine | None, str | None]:
+    """A table of one recording's segments has a header, and may have no column of files."""
+    if (header := _find_header(lines, plain)) or options.path_column is not None:
+        return header, plain
+    for column in OTHER_PATH_COLUMNS:
+        if (header := _find_header(lines, column)) and header.names[1:]:
+            return header, column
+    if options.start_column == NO_TIMES:
+        return None, None
+    return _find_header(lines, column_key(str(options.start_column or RAVEN_START))), None
+
+
+def _annotated_recording(path: Path, finder: FileFinder, options: DataSetOptions) -> str:
+    """The file that the table is named after, as Raven names it: dawn.Table.1.selections.txt."""
+    ends = [found.start() for found in re.finditer(r"[._ -]", path.name) if found.start()]
+    for name in (path.name[:end] for end in reversed(ends)):
+        if finder.knows(name):
+            return name
+    if (only := finder.only_file()) is not None:
+        return only
+    raise InputError(
+        f"{path} has no column named path, and is not named after a recording in {finder.root}; "
+        f"name the column of the files with {options.typed('path_column')}, or name the table as "
+        "in dawn.selections.txt for dawn.wav"
+    )
 
 
 def _records(
@@ -137,14 +211,14 @@ def _records(
 
 def _is_like(row: list[str], other: list[str], columns: dict[str, int]) -> bool:
     """Whether `other` is a row too, and not the rest of a cell with a line break in it."""
-    name = _cell(other, columns["path"]).strip().strip('"')
+    name = _cell(other, columns.get("path", 0)).strip().strip('"')
     return (bare(name) != name and len(other) > 1) or len(other) == len(row) > 2
 
 
 def _find_header(lines: list[str], column: str) -> _HeaderLine | None:
     """The first line that has this column."""
     for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
-        splits = {mark: [_key(cell) for cell in _split(line, mark)] for mark in _DELIMITERS}
+        splits = {mark: [column_key(cell) for cell in _split(line, mark)] for mark in _DELIMITERS}
         if fitting := [mark for mark, names in splits.items() if column in names]:
             mark = max(fitting, key=lambda mark: len(splits[mark]))
             # With one column there is no delimiter, and a comma is part of a name.
@@ -182,11 +256,3 @@ def _cell(cells: list[str], column: int) -> str:
 
 def _unquoted(cell: str) -> str:
     return cell[1:-1].replace('""', '"').strip() if re.fullmatch('"([^"]|"")*"', cell) else cell
-
-
-def _tidy(text: str) -> str:
-    return unicodedata.normalize("NFC", text.replace("\xa0", " "))
-
-
-def _key(name: str) -> str:
-    return _tidy(name).strip().casefold()

@@ -14,6 +14,7 @@ from ..._data.catalog.options import DataSetOptions, Names, names_in
 from ..._data.catalog.reading import read_dataset
 from ..._data.catalog.splits import divide
 from ..._data.clips import ClipReader, draw
+from ..._data.segment_reading import within_their_files
 from ..._errors import InputError
 from ..._io.audio.search import find_audio
 from .schema import Schema
@@ -64,19 +65,22 @@ class Data(Schema):
             dataset.warn(needs_labels=False)
         return dataset
 
-    def entries(self, split: Names = None) -> list[Entry]:
+    def entries(self, split: Names = None, dataset: DataSet | None = None) -> list[Entry]:
         """A split's files, shuffled by the seed. Adding a file keeps the others in their order."""
-        everything = [entry.name for entry in self.dataset.entries]
-        names = dict(zip(everything, short_names(everything), strict=True))
-        shuffled = sorted(self.dataset.select(split), key=lambda entry: draw(self.seed, entry.name))
+        dataset = dataset or self.dataset
+        everything = [entry.name for entry in dataset.entries]
+        names = dict(zip(everything, self._short_names(everything), strict=True))
+        shuffled = sorted(dataset.select(split), key=lambda entry: draw(self.seed, entry.name))
         return [replace(entry, name=names[entry.name]) for entry in shuffled]
 
-    def choose(self, split: Names = None) -> list[Entry]:
+    def choose(self, split: Names = None, dataset: DataSet | None = None) -> list[Entry]:
         """This job's files: long enough, then past `skip`, within `limit` and in the shard.
 
-        They are those of `split`, or by default of the split that the config names.
+        They are those of `split`, or by default of the split that the config names. `dataset` is
+        this data set divided in another way, as a fold is.
         """
-        entries, shortest = self.entries(split), self.min_seconds
+        (dataset or self.dataset).check_present(split)
+        entries, shortest = self.entries(split, dataset), self.min_seconds
         long_enough = (e for e in entries if not shortest or self.reader.lasts(e, shortest))
         stop = None if self.limit is None else self.skip + self.limit
         if not (chosen := list(islice(long_enough, self.skip, stop))):
@@ -84,6 +88,8 @@ class Data(Schema):
                 f"none of the {len(entries)} files is left after data.min_seconds={shortest:g} "
                 f"and data.skip={self.skip}"
             )
+        # Only for its warnings: a segment past the end becomes an unreadable row.
+        within_their_files(chosen[self.shard :: self.shards], self.reader.open)
         return chosen[self.shard :: self.shards]
 
     @cached_property
@@ -100,6 +106,9 @@ class Data(Schema):
             resamples_signals=self.sample_rate != Data.sample_rate,
             max_samples=_MAX_SAMPLES,
         )
+
+    def _short_names(self, names: list[str]) -> list[str]:
+        return short_names(names)
 
     def _read(self) -> DataSet:
         options = DataSetOptions(manifest=_SAMPLES / "credits.csv", front="sweep")
@@ -119,6 +128,7 @@ class _OwnFiles(Data):
     split_seed: int = 0
     split: str | None = None
     encoding: str | None = None
+    copies: str | None = None
 
     def _read_from(self, root: Path, **more: object) -> DataSet:
         options = DataSetOptions.among({**asdict(self), **more}, "sweep")
@@ -148,8 +158,16 @@ class SpeechCommands(Folder):
 
 
 @dataclass(frozen=True)
+class TwelveClasses(Folder):
+    """Speech Commands as ten words, unknown words and silence."""
+
+    def _read(self) -> DataSet:
+        return self._read_from(Path(self.root), layout="speech_commands_12")
+
+
+@dataclass(frozen=True)
 class Manifest(_OwnFiles):
-    """The files that a table lists."""
+    """The files or segments that a table lists."""
 
     path: str = ""
     root: str | None = None
@@ -157,6 +175,9 @@ class Manifest(_OwnFiles):
     label_column: str | None = None
     split_column: str | None = None
     group_column: str | None = None
+    start_column: str | None = None
+    end_column: str | None = None
+    duration_column: str | None = None
 
     def check(self) -> None:
         super().check()
@@ -184,8 +205,8 @@ class FSDKaggle2018(Data):
         _check_folder(self.root)
         one_of("split", self.split, ("train", "validation", "test", "both"))
 
-    def entries(self, split: Names = None) -> list[Entry]:
-        return sorted(self.dataset.select(split), key=lambda entry: draw(self.seed, entry.name))
+    def _short_names(self, names: list[str]) -> list[str]:
+        return names  # They have no suffixes.
 
     def _read(self) -> DataSet:
         root = Path(self.root).expanduser()
@@ -218,6 +239,7 @@ DATA: dict[str, type[Data]] = {
     "folder": Folder,
     "manifest": Manifest,
     "speech_commands": SpeechCommands,
+    "speech_commands_12": TwelveClasses,
     "fsdkaggle2018": FSDKaggle2018,
 }
 

@@ -14,6 +14,7 @@ from tqdm import tqdm, trange
 
 from ..._checks import positive, whole
 from ..._codec.decoder import decode_rows
+from ..._data.segment_reading import in_reading_order
 from ..._errors import InputError, SpikeGPUWarning
 from ..._io.atomic import atomic_write
 from ..._io.spikes.bank_file import load_bank, save_bank
@@ -54,7 +55,9 @@ class LearnKernels(Task):
 
         if job.grid.data[1:] or job.grid.kernels[1:]:
             raise InputError("this task takes no lists under data or kernels")
-        clips = list(map(job.grid.data[0].reader.read, job.grid.data[0].choose()))
+        entries, read = job.grid.data[0].choose(), job.grid.data[0].reader.read
+        by_entry = {entry: read(entry) for entry in in_reading_order(entries)}
+        clips = [by_entry[entry] for entry in entries]
         for error in filter(None, (clip.error for clip in clips)):
             warnings.warn(f"left out a clip: {error}", SpikeGPUWarning, stacklevel=2)
         clips = [clip for clip in clips if clip.audio.any()]

@@ -6,7 +6,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..._data.catalog.dataset import Entry
+from ..._data.catalog.leaks import warn_of_leaks
 from ..._data.clips import Clip
+from ..._data.segment_reading import in_reading_order
 from ..._errors import InputError, is_out_of_memory
 from ..._metrics.ranking import Goal, find_best
 from ..._metrics.snr import snr_db
@@ -34,7 +36,8 @@ class Reconstruct(Task):
     def run(self, job: Job) -> float | None:
         for data in job.grid.data:
             entries = data.choose()
-            RowMaker(job, data).run(entries)
+            warn_of_leaks(entries, data.dataset.options)
+            RowMaker(job, data).run(in_reading_order(entries))
         if not job.is_one_of_many:
             return None
         objective = job.grid.objective
@@ -68,6 +71,7 @@ class RowMaker:
         self.encoder = MethodEncoder(job.device, grid.device)
 
     def run(self, entries: list[Entry]) -> None:
+        self._sources = {entry: _source(entry, self.data) for entry in entries}
         title = f"{len(entries)} clips x {len(self.settings)} settings"
         with self.job.bar(title, len(entries) * len(self.settings), "row") as self._bar:
             for outcome in self.encoder.encode(self._work(entries)):
@@ -88,7 +92,9 @@ class RowMaker:
     def _result(self, clip: Clip, setting: Setting, coded: Coded | Exception) -> Record:
         if clip.error is not None:
             # Without the folder, the table is the same wherever the data set lies.
-            reason = str(clip.error).replace(str(clip.entry.path), clip.entry.path.name)
+            reason = str(clip.error)
+            for path in (clip.entry.location, str(clip.entry.path)):
+                reason = reason.replace(path, os.path.basename(path))
             return {"status": "unreadable", "error": explain(InputError(reason))}
         coded = Coded(error=coded) if isinstance(coded, Exception) else coded
         result = scores(clip, coded) | {"device": str(self.encoder.device_for(setting))}
@@ -121,7 +127,7 @@ class RowMaker:
         return digest(audio, self.settings[setting]["recipe"], self.salt)
 
     def _write(self, clip: Clip, results: Mapping[Setting, Record], reused: bool = False) -> None:
-        shared = {"source": _source(clip.entry, self.data), "clip": _columns(clip, self.data)}
+        shared = {"source": self._sources[clip.entry], "clip": _columns(clip, self.data)}
         self.journal.append(
             shared
             | {"setting": self.settings[setting]["id"], "key": self._key(clip, setting)}
@@ -137,6 +143,8 @@ def _source(entry: Entry, data: Data) -> str:
     cut.append(data.seed if data.random_start else None)
     if data.signal_rate or data.columns:
         cut.append([data.signal_rate, data.columns])
+    if entry.start is not None:
+        cut.append({"start": entry.start, "end": entry.end})
     return digest(os.path.realpath(entry.path.parent), entry.path.name, cut)
 
 

@@ -1,5 +1,6 @@
 """Where a recording's bytes come from: a path, a file object, or some stretches of either."""
 
+import copy
 import io
 import os
 from bisect import bisect_right
@@ -26,6 +27,7 @@ class InputFile:
     def __init__(self, source: PathOrFile) -> None:
         self.path: PathLike | None = None
         self._data = b""
+        self._window: range | None = None
         if isinstance(source, str | os.PathLike) or _is_bytes_path(source):
             self.path = self.name = os.fsdecode(source)  # type: ignore[arg-type]
         elif hasattr(source, "read"):
@@ -39,14 +41,30 @@ class InputFile:
             raise InputError(problem)
         self.suffix = os.path.splitext(self.name)[1].lower()
 
+    def within(self, window: range) -> "InputFile":
+        """These bytes, as if they were all of the file."""
+        narrowed = copy.copy(self)
+        narrowed._window = window
+        return narrowed
+
+    def is_on_disk(self, stretches: Stretches | None) -> bool:
+        """Whether a library that opens `path` for itself would see what `open` gives."""
+        return self.path is not None and self._window is None and stretches is None
+
     def open(self, stretches: Stretches | None = None) -> BinaryIO:
         """The file, or these stretches of it end to end."""
         if self.path is None:
             # A damaged file makes libsndfile seek to -1, at which a bare BytesIO would raise.
-            whole = [range(len(self._data))]
-            return io.BufferedReader(_Spliced(io.BytesIO(self._data), stretches or whole))
-        file = open_input(self.path)
-        return file if stretches is None else io.BufferedReader(_Spliced(file, stretches))
+            file = _spliced(io.BytesIO(self._data), [range(len(self._data))])
+        else:
+            file = open_input(self.path)
+        if self._window is not None:
+            file = _spliced(file, [self._window])
+        return file if stretches is None else _spliced(file, stretches)
+
+
+def _spliced(file: BinaryIO, stretches: Stretches) -> BinaryIO:
+    return io.BufferedReader(_Spliced(file, stretches))
 
 
 def _is_bytes_path(source: object) -> bool:

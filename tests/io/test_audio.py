@@ -9,7 +9,7 @@ import torch
 
 import spikegpu
 from spikegpu._io.audio import decoders as audio_sources
-from spikegpu._io.audio import reader as audio_module
+from spikegpu._io.audio import file_decoder as audio_module
 from spikegpu._io.audio.ffmpeg import read_with_ffmpeg
 from spikegpu._io.audio.reader import AudioFile
 from spikegpu._io.audio.search import find_audio, search_audio

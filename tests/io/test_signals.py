@@ -65,11 +65,18 @@ def test_one_signal_however_it_was_saved(tmp_path, text):
         lines("{x},{y}"),
         lines("  {x}   {y}"),
         lines("{x},{y}", "0,1\n"),
+        lines("{x},{y}", "I,II\nI,II\n"),
+        lines("{t},{x},{y}", "time,1,2\n"),
         lines("{t},{x},{y}", "Recorder 3\nRate,250\n'Elapsed time','I','II'\n's','mV','mV'\n"),
     ],
 )
 def test_columns_are_channels(tmp_path, text):
     assert from_csv(tmp_path, text) == ([X, Y], "")
+
+
+def test_a_bad_cell_in_the_first_rows_costs_other_columns_nothing(tmp_path):
+    text = lines("{x},{y}", "I,II\n" + 3 * "OVER,0.5\n")
+    assert from_csv(tmp_path, text, columns="II") == ([[0.5] * 3 + Y], "")
 
 
 def test_whole_numbers_are_not_taken_for_decimals(tmp_path):
@@ -94,6 +101,14 @@ def test_columns_by_name_or_number(tmp_path):
         (lines("{x}").replace("\n0.0\n", "\n\n0.0\n"), "has no sample on line 4"),
         (lines("{x}", "mV\n\n"), "has no sample on line 2"),
         (lines("{x}", "mV\nabout 0.5\n"), "a line, 2, that was taken for a heading"),
+        (lines("{x},", "I,II\n"), "without column 1 (II), which is empty"),
+        (lines(",{x}", "I,II\n,mV\n"), "without column 0 (I), which is empty"),
+        (lines("{x},beat,", "I,note,II\nmV,,mV\n"), "1 (note), which is not numbers, and 2 (mV)"),
+        (lines("{x},,,,,a", "I,a,b,c,d,e\n"), "and 2 more (5 in all)"),
+        (lines("{t},{x}", "time,I\n,\n,\n,\n"), "no sample on line 2 and on 2 more lines"),
+        (lines("{t},{x}", "Model,T1\nRecord length,5\nGain (V),2.5\n"), "has 2 lines, 2 to 3,"),
+        (lines("{t},{x}", "lost,512\n"), "a line, 1, that was taken for a heading"),
+        (lines("{x}", "I\nno\nsign\nof\nlife\n"), "has 4 lines, 2 to 5,"),
         (lines("0.0{n},{x}", "time,I\n"), "steps by 0.01, which in seconds is 100 Hz"),
     ],
 )
@@ -113,6 +128,13 @@ def test_rows_that_a_logger_dropped_are_reported(tmp_path):
         ("I,II\n1.5,\n2,3\n4,5\n6,7\n", "line 2: a cell is empty"),
         ("I\nNaN\n1\n2\n3\n", "line 2: 'NaN' is not a finite number"),
         ("I\n#DIV/0!\n1\n2\n", "line 2: '#DIV/0!' is not a finite number"),
+        (lines("{x},{y}", "I,II\n" + 5 * "OVER,0.5\n"), "line 2: 'OVER' is not a finite number"),
+        (lines("{x},{y}", "I,II\nmV,mV\n7,lost\n"), "line 3: 'lost' is not a finite number"),
+        (lines("{x},{y}", "I,II\n" + 2 * "no data,no data\n"), "line 2: 'no data' is not"),
+        (lines("{x},{y}", "OVER,0.5\n"), "line 1: 'OVER' is not"),
+        (lines("{x},{y}", 3 * "lost,5\n"), "line 1: 'lost' is not"),
+        (lines("{x}", "mV\n-Overload\n"), "line 2: '-Overload' is not"),
+        (lines("10:00:1{n},{x}", "time,I\n10:00:09,\n"), "line 2: a cell is empty"),
         ("I\n1\n#N/A\n2\n3\n", "line 3: '#N/A' is not a finite number"),
         ("I\n1\n2\n3\n4\nEnd\n", "line 6: 'End' is not a finite number"),
         ("1.5\n2.5,7,8\n3.5\n4.5\n", "line 2"),

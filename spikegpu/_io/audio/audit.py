@@ -56,15 +56,22 @@ class FileOutline(NamedTuple):
     sample_format: str = ""
 
 
+EMPTY = FileOutline(items=())
+
+
 class LossAudit:
     """The account of one pass over a file.
 
     Attributes:
         samples: read so far.
+        is_finished: the pass has reached the end of the file.
+        is_doubtful: a decoder gave up part-way. The next may pass over the place in silence, so
+            that only the count at the end shows a loss.
     """
 
     def __init__(self, sample_rate: int) -> None:
         self.sample_rate, self.samples = sample_rate, 0
+        self.is_doubtful = self.is_finished = False
         self._faults: list[tuple[int, Fault]] = []
 
     def note(self, fault: Fault) -> None:

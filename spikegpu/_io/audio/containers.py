@@ -9,15 +9,15 @@ import re
 import struct
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from typing import BinaryIO, NamedTuple
 
-from .audit import AudioPart, Fault, FaultKind, FileOutline
+from .audit import EMPTY, AudioPart, Fault, FaultKind, FileOutline
 from .ogg import ogg_outline
+from .tags import TAGS, after_tags, before_tags
 
 # Programs that write to a pipe cannot go back to fill in the length, and put about 2 or 4 GiB.
 _UNKNOWN_SIZES = (range(0x7F000000, 0x80000001), range(0xFFFFFF00, 2**32), range(2**62, 2**64))
-TAGS = (b"ID3", b"TAG", b"APET", b"LYRI")
 _FLAC_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")
 
 
@@ -67,13 +67,19 @@ def _chunked(family: _ChunkFamily, file: BinaryIO, size: int) -> FileOutline:
             long_size = int.from_bytes(file.read(16)[8:], "little")
         elif name in (b"data", b"SSND", b"BODY"):
             length = length if long_size is None else long_size
+            # A size of 0 may mean that it was never filled in. CAF counts 4 bytes before the sound.
+            is_empty = length == (4 if family is _CAF else 0) and size - start < 2**24
+            if is_empty and _are_notes(file, family, start + length, size):
+                return EMPTY
             if _is_unknown(length):
                 return FileOutline(whole=True, sample_format=sample_format)
             # Some writers count the byte that pads a chunk, and leave it out.
             outline = _ending(start + length - (start + length == size + 1), size, sample_format)
+            if family is _WAVE64 and start + length < size:  # libsndfile would read on to the end.
+                outline = outline._replace(items=(AudioPart([range(start + length)]),))
             if surplus := _surplus(file, family, start + length, size):
                 fault = Fault(FaultKind.SURPLUS, f"the last {surplus:,} bytes were left out")
-                return outline._replace(items=(AudioPart(), fault))
+                return outline._replace(items=(*outline.items, fault))
             return outline
         if start + length > size:
             break
@@ -85,16 +91,22 @@ def _surplus(file: BinaryIO, family: _ChunkFamily, end: int, size: int) -> int:
 
     A recorder that lost power leaves a header with the length at its last update.
     """
-    if size - end < 64:
+    if size - end < 64 or _are_notes(file, family, end, size) or after_tags(file, end) == size:
         return 0
-    for position in {end, end + -(end - family.first) % family.align}:
-        name, start, length = next(_walk(file, family, position))
-        is_chunk = re.fullmatch(rb"\w[ -~]{3}", name) and start + length <= size + 2**20
-        if name.startswith(TAGS) or (is_chunk and name not in _FILE_CHUNKS):
-            return 0
-    file.seek(end)
-    is_padding = not any(block.strip(b"\0") for block in iter(partial(file.read, 2**16), b""))
-    return 0 if is_padding else size - end
+    return size - end
+
+
+def _are_notes(file: BinaryIO, family: _ChunkFamily, end: int, size: int) -> bool:
+    """Whether a chunk or a tag follows the audio. Writers differ on the padding between."""
+    for position in {end, end + end % 2, end + -(end - family.first) % family.align}:
+        for name, start, length in islice(_walk(file, family, position), 1):
+            # Wave64's names are not text, but a size of 64 bits seldom fits by chance.
+            is_named = re.fullmatch(rb"[ -~\xa9][ -~]{3}", name) or (family is _WAVE64 and length)
+            is_last = length and 0 <= size - start - length < family.align
+            is_chunk = is_last or (is_named and start + length <= size + 2**20)
+            if name.startswith(TAGS) or (is_chunk and name not in _FILE_CHUNKS):
+                return True
+    return end < size and before_tags(file, size) <= end + 1
 
 
 def _wav_format(tag: int, bits: int) -> str:
@@ -188,42 +200,38 @@ def _flac(file: BinaryIO, size: int) -> FileOutline:
         file.seek(position)
         found = _FLAC_START.finditer(file.read(2**20 + 7))
         starts += [position + match.start() for match in found if position + match.start()]
-    return _joined(starts, size)
-
-
-def _mp3(file: BinaryIO, size: int) -> FileOutline:
-    """Likewise, since the first one's Xing header would be taken for that of them all."""
-    starts = [0]
-    while True:
-        file.seek(start := starts[-1])
-        if (tag := file.read(10)).startswith(b"ID3"):
-            start += 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
-        file.seek(start)
-        xing = re.search(rb"(?:Xing|Info)\0\0\0[\3\7\x0f]....(....)", file.read(64), re.S)
-        if not xing:
-            break
-        file.seek(end := start + max(int.from_bytes(xing[1]), 1))
-        following = re.match(rb"(TAG.{125})?(?=ID3|\xff[\xe0-\xff])", file.read(131), re.S)
-        if not following:
-            break
-        starts.append(end + following.end())
-    return _joined(starts, size)
-
-
-def _joined(starts: list[int], size: int) -> FileOutline:
     if len(starts) == 1:
         return FileOutline()
     return FileOutline(tuple(AudioPart([range(*ends)]) for ends in pairwise([*starts, size])))
 
 
+def _mp3(file: BinaryIO, size: int) -> FileOutline:
+    """Likewise, since the first one's Xing header would be taken for that of them all."""
+    parts, start = [], 0
+    while start < size:
+        file.seek(start)
+        xing = re.search(rb"(?:Xing|Info)\0\0\0[\3\7\x0f](....)(....)", file.read(64), re.S)
+        end = min(start + max(int.from_bytes(xing[2]), 1), size) if xing else size
+        file.seek(following := after_tags(file, end))
+        if following != size and not re.match(rb"\xff[\xe0-\xff]", file.read(2)):
+            end = following = size
+        # An encoder that was given no sound writes the header, and at most a frame of its delay.
+        if not (xing and int.from_bytes(xing[1]) < 2 and end - start < 3000):
+            parts.append(AudioPart([range(start, end)]))
+        start = following
+    return FileOutline() if parts == [AudioPart([range(size)])] else FileOutline(tuple(parts))
+
+
 _RIFF = _ChunkFamily(12, "<4sI", 2)
+_WAVE64 = _ChunkFamily(40, "<16sQ", 8, counts_header=True)
+_CAF = _ChunkFamily(8, ">4sQ", 1)
 _FILE_CHUNKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff")
 _CONTAINERS: dict[bytes, Callable[[BinaryIO, int], FileOutline]] = {
     rb"(RIFF|RF64|BW64)....WAVE": partial(_chunked, _RIFF),
     rb"RIFX....WAVE": partial(_chunked, _ChunkFamily(12, ">4sI", 2)),
-    rb"riff\x2e\x91": partial(_chunked, _ChunkFamily(40, "<16sQ", 8, counts_header=True)),
+    rb"riff\x2e\x91": partial(_chunked, _WAVE64),
     rb"FORM....(AIF[FC]|8SVX|16SV)": partial(_chunked, _ChunkFamily(12, ">4sI", 2)),
-    rb"caff": partial(_chunked, _ChunkFamily(8, ">4sQ", 1)),
+    rb"caff": partial(_chunked, _CAF),
     rb"\.snd": partial(_au, ">"),
     rb"dns\.": partial(_au, "<"),
     rb"NIST_1A": _sphere,
@@ -234,7 +242,7 @@ _CONTAINERS: dict[bytes, Callable[[BinaryIO, int], FileOutline]] = {
     rb"Creative Voice File": _voc,
     rb"G[\0-\x1f\x40].{186}(G.{187}){2}G": _transport_stream,
     rb"fLaC": _flac,
-    rb"ID3|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]": _mp3,
+    rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]": _mp3,
     rb"OggS": ogg_outline,
 }
 

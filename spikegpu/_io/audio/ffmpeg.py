@@ -4,7 +4,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from ..input import InputFile, Stretches
 from ..wording import plural
 from .audit import Fault, FaultKind
-from .containers import TAGS
-from .decoders import NO_SAMPLES, NO_TRACK, AudioFormat, Block, DecodedStream, Unreadable
+from .decoders import NO_SAMPLES, NO_TRACK, AudioFormat, Block, DecodedStream, Seeking, Unreadable
+from .tags import TAGS
 
 # Playlists and scripts, which FFmpeg would follow to other files or hosts, are left out.
 _CONTAINERS = (
@@ -49,6 +49,13 @@ class _Frame(NamedTuple):
 
 
 def read_with_ffmpeg(source: InputFile, stretches: Stretches | None = None) -> DecodedStream:
+    with refusing(), opened(source, stretches) as container:
+        yield from _read(container)
+
+
+@contextmanager
+def opened(source: InputFile, stretches: Stretches | None) -> Iterator[Any]:
+    """The file as PyAV's container."""
     import av
 
     options: dict[str, Any] = {
@@ -57,16 +64,22 @@ def read_with_ffmpeg(source: InputFile, stretches: Stretches | None = None) -> D
     # Older versions refuse a file whose tags are not UTF-8; newer ones have no such argument.
     if int(av.__version__.split(".")[0]) < 19:
         options["metadata_errors"] = "ignore"
+    with source.open(stretches) as file:
+        head, _ = file.read(2), file.seek(0)
+        options["format"] = next((k for k, m in _BARE_STREAMS.items() if re.match(m, head)), None)
+        on_disk = source.is_on_disk(stretches)
+        target: Any = f"file:{os.path.abspath(source.name)}" if on_disk else file
+        with av.open(target, "r", **options) as container:
+            yield container
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Turn FFmpeg's errors into `Unreadable`."""
+    import av
+
     try:
-        with ExitStack() as stack:
-            file: Any = stack.enter_context(source.open(stretches))
-            head, _ = file.read(2), file.seek(0)
-            options["format"] = next(
-                (k for k, m in _BARE_STREAMS.items() if re.match(m, head)), None
-            )
-            if source.path is not None and stretches is None:
-                file = f"file:{os.path.abspath(source.path)}"
-            yield from _read(stack.enter_context(av.open(file, "r", **options)))
+        yield
     except (av.FFmpegError, ValueError, OSError) as error:
         raise Unreadable(getattr(error, "strerror", None) or str(error), _kind(error)) from None
 
@@ -84,7 +97,7 @@ def _read(container: Any) -> DecodedStream:
     stream, kind = container.streams.audio[0], container.format.name.split(",")[0]
     if stream.codec_context is None:
         raise Unreadable("there is no decoder for its codec", FaultKind.UNSUPPORTED)
-    items = _decoded(container, stream)
+    items = decoded_frames(container, stream)
     if kind == "mov":
         items = _without_padding(items, _mp4_end(container, stream))
     if kind in _STAMPED:
@@ -99,7 +112,9 @@ def _read(container: Any) -> DecodedStream:
             yield item
         elif audio_format is None:
             stated = _stated(container, stream, kind, item)
-            yield (audio_format := AudioFormat(item.sample_rate, len(item.block), *stated))
+            is_mp3 = kind == "mp3" and stream.codec_context.name == "mp3float"
+            seeking = Seeking.MP3 if is_mp3 else Seeking.NONE
+            yield (audio_format := AudioFormat(item.sample_rate, len(item.block), *stated, seeking))
             yield from (*faults, item.block)
         elif (item.sample_rate, len(item.block)) == audio_format[:2]:
             yield item.block
@@ -143,14 +158,17 @@ def _stated(container: Any, stream: Any, kind: str, first: _Frame) -> tuple[int,
     return max(round(seconds * first.sample_rate), 0), round(slack)
 
 
-def _decoded(container: Any, stream: Any) -> Iterator[_Frame | Fault]:
+def decoded_frames(container: Any, stream: Any) -> Iterator[_Frame | Fault]:
     """Decode past bad packets, as players do."""
     import av
 
     codec = stream.codec_context.codec
     if codec.name in _CHECKSUMMED:
         stream.codec_context.options = {"err_detect": "crccheck+explode"}
-    amr = _AMR.get(codec.name)
+    # ALAC's last packet is short by itself. FFmpeg would take CAF's stated padding off it again.
+    if codec.name == "alac" and container.format.name == "caf":
+        stream.codec_context.options = {"flags2": "+skip_manual"}
+    amr, is_in_tag = _AMR.get(codec.name), False
     for packet in container.demux(stream):
         # FFmpeg's AMR decoders refuse the frames that a phone sends while nobody speaks.
         if amr and packet.size and bytes(packet)[0] >> 3 & 15 >= amr[1]:
@@ -159,10 +177,13 @@ def _decoded(container: Any, stream: Any) -> Iterator[_Frame | Fault]:
         try:
             frames = packet.decode()
         except av.FFmpegError as error:
-            # Tags and padding between or after the frames come as packets too.
-            if (data := bytes(packet).lstrip(b"\0")) and not data.startswith(TAGS):
+            # Tags and padding between the frames come as packets too, and a long tag as many.
+            data = bytes(packet).lstrip(b"\0")
+            is_in_tag = is_in_tag or data.startswith(TAGS)
+            if data and not is_in_tag:
                 yield Fault(_kind(error), f"{codec.name} packets fail to decode")
             continue
+        is_in_tag = False
         is_timed = packet.pts is not None and packet.duration
         end = float((packet.pts + packet.duration) * stream.time_base) if is_timed else None
         for frame in frames:

@@ -1,40 +1,24 @@
 """Reading recordings, whole or block by block. The format is told from the content."""
 
-import re
+import os
 import warnings
 from collections.abc import Generator, Iterator
-from contextlib import closing
-from functools import partial
-from typing import TYPE_CHECKING
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._errors import CostLimitError, InputError, SpikeGPUWarning
 from ..input import InputFile, PathOrFile
 from ..limits import MAX_LOADED_VALUES, check_recording
-from ..signals.reader import ColumnNames, is_signal, read_signal
-from .audit import AudioPart, Fault, FaultKind, FileOutline, LossAudit
-from .containers import outline_of
-from .decoders import (
-    BLOCK_VALUES,
-    NO_SAMPLES,
-    NO_TRACK,
-    AudioDecoder,
-    AudioFormat,
-    Block,
-    Unreadable,
-    read_arrays,
-    read_with_libsndfile,
-)
-from .ffmpeg import other_format, read_with_ffmpeg
-from .search import is_recording
+from ..signals.reader import ColumnNames
+from .audit import LossAudit
+from .decoders import END, Block, Seeking
+from .file_decoder import FileDecoder
+from .seeking import Cursor
 
 if TYPE_CHECKING:
     from torch import Tensor
-
-_FOR_LIBSNDFILE = re.compile(
-    rb"(RIFF|RIFX|RF64)....WAVE|riff|FORM|fLaC|OggS|caff|\.snd|dns\.|NIST", re.S
-)
 
 
 def load_audio(
@@ -55,6 +39,13 @@ def load_audio(
     Raises:
         InputError: the file is absent, empty, not audio, beyond decoding, or holds NaN or
             infinities. Where only part is lost, the rest is read, with a warning that says what.
+
+    >>> import numpy as np
+    >>> import spikegpu
+    >>> spikegpu.save_audio(np.zeros((2, 800)), "quiet.flac", 8000)
+    >>> audio, sample_rate = spikegpu.load_audio("quiet.flac")
+    >>> tuple(audio.shape), sample_rate
+    ((2, 800), 8000)
     """
     import torch
 
@@ -76,7 +67,9 @@ def load_audio(
 class AudioFile:
     """A recording that can be read any number of times. The arguments are `load_audio`'s.
 
-    Memory is bounded, except for a CSV file or a file object, which is held whole.
+    Memory is bounded, except for a CSV file or a file object, which is held whole. Reading a
+    stretch may leave the file open for the next one, until `close` or until this object is dropped.
+    A forked or pickled copy opens the file for itself.
 
     Attributes:
         claimed_samples: the length in the header, or 0. Only reading gives the true length.
@@ -89,24 +82,10 @@ class AudioFile:
         sample_rate: int | None = None,
         columns: ColumnNames | None = None,
     ) -> None:
-        self._input = InputFile(path)
-        self.path, self._warned = self._input.name, False
-        with self._input.open() as file:
-            self._head = head = file.read(4096)
-            outline = outline_of(file, head)
-        self._outline = outline or FileOutline()
-        self._is_known = bool(outline) or is_recording(head)
-        self._decoders: list[AudioDecoder] = [read_with_ffmpeg]
-        if is_signal(self._input, head, self._is_known):
-            self._outline = FileOutline()
-            self._decoders = [
-                partial(read_arrays, *read_signal(self._input, head, sample_rate, columns))
-            ]
-        elif _FOR_LIBSNDFILE.match(head):
-            self._decoders.insert(0, read_with_libsndfile)
-        elif not self._is_known:
-            self._decoders.append(read_with_libsndfile)
-        self.sample_rate, self.channels, self.claimed_samples, _ = self._open()
+        self._file = FileDecoder(InputFile(path), sample_rate, columns)
+        self.path, self._has_losses = self._file.source.name, False
+        self._cursors: dict[int, Cursor] = {}  # By process, as a fork shares a handle's position.
+        self.sample_rate, self.channels, self.claimed_samples = self._file.format[:3]
         check_recording(self.path, self.sample_rate, self.channels, self.claimed_samples)
         if sample_rate not in (None, self.sample_rate):
             warnings.warn(
@@ -116,139 +95,71 @@ class AudioFile:
                 stacklevel=3,
             )
 
-    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cursors": {}}
+
+    @property
+    def can_seek(self) -> bool:
+        """False where a stretch is reached only by decoding all that is before it."""
+        return self._file.seeking is not Seeking.NONE
+
+    def blocks(self, start: int = 0, stop: int | None = None) -> Generator[Block, None, None]:
         """The frames from `start` up to `stop`, as float64 [channels, n] blocks.
 
-        Like a slice, it gives fewer frames, or none, where the file ends before `stop`. It warns
-        once of any loss.
+        Like a slice, it gives fewer frames, or none, where the file ends before `stop`. Reading the
+        whole file warns of its losses once. A stretch warns each time that a loss lies in it, or
+        was passed on the way to it. `Cursor` says what a stretch costs.
         """
-        if start < 0 or (stop is not None and stop < 0):
-            raise InputError(
-                f"cannot read frames {start} to {stop} of {self.path}: they start at 0"
-            )
-        if stop is not None and stop <= start:
-            return
-        position = 0
-        with closing(self._all_blocks()) as blocks:
-            for block in blocks:
-                if position + block.shape[1] > start:
-                    end = None if stop is None else stop - position
-                    yield block[:, max(0, start - position) : end]
-                position += block.shape[1]
-                if stop is not None and position >= stop:
-                    return
+        if min(start, stop or 0) < 0:
+            raise InputError(f"cannot read frames {start} to {stop} of {self.path}: the first is 0")
+        if start == 0 and stop is None:
+            return self._whole()
+        return self._stretch(start, END if stop is None else stop)
 
     def close(self) -> None:
         """Let go of what is kept open between calls. The file can still be read afterwards."""
+        self._cursors.clear()
+        self._file.close()
 
-    def _all_blocks(self) -> Generator[Block, None, None]:
-        audit, done = LossAudit(self.sample_rate), 0
-        try:
-            for block in _gathered(self._decoded(audit)):
-                if not np.isfinite(block).all():
-                    at = (done + int(np.isfinite(block).all(0).argmin())) / self.sample_rate
-                    raise InputError(f"{self.path} holds NaN or infinite samples, at {at:.3f} s")
-                done += block.shape[1]
-                check_recording(self.path, self.sample_rate, self.channels, done)
-                yield block
-        except GeneratorExit:  # Whoever wants only the start must still hear of a hole in it.
-            self._warn(audit, "read on past that")
-            raise
-        self._warn(audit, f"read {done:,} samples ({done / self.sample_rate:.3f} s)")
+    def _whole(self) -> Generator[Block, None, None]:
+        audit = LossAudit(self.sample_rate)
+        # Whoever stops early must still hear of a hole in what was read.
+        with suppress(GeneratorExit), closing(self._file.blocks(audit)) as blocks:
+            yield from self._checked(blocks, 0)
+        if not self._has_losses and (warning := self._warning(audit)):
+            self._has_losses = True
+            warnings.warn(warning, SpikeGPUWarning, stacklevel=3)
 
-    def _warn(self, audit: LossAudit, outcome: str) -> None:
-        if not self._warned and (problems := audit.problems()):
-            self._warned = True
-            warnings.warn(f"{self.path} {problems}; {outcome}", SpikeGPUWarning, stacklevel=4)
+    def _stretch(self, start: int, stop: int) -> Generator[Block, None, None]:
+        if stop <= start:
+            return
+        # The cursor is taken while in use, so that stretches can be read side by side. After an
+        # error it is not put back.
+        cursor = self._cursors.pop(os.getpid(), None) or Cursor(self._file)
+        # A whole read joins what is left around a hole, and its caller counts frames that way.
+        blocks = cursor.read(start, stop, may_seek=not self._has_losses)
+        with suppress(GeneratorExit), closing(blocks):
+            yield from self._checked(blocks, start)
+        self._cursors = {os.getpid(): cursor}
+        if cursor.audit and (warning := self._warning(cursor.audit)):
+            warnings.warn(warning, SpikeGPUWarning, stacklevel=3)
 
-    def _open(self) -> AudioFormat:
-        failures = []
-        for part in (item for item in self._outline.items if isinstance(item, AudioPart)):
-            for decoder in self._decoders:
-                try:
-                    with closing(decoder(self._input, part.stretches)) as source:
-                        return next(source)
-                except Unreadable as failure:
-                    failures.append(failure)
-        raise self._refusal(failures)
+    def _checked(self, blocks: Iterator[Block], position: int) -> Iterator[Block]:
+        for block in blocks:
+            if not np.isfinite(block).all():
+                at = (position + int(np.isfinite(block).all(0).argmin())) / self.sample_rate
+                raise InputError(f"{self.path} holds NaN or infinite samples, at {at:.3f} s")
+            position += block.shape[1]
+            check_recording(self.path, self.sample_rate, self.channels, position)
+            yield block
 
-    def _decoded(self, audit: LossAudit) -> Iterator[Block]:
-        failures: list[Unreadable] = []
-        for item in self._outline.items:
-            if isinstance(item, Fault):
-                audit.note(item)
-            else:
-                yield from self._decoded_part(item, audit, failures)
-        if not audit.samples:
-            raise self._refusal(failures or [Unreadable(NO_SAMPLES)])
-
-    def _decoded_part(
-        self, part: AudioPart, audit: LossAudit, failures: list[Unreadable]
-    ) -> Iterator[Block]:
-        done, stated = 0, None
-        # When libsndfile gives up part-way, FFmpeg can often go on from there.
-        for decoder in self._decoders:
-            try:
-                with closing(decoder(self._input, part.stretches)) as source:
-                    found, position = next(source), 0
-                    if found[:2] != (self.sample_rate, self.channels):
-                        samples = sum(b.shape[1] for b in source if not isinstance(b, Fault))
-                        rate, channels = found[:2]
-                        audit.note(other_format(rate, channels, samples / rate))
-                        return
-                    stated = stated or found
-                    for item in source:
-                        if isinstance(item, Fault):
-                            audit.note(item)
-                        elif (position := position + item.shape[1]) > done:
-                            audit.samples += position - done
-                            yield item[:, done - position :]
-                            done = position
-                break
-            except Unreadable as failure:
-                failures.append(failure)
-        else:
-            if str(last := failures[-1]) != NO_SAMPLES:
-                audit.note(
-                    Fault(FaultKind.UNSUPPORTED if self._outline.whole else last.kind, str(last))
-                )
-        if stated:
-            audit.compare(stated.samples, stated.slack, done)
-
-    def _refusal(self, failures: list[Unreadable]) -> InputError:
-        outline, reasons = self._outline, [str(failure) for failure in failures]
-        faults = [item for item in outline.items if isinstance(item, Fault)]
-        lacking = [str(failure) for failure in failures if failure.kind is FaultKind.UNSUPPORTED]
-        if not self._head:
-            problem = "has no samples: the file is empty"
-        elif self._head.startswith(b"PK\3\4"):
-            problem = "is an archive or a workbook, not audio; save a signal as .npy or CSV"
-        elif broken := [
-            fault for fault in faults if fault.kind in (FaultKind.CUT, FaultKind.DAMAGED)
-        ]:
-            problem = f"is a damaged file, with no samples to read: it {broken[0].kind.value}"
-            problem += f" ({broken[0].detail})"
-        elif NO_TRACK in reasons:
-            problem = NO_TRACK
-        elif reasons[0] == NO_SAMPLES and self._is_known:
-            problem = NO_SAMPLES
-        elif outline.whole or lacking:
-            detail = outline.sample_format or (lacking or reasons)[-1]
-            problem = f"{FaultKind.UNSUPPORTED.value} ({detail}); convert it to WAV or FLAC"
-        elif self._is_known:
-            problem = f"is a damaged file: {reasons[0]}"
-        else:
-            problem = "is not audio in a format that spikegpu knows"
-        return InputError(f"{self.path} {problem}")
-
-
-def _gathered(blocks: Iterator[Block]) -> Iterator[Block]:
-    """Join the tiny frames of compressed formats into blocks worth a call to torch."""
-    held, values = [], 0
-    for block in blocks:
-        held.append(block)
-        if (values := values + block.size) >= BLOCK_VALUES // 2:
-            yield np.ascontiguousarray(np.concatenate(held, 1))
-            held, values = [], 0
-    if held:
-        yield np.ascontiguousarray(np.concatenate(held, 1))
+    def _warning(self, audit: LossAudit) -> str:
+        """The warning that a pass over the file calls for; empty if none."""
+        if audit.is_doubtful and not audit.is_finished and not audit.problems():
+            audit = self._file.full_audit
+        if not (problems := audit.problems()):
+            return ""
+        if not audit.is_finished:
+            return f"{self.path} {problems}; read on past that"
+        seconds = audit.samples / self.sample_rate
+        return f"{self.path} {problems}; read {audit.samples:,} samples ({seconds:.3f} s)"

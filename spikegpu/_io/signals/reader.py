@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral
 from tokenize import TokenError
 from typing import Any
@@ -13,6 +14,7 @@ from ..._checks import whole
 from ..._errors import InputError, SpikeGPUWarning
 from ..input import InputFile
 from ..limits import check_recording
+from ..wording import plural
 from .table import TABLE_SUFFIXES, SignalColumn, SignalTable, is_numbers, read_signal_table
 
 ColumnNames = Sequence[str | int] | str | int
@@ -32,10 +34,36 @@ def is_signal(source: InputFile, head: bytes, is_marked: bool) -> bool:
     return head.startswith(_NPY_MAGIC) or is_table or is_numbers(head)
 
 
-def read_signal(
+class Signal:
+    """The chosen columns of an array or a table, as channels in their own units."""
+
+    def __init__(
+        self, source: InputFile, head: bytes, sample_rate: int | None, columns: ColumnNames | None
+    ) -> None:
+        self._read = partial(_read_signal, source, head, sample_rate, columns)
+        self._is_mapped = source.path is not None and head.startswith(_NPY_MAGIC)
+        self.sample_rate, self._channels, remarks = self._read()
+        for remark in remarks:
+            warnings.warn(f"{source.name} {remark}", SpikeGPUWarning, stacklevel=5)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickling a mapped array would copy all of it, so the copy maps the file again."""
+        return {**vars(self), "_channels": []} if self._is_mapped else vars(self)
+
+    def channels(self) -> list[Any]:
+        self._channels = self._channels or self._read()[1]
+        return self._channels
+
+    def close(self) -> None:
+        """A mapped array holds its file open."""
+        if self._is_mapped:
+            self._channels = []
+
+
+def _read_signal(
     source: InputFile, head: bytes, sample_rate: int | None, columns: ColumnNames | None
-) -> tuple[int, list[Any]]:
-    """The sample rate, and each chosen column as a channel, in its own units."""
+) -> tuple[int, list[Any], list[str]]:
+    """The sample rate, the channels, and what to tell the user of how they were read."""
     if sample_rate is None:
         raise InputError(
             f"{source.name} does not state its sample rate; give it in Hz, as sample_rate= in "
@@ -59,9 +87,7 @@ def read_signal(
     if not channels or not len(channels[0]):
         raise InputError(f"{source.name} has no samples")
     check_recording(source.name, rate, len(channels), len(channels[0]))
-    for remark in remarks:
-        warnings.warn(f"{source.name} {remark}", SpikeGPUWarning, stacklevel=4)
-    return rate, channels
+    return rate, channels, remarks
 
 
 def _read_text(source: InputFile, head: bytes, headings: list[str]) -> SignalTable:
@@ -70,7 +96,11 @@ def _read_text(source: InputFile, head: bytes, headings: list[str]) -> SignalTab
     if len(rows) > 8 * len(rows[0]):  # Each line is a channel.
         if flaw := next((column.flaw for column in table.columns if column.flaw), ""):
             raise InputError(f"{source.name}, {flaw}")
-        return SignalTable([SignalColumn((), values) for values in np.array(rows).T])
+        remarks = table.remarks
+        # The first cell of a line may be the channel's name.
+        if lost := sum(column.values is None for column in table.columns[1:]):
+            remarks += (f"was read without {plural(lost, 'column')} of text or empty cells",)
+        return SignalTable([SignalColumn((), values) for values in np.array(rows).T], remarks)
     return table
 
 
@@ -135,17 +165,24 @@ def _signals(
     numeric = sum(column.values is not None for column in columns)
     for index, column in enumerate(columns):
         is_named = any(_TIME.fullmatch(name) for name in column.names)
-        if column.values is None:
-            left_out += [] if is_named else [f"{_label(columns, index)}, which is not numbers"]
+        if column.is_empty:
+            left_out.append(f"{_label(columns, index)}, which is empty")
+        elif column.values is None:
+            # Dates, or an index of pandas, are no loss.
+            is_time = any(map(_TIME.fullmatch, filter(None, column.names)))
+            if not (is_time or (index == 0 and is_named and not any(column.names))):
+                left_out.append(f"{_label(columns, index)}, which is not numbers")
         elif column.flaw or numeric == 1 or not _is_clock(column.values, is_named, index):
             kept.append(column)
         else:
             numeric -= 1
             remarks += _clock_remarks(column.values, sample_rate, _label(columns, index))
             left_out += [] if is_named else [f"{_label(columns, index)}, which looks like time"]
+    if left_out[3:]:
+        left_out[3:] = [f"{len(left_out) - 3:,} more ({len(left_out):,} in all)"]
     if left_out:
         remarks.append(
-            f"was read without column {', and '.join(left_out[:3])}; choose the columns with "
+            f"was read without column {', and '.join(left_out)}; choose the columns with "
             "columns=, --columns or data.columns="
         )
     return kept

@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 from ..._errors import InputError
 from ..input import InputFile
 from ..text import likely_encoding, stream_lines
+from ..wording import plural
+from .headings import doubtful_headings, first_sample_row, is_comment
 from .numerals import decimal_mark, is_number, is_word, parse_number
 
 TABLE_SUFFIXES = (".csv", ".tsv")
 _SNIFFED_LINES = 1000
-_DECIMAL = re.compile(r"\d[.,]\d+$|^-?\d+$")
 
 TextLine = tuple[int, list[str]]  # A line's number and cells.
 
@@ -31,6 +32,7 @@ class SignalColumn(NamedTuple):
     names: tuple[str, ...]  # Its cells in the lines above the numbers.
     values: NDArray[np.generic] | None  # None for text.
     flaw: str = ""  # Why it cannot be used, if so.
+    is_empty: bool = False
 
 
 class SignalTable(NamedTuple):
@@ -100,76 +102,90 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[TextLine]:
 
 def _table(name: str, top: list[TextLine], rest: Iterator[TextLine], delimiter: str) -> SignalTable:
     rows = [row for _, row in top]
-    filled = [row for row in rows if row and not _is_comment(row)]
+    filled = [row for row in rows if row and not is_comment(row)]
     body = filled[len(filled) // 2 :]
     counts = Counter(index for row in body for index, cell in enumerate(row) if is_number(cell))
     words = Counter(index for row in body for index, cell in enumerate(row) if is_word(cell))
     numeric = sorted(index for index in counts if counts[index] > words[index])
     if not numeric:
         raise InputError(f"{name} has no samples: none of its columns holds plain numbers")
-    around = zip([[], *rows], rows, [*rows[1:], []], strict=False)
-    starts = (at for at, three in enumerate(around) if _is_data(*three, numeric))
-    start, width = next(starts, 0), max(map(len, body))
+    start, width = first_sample_row(rows, numeric), max(map(len, body))
     cells = [(line, cell) for line, row in top[start:] for cell in row]
     mark = decimal_mark(name, cells, likely="," if delimiter == ";" and width > 1 else None)
-    values, flaws, holes = _samples(name, chain(top[start:], rest), numeric, width, mark)
+    # Blank lines below the headings are missing samples, as they are anywhere else.
+    last = max((at for at in range(start) if rows[at]), default=None)
+    heading = [] if last is None or is_comment(rows[last]) else rows[last]
+    samples = _Samples(name, numeric, width, mark)
+    samples.read(chain(top[last + 1 if last is not None and heading else start :], rest))
+    # A space may be part of a heading, so only other delimiters show a column that is empty.
+    named = 0 if delimiter == " " else len(heading)
     columns = [
         SignalColumn(
             tuple(row[index].lstrip("# ") for row in rows[:start] if index < len(row)),
-            np.frombuffer(values[index]) if index in values else None,
-            flaws.get(index, ""),
+            np.frombuffer(samples.values[index]) if index in numeric else None,
+            samples.flaws.get(index, ""),
+            is_empty=index not in numeric and index not in samples.with_text,
         )
-        for index in range(width)
+        for index in range(max(width, named, max(samples.with_text, default=0) + 1))
     ]
-    remarks, is_double_spaced = [], len(holes) >= len(values[numeric[0]]) - 1 > 0
-    if start > 1 and not is_double_spaced:
-        line, above = top[start - 1]
-        if not above and width == 1 and not _is_comment(rows[start - 2] or ["#"]):
-            holes.insert(0, line)
-        elif above and not _is_comment(above) and any(map(_DECIMAL.search, above)):
-            remarks.append(f"has a line, {line}, that was taken for a heading but holds numbers")
-    if holes and not is_double_spaced:
-        more = f" and in {len(holes) - 1} more places" if len(holes) > 1 else ""
-        remarks.append(f"has no sample on line {holes[0]}{more}; the rest was joined on")
+    remarks = []
+    if lines := [top[at][0] for at in doubtful_headings(rows[:start], numeric)]:
+        if len(lines) == 1:
+            remarks.append(
+                f"has a line, {lines[0]}, that was taken for a heading but holds numbers"
+            )
+        else:
+            remarks.append(
+                f"has {len(lines):,} lines, {lines[0]} to {lines[-1]}, that were taken for "
+                "headings but may be samples"
+            )
+    if samples.holes and not samples.is_double_spaced:
+        more = f" and on {plural(samples.blanks - 1, 'more line')}" if samples.blanks > 1 else ""
+        remarks.append(f"has no sample on line {samples.first_blank}{more}; the rest was joined on")
     return SignalTable(columns, tuple(remarks))
 
 
-def _samples(
-    name: str, rows: Iterator[TextLine], numeric: list[int], width: int, mark: str
-) -> "tuple[dict[int, array[float]], dict[int, str], array[int]]":
-    """Each column's values and first flaw, and the lines at which blank ones come between."""
-    values, flaws = {index: array("d") for index in numeric}, dict.fromkeys(numeric, "")
-    blank, holes = 0, array("q")
-    for line, row in rows:
-        if not row or _is_comment(row):
-            blank = blank or (0 if row else line)
-            continue
-        if blank:
-            holes.append(blank)
-            blank = 0
-        if any(map(is_number, row[width:])):
-            raise InputError(f"{name}, line {line}: it has {len(row)} cells, and others {width}")
-        for index, column in values.items():
-            value = parse_number(cell := row[index] if index < len(row) else "", mark)
+class _Samples:
+    """The values of a table's columns of numbers, and an account of all else in its rows.
+
+    Attributes:
+        flaws: the first of each column.
+        with_text: the other columns that have anything in them.
+        holes: the places at which blank lines come before a row.
+        blanks: the lines in those places, of which `first_blank` is the first.
+    """
+
+    def __init__(self, name: str, numeric: list[int], width: int, mark: str) -> None:
+        self._name, self._width, self._mark = name, width, mark
+        self.values = {index: array("d") for index in numeric}
+        self.flaws: dict[int, str] = {}
+        self.with_text: set[int] = set()
+        self._rows = self.holes = self.blanks = self.first_blank = 0
+
+    @property
+    def is_double_spaced(self) -> bool:
+        return self.holes >= self._rows - 1 > 0
+
+    def read(self, rows: Iterator[TextLine]) -> None:
+        blanks = 0
+        for line, row in rows:
+            if not row:
+                self.first_blank, blanks = self.first_blank or line, blanks + 1
+            elif not is_comment(row):
+                self.holes, self.blanks, blanks = self.holes + bool(blanks), self.blanks + blanks, 0
+                self._add(line, row)
+
+    def _add(self, line: int, row: list[str]) -> None:
+        self._rows += 1
+        if any(map(is_number, row[self._width :])):
+            raise InputError(
+                f"{self._name}, line {line}: it has {len(row)} cells, and others {self._width}"
+            )
+        if len(row) > len(self.values):
+            self.with_text.update(i for i, cell in enumerate(row) if cell and i not in self.values)
+        for index, column in self.values.items():
+            value = parse_number(cell := row[index] if index < len(row) else "", self._mark)
             if value is None or not math.isfinite(value):
                 problem = f"{cell!r} is not a finite number" if cell else "a cell is empty"
-                flaws[index] = flaws[index] or f"line {line}: {problem}"
+                self.flaws.setdefault(index, f"line {line}: {problem}")
             column.append(math.nan if value is None else value)
-    return values, flaws, holes
-
-
-def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "```")) and is_word(row[0])
-
-
-def _is_data(above: list[str], row: list[str], below: list[str], numeric: list[int]) -> bool:
-    """Whether the samples begin here. A row with a flaw must not pass for a heading."""
-    cells = [row[index] if index < len(row) else "" for index in numeric]
-    if not any(cells) or _is_comment(row) or any(map(is_word, cells)):
-        return False
-    # pandas names columns 0, 1, 2 unless told otherwise, after an empty name for its index.
-    named = row[1:] if not row[0] else row
-    if named == [str(n) for n in range(len(named))] and len(row) > 1 and below:
-        return bool(row[0]) and not all("." in cell for cell in below)
-    # A lone number above the headings is a setting, such as the sample rate.
-    return len(row) > 1 or len(above) > 1 or len(numeric) == 1

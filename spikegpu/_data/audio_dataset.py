@@ -232,7 +232,7 @@ class AudioDataset(CodeDataset):
         if entry.start is None or entry.path not in self._segments or not self._cache.can_write:
             return False
         with suppress(SpikeGPUError, OSError), holding_warnings():
-            return not getattr(self._reader.open(entry), "can_seek", False)
+            return not self._reader.open(entry).can_seek
         return False
 
     def _encode_recording(self, path: Path) -> None:

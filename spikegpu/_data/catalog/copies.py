@@ -82,7 +82,7 @@ def _samples_digest(path: Path, most_frames: int = 2**62) -> str | None:
             return content_digest(path) if SpikeFile(path).n_spikes else None
         is_signal = path.suffix.lower() in SIGNAL_SUFFIXES
         file = AudioFile(path, sample_rate=_ANY_SIGNAL_RATE if is_signal else None)
-        with closing(file.blocks()) as blocks:  # type: ignore[type-var]
+        with closing(file.blocks()) as blocks:
             for block in blocks:
                 if left == most_frames:
                     sounding = np.flatnonzero(block.any(0))

@@ -1,7 +1,8 @@
 """Sound to spikes and back.
 
 The public surface is the names in ``__all__`` and the modules ``spikegpu.export``,
-``spikegpu.figures`` and ``spikegpu.theory``. Anything with a leading underscore is private.
+``spikegpu.figures``, ``spikegpu.theory`` and ``spikegpu.transforms``. Anything with a leading
+underscore is private.
 """
 
 from importlib import import_module as _import_module
@@ -53,7 +54,7 @@ _HOMES = {
     "Method": "_sweep.methods",
     "sweep": "_sweep.api",
 }
-_MODULES = ("export", "figures", "theory")
+_MODULES = ("export", "figures", "theory", "transforms")
 
 __all__ = sorted(_HOMES)
 
@@ -61,6 +62,7 @@ if _TYPE_CHECKING:
     from . import export as export
     from . import figures as figures
     from . import theory as theory
+    from . import transforms as transforms
     from ._codec.decoder import decode as decode
     from ._codec.encoder import encode as encode
     from ._codec.encoder import encode_grid as encode_grid

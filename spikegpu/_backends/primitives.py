@@ -8,6 +8,7 @@ from torch import Tensor
 from .._model.atoms import Atoms
 from .._model.kernels import KernelBank
 from .lanes import FoundSpikes, Lanes
+from .peaks import Peaks
 from .pursuit import AudioPlace, ChosenSpikes, PursuitTask
 from .system import Solution, Spans, System
 
@@ -35,3 +36,7 @@ class Backend(NamedTuple):
     synthesise: Callable[[KernelBank, Atoms, Tensor, int, int], Tensor]
     peak_energies: Callable[[KernelBank, Tensor], Tensor]
     pursue: Callable[[KernelBank, Tensor, AudioPlace, Sequence[PursuitTask]], list[ChosenSpikes]]
+    stores_responses: Callable[[KernelBank, str], bool]
+    scan_audio: Callable[[Tensor, KernelBank, range, Lanes, Scan, Peaks], None]
+    count_gradients: Callable[[str, Tensor, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
+    spread: Callable[[KernelBank, Tensor, Tensor, Tensor], None]

@@ -71,13 +71,17 @@ def as_batch(
             raise InputError(f"lengths {list(sizes)} do not fit audio of shape {shape}")
         if has_lengths:
             samples = samples.masked_fill(past_the_end(sizes, width, samples.device), 0)
-    if width and not all(
-        abs(bound) <= _LARGEST for bound in torch.stack(samples.aminmax()).tolist()
-    ):
-        row, column = (~(samples.abs() <= _LARGEST)).nonzero()[0].tolist()
+    if width:
+        check_finite(samples)
+    return PaddedAudio(samples, sizes, len(shape) == 2)
+
+
+def check_finite(samples: Tensor) -> None:
+    """Refuse [rows, samples] that hold a value which cannot be encoded."""
+    if not all(abs(bound) <= _LARGEST for bound in torch.stack(samples.aminmax()).tolist()):
+        row, column = (~(samples.double().abs() <= _LARGEST)).nonzero()[0].tolist()
         kind = "too large" if samples[row, column].isfinite() else "NaN or infinite"
         raise InputError(f"audio holds {kind} values, first in row {row}, sample {column}")
-    return PaddedAudio(samples, sizes, len(shape) == 2)
 
 
 def check_layout(rows: int, width: int, stacklevel: int = 3) -> None:

@@ -77,7 +77,7 @@ def gammatone_bank(
         )
     warp, unwarp = _SCALES[spacing]
     centres = unwarp(np.linspace(warp(low), warp(top), n_kernels + skip, endpoint=False))[skip:]
-    decays = 2 * math.pi * bandwidth_scale * _BANDWIDTHS[bandwidth](centres)
+    decays = _decays(centres, bandwidth, bandwidth_scale)
     seconds = time_constants / decays if cycles is None else cycles / centres
     # The margin keeps a length that is whole on paper from depending on rounding.
     lengths = np.clip(np.floor(seconds * sample_rate + 1e-6), 3, 2**40).astype(np.int64)
@@ -101,6 +101,20 @@ def gammatone_bank(
         "skip": skip,
     }
     return bank
+
+
+def decay_rates(bank: KernelBank) -> NDArray[np.float64] | None:
+    """In nepers per sample, if `gammatone_bank` made the bank with its usual order of 4."""
+    recipe = bank._recipe or {}
+    if recipe.get("kind") != "gammatone" or recipe["order"] != 4:
+        return None
+    decays = _decays(np.array(bank.centres), recipe["bandwidth"], recipe["bandwidth_scale"])
+    return decays / bank.sample_rate
+
+
+def _decays(centres: NDArray[np.float64], bandwidth: str, scale: float) -> NDArray[np.float64]:
+    decays: NDArray[np.float64] = 2 * math.pi * scale * _BANDWIDTHS[bandwidth](centres)
+    return decays
 
 
 def _gammatone(centre: float, decay: float, order: int, length: int) -> NDArray[np.float64]:

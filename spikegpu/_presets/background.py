@@ -5,18 +5,25 @@ no past, so its quietest stretch stands for what came before.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from .._codec.responses import convolve
+from .._codec.audio_scan import find_peaks
 from .._model.kernels import KernelBank
-from .._model.samples import power_of_two
 
 SEARCHED_SECONDS = 3.0
 _FRAME_SECONDS = 0.01
 _STRETCH_FRAMES = 10
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = {"cpu": 2**16}  # Few enough to stay in the cache as float64.
+
+
+class Background(NamedTuple):
+    """Each unit's peak response to the background, and the sample at which it lies."""
+
+    peaks: Tensor  # float64 [rows, kernels]
+    places: Tensor  # int64 [rows, kernels]
 
 
 def searched_samples(sample_rate: int) -> int:
@@ -37,6 +44,13 @@ def background_peaks(
         audio: [rows, samples], of any float type.
         lengths: the samples that count in each row.
     """
+    return find_background(audio, bank, lengths).peaks
+
+
+def find_background(
+    audio: Tensor, bank: KernelBank, lengths: Sequence[int] | Tensor | None = None
+) -> Background:
+    """`background_peaks` with their places, for a caller that works out their gradients."""
     frame, lead = _frame(bank.sample_rate), max(bank.lengths)
     stretch = _STRETCH_FRAMES * frame
     audio = audio.detach()[:, : searched_samples(bank.sample_rate)]
@@ -49,12 +63,9 @@ def background_peaks(
     # The first sample is held before the clip begins, so that an offset does not make a click.
     places = frame * first_frame[:, None] + torch.arange(-lead, stretch, device=audio.device)
     excerpts = audio.gather(1, places.clamp(min=0)).double()
-    peaks = []
-    for part in excerpts.split(max(1, _VALUES_AT_ONCE // (len(bank) * stretch))):
-        responses = part.new_empty(len(part), len(bank), stretch)
-        convolve(part, bank, lead, responses, power_of_two(stretch))
-        peaks.append(responses.amax(2))
-    return torch.cat(peaks).clamp(min=0) * has_stretch[:, None]
+    found = find_peaks(excerpts, bank, first_frame.new_tensor([lead, lead + stretch]))
+    peaks = found.heights[..., 0] * has_stretch[:, None]
+    return Background(peaks, places.gather(1, found.places[..., 0]).clamp(min=0))
 
 
 def starting_load(
@@ -86,7 +97,9 @@ def _frame(sample_rate: int) -> int:
 
 def _quietest(frames: Tensor) -> tuple[Tensor, Tensor]:
     """The first frame of each row's quietest stretch, and whether the row has such a stretch."""
-    energies = torch.linalg.vector_norm(frames, dim=2, dtype=torch.float64).square()
+    at_once = _VALUES_AT_ONCE.get(frames.device.type, frames.numel())
+    parts = frames.split(max(1, at_once // frames[0].numel()))
+    energies = torch.cat([torch.linalg.vector_norm(p.double(), dim=2) for p in parts]).square()
     has_sound = energies > 0
     is_inside = (has_sound.cumsum(1) > 0) & (has_sound.flip(1).cumsum(1).flip(1) > 0)
     energies = energies.masked_fill(~is_inside, torch.inf)

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import torch
 
+import spikegpu
 from spikegpu._backends import backend, scan_for
 from spikegpu._backends.lanes import new_lanes
+from spikegpu._backends.peaks import new_peaks
 from spikegpu._backends.primitives import Backend
 from spikegpu._backends.pursuit import AudioPlace, PursuitTask
 from spikegpu._backends.torch.primitives import BACKEND as DEFINITION
@@ -22,6 +24,7 @@ from .test_compiled import random_spikes
 CPU = torch.device("cpu")
 SETTINGS = {"additive": (0.1, 1.0, 40.0), "ratio": (0.1, 3.0, 40.0, 0.2, 300.0, 1.5)}
 CASES = {}
+TRAITS = {"name", "is_batched", "stores_responses"}
 
 
 def case(function):
@@ -118,8 +121,42 @@ def pursue(backend, random):
     return [[np.round(field, 6) for field in chosen] for chosen in found]
 
 
+@case
+def scan_audio(backend, random):
+    """Eleven rows, in two spans, with silence, a time grid, and lanes that run out of room."""
+    bank = spikegpu.gammatone_bank(3, 8000, low=400, cycles=int(random.integers(9, 20)))
+    audio = (normal(random, 11, 900) * normal(random, 11, 9).repeat_interleave(100, 1)).float()
+    audio[4, 300:] = 0
+    rule = spikegpu.RatioThreshold(0.05, 5, 0.02, torch.tensor([0, 0.1, 0.3]), 0.2, 0.5)
+    steps = torch.tensor([0, 0, 0.25], dtype=torch.float64).repeat(11)
+    lanes = new_lanes("ratio", rule._lane_table(11, 3, 8000, CPU).flatten(1), steps, -1, 24)
+    peaks = new_peaks(torch.tensor([5, 6, 6, 70, 128, 400, 777, 900]), 11, 3)
+    for span in (range(333), range(333, 1201)):
+        backend.scan_audio(audio, bank, span, lanes, scan_for(CPU), peaks)
+    assert 0 < (lanes.clocks.filled == 24).sum() < 33
+    assert backend.stores_responses(bank, "ratio") == (backend is DEFINITION)
+    # A lane that is out of room may leave its later peaks for the next call.
+    is_whole = (lanes.times[:, -1] == 0).view(11, 3, 1) & (peaks.heights > 1e-9)
+    return lanes.times, lanes.clocks.filled, peaks.heights * is_whole, peaks.places * is_whole
+
+
+@case
+def count_gradients(backend, random):
+    model = torch.from_numpy(random.uniform(0.1, 0.9, (6, 7)))
+    heights, gradient = normal(random, 7, 30).clamp(min=0), normal(random, 7, 30).float()
+    counts = torch.from_numpy(random.poisson(0.5, (7, 30))).float()
+    return [backend.count_gradients(rule, model, heights, counts, gradient) for rule in RULES]
+
+
+@case
+def spread(backend, random):
+    places, out = torch.from_numpy(random.integers(700, size=(2, 3, 40))), normal(random, 2, 450)
+    backend.spread(some_spikes(random).bank, places, normal(random, 2, 3, 40), out)
+    return out
+
+
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", sorted(set(Backend._fields) - {"name", "is_batched"}))
+@pytest.mark.parametrize("name", sorted(set(Backend._fields) - TRAITS))
 def test_numba_agrees_with_the_definition(name, seed):
     assert backend(CPU).name == "numba"
     got, expected = (

@@ -1,8 +1,10 @@
 """This back end's version of each primitive."""
 
 from ..primitives import Backend
+from .audio_scan import scan_audio, stores_responses
 from .convolution import convolve
 from .envelopes import peak_energies
+from .gradients import count_gradients, spread
 from .measurement import measure
 from .ordering import in_order, unread
 from .pursuit import pursue
@@ -23,4 +25,8 @@ BACKEND = Backend(
     synthesise,
     peak_energies,
     pursue,
+    stores_responses,
+    scan_audio,
+    count_gradients,
+    spread,
 )

@@ -28,6 +28,13 @@ def _at(rule: Any, fast: float, slow: float, last: float, sample: float) -> tupl
 
 
 @compiled(inline="always")
+def tangent(rule: Any, clock: Any, sample: float) -> tuple[float, float]:
+    """The level and fall of a line that stays under the threshold from `sample` on."""
+    level, fall = _at(rule, clock[2], clock[1], clock[3], sample)
+    return _SHORT * level, fall
+
+
+@compiled(inline="always")
 def _after_spike(rule: Any, fast: float, slow: float, gap: float) -> tuple[float, float]:
     """The two loads just after a spike that comes `gap` samples after the last."""
     if rule[3] > 0:

@@ -1,0 +1,183 @@
+"""Filter and threshold in one loop, for gammatones under the ratio rule.
+
+The responses exist only one small tile at a time. A lane is scanned only in those tiles whose peak
+reaches its threshold, which are few.
+"""
+
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ..._model.arrays import Floats
+from ..._model.kernels import KernelBank
+from ..lanes import Lanes
+from ..peaks import Peaks
+from ..primitives import Scan
+from ..threads import run_tasks, thread_count
+from ..torch import audio_scan as definition
+from .convolution import convolve
+from .crossing import lane_settings
+from .jit import compiled
+from .recursion import TILE, Recursions, at_rest, filter_tile, recursions_of
+from .rules.ratio import scan_lane, tangent
+from .simd import (
+    LANES,
+    Pointer,
+    aligned,
+    at,
+    lanes_at_least,
+    load,
+    lowest_bit,
+    splat,
+    store,
+    where_less,
+)
+
+_VALUES_WORTH_THREADS = 2**15
+_SHORT = 1 - 1e-9  # Keeps rounding from lifting a bound above its threshold.
+
+
+def stores_responses(bank: KernelBank, rule: str) -> bool:
+    return rule != "ratio" or recursions_of(bank) is None
+
+
+def scan_audio(
+    audio: Tensor, bank: KernelBank, span: range, lanes: Lanes, scan: Scan, peaks: Peaks
+) -> None:
+    if stores_responses(bank, lanes.rule):
+        return definition.scan_audio(audio, bank, span, lanes, scan, peaks, convolve)
+    samples, recursions = audio.contiguous().numpy(), recursions_of(bank)
+    state = tuple(field.numpy() for field in (lanes.settings, lanes.step, *lanes.clocks))
+    found = lanes.times.numpy(), tuple(field.numpy() for field in peaks)
+    # The filters start from rest, early enough to have heard all that bears on the span.
+    lead = -(-max(bank.lengths) // TILE) * TILE
+    begin, groups = span.start - lead if span.start else 0, -(-len(audio) // LANES)
+    threads = thread_count() if len(bank) * len(span) > _VALUES_WORTH_THREADS else 1
+    # With few rows, the threads share each group's kernels.
+    parts = threads if groups < 4 * threads and groups % threads else 1
+
+    def run(task: int) -> None:
+        first_row, heard = task // parts * LANES, aligned((lead + span.stop - begin + TILE) * LANES)
+        group = samples[first_row : first_row + LANES]
+        _interleave(group, max(begin, 0), span.stop, heard, lead + max(-begin, 0))
+        work = aligned((TILE + 6) * LANES + 2 * TILE, np.zeros)
+        job = first_row, len(group), begin, span.start, span.stop, task % parts, parts
+        _scan_group(heard[lead * LANES :], job, recursions, state, *found, work)
+
+    run_tasks(run, groups * parts, threads)
+
+
+@compiled()
+def _interleave(rows: Floats, begin: int, stop: int, out: Floats, lead: int) -> None:
+    """Write samples `begin` to `stop` as vectors, after `lead` vectors of zeros."""
+    count = max(0, min(stop, rows.shape[1]) - begin)
+    out[: lead * LANES] = 0.0
+    out[(lead + (count if len(rows) == LANES else 0)) * LANES :] = 0.0
+    for done in range(0, count, TILE):
+        for row in range(len(rows)):
+            source = at(rows, row * rows.shape[1] + begin + done)
+            target = at(out, (lead + done) * LANES + row)
+            for n in range(min(TILE, count - done)):
+                target[n * LANES] = source[n]
+
+
+@compiled(error_model="numpy")
+def _scan_group(
+    heard: Floats,
+    job: Any,
+    recursions: Recursions,
+    state: Any,
+    times: Floats,
+    peaks: Any,
+    work: Floats,
+) -> None:
+    """Scan up to `LANES` rows, whose vectors from sample `begin` are in `heard`."""
+    first_row, height, begin, start, stop, first_kernel, hop = job
+    factors, constants, lengths = recursions
+    settings, steps, nows, anchors, loads, lasts, olds, fills = state
+    n_kernels, capacity = len(lengths), times.shape[1]
+    # A tile comes after the last sample of the one before. No row's threshold is below its place
+    # in `floors`, or in `lines`, which falls by `drops` in each tile.
+    tile, tops = at(work, LANES), at(work, (TILE + 1) * LANES)
+    floors, lines, drops = at(tops, LANES), at(tops, 2 * LANES), at(tops, 3 * LANES)
+    response = at(tops, 5 * LANES)
+    for kernel in range(first_kernel, n_kernels, hop):
+        first_lane, live = first_row * n_kernels + kernel, 0
+        for row in range(height):
+            lane = first_lane + row * n_kernels
+            floors[row] = _SHORT * np.exp(settings[0, lane])
+            live |= int(nows[lane] < stop - 1 and fills[lane] < capacity) << row
+        if not live:
+            continue
+        for vector in (at(tile, (TILE - 1) * LANES), lines, drops):
+            store(vector, 0, splat(0.0))
+        own_factors, own_constants = at(factors, kernel * TILE * 6), at(constants, kernel * 5)
+        sums, search = at_rest(), (0, splat(0.0), splat(0.0))
+        for now in range(begin, stop, TILE):
+            store(tile, -LANES, load(tile, (TILE - 1) * LANES))
+            audio = at(heard, (now - begin) * LANES)
+            sums, top = filter_tile(sums, audio, lengths[kernel], own_factors, own_constants, tile)
+            if now < start:
+                continue
+            width = min(TILE, stop - now)
+            if len(peaks[0]) > 1:
+                cells = first_lane, n_kernels, height
+                search = _raise_peaks(tile, now, width, stop, search, peaks, cells, tops)
+            line = load(lines, 0) - load(drops, 0)
+            store(lines, 0, line)
+            store(tops, 0, top)
+            near = live & lanes_at_least(top, line) & lanes_at_least(top, load(floors, 0))
+            while near:
+                row, end = lowest_bit(near), float(now + TILE - 1)
+                lane, near = first_lane + row * n_kernels, near & (near - 1)
+                rule = (*lane_settings(settings, lane), steps[lane])
+                clock = nows[lane], anchors[lane], loads[lane], lasts[lane], olds[lane], fills[lane]
+                level, fall = tangent(rule, clock, end)
+                if tops[row] >= level:
+                    for n in range(width + 1):
+                        response[n] = tile[(n - 1) * LANES + row]
+                    stretch = response, width + 1, 2 * TILE, now - 1
+                    clock = scan_lane(stretch, rule, clock, at(times, lane * capacity), capacity)
+                    nows[lane], anchors[lane], loads[lane], lasts[lane] = clock[:4]
+                    olds[lane], fills[lane] = clock[4:]
+                    live &= ~(int(fills[lane] == capacity) << row)
+                    level, fall = tangent(rule, clock, end)
+                lines[row], drops[row] = level, TILE * fall
+        for row in range(height):
+            if live >> row & 1:
+                nows[first_lane + row * n_kernels] = stop - 1
+
+
+@compiled(inline="always")
+def _raise_peaks(
+    tile: Pointer,
+    now: int,
+    width: int,
+    stop: int,
+    search: Any,
+    peaks: Any,
+    cells: tuple[int, int, int],
+    spare: Pointer,
+) -> Any:
+    """Go on with a search, which is a bin, and the heights and places of its peaks so far."""
+    (edges, heights, places), (current, best, place) = peaks, search
+    first_lane, n_kernels, height = cells
+    bins, end = len(edges) - 1, now + width
+    while current < bins and edges[current] < end:
+        first = max(now, edges[current])
+        sample = splat(float(first))
+        for n in range(first - now, min(end, edges[current + 1]) - now):
+            value = load(tile, n * LANES)
+            place = where_less(best, value, sample, place)
+            best, sample = where_less(best, value, value, best), sample + splat(1.0)
+        if edges[current + 1] > end and end < stop:
+            break
+        store(spare, 0, best)
+        store(spare, 4 * LANES, place)
+        for row in range(height):
+            cell = (first_lane + row * n_kernels) * bins + current
+            if spare[row] > at(heights, cell)[0]:
+                at(heights, cell)[0], at(places, cell)[0] = spare[row], int(spare[4 * LANES + row])
+        current, best = current + 1, splat(0.0)
+    return current, best, place

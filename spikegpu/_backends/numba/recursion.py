@@ -1,0 +1,116 @@
+"""Fourth-order gammatones as recursions, in place of a convolution.
+
+A kernel is the real part of gain * n^3 * pole^n, for n below its length. Within a tile of samples,
+the input is divided by the powers of the pole. What is left, n^3, is four running sums, and the
+output is multiplied by the powers again. To cut the kernel off, each sample is taken out of the
+sums when its age reaches the kernel's length. A vector holds one sample of `LANES` rows.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._model.arrays import Floats, Ints
+from ..._model.gammatone import decay_rates
+from ..._model.kernels import KernelBank
+from .jit import compiled
+from .simd import LANES, Pointer, Vector, load, splat, store, where_less
+
+TILE = 64
+# Past these, the powers within a tile overflow, or rounding errors outlive the kernel.
+_FASTEST_DECAY, _FEWEST_TIME_CONSTANTS = 2.0, 4.0
+_TOLERANCE = 1e-11
+# Adding and subtracting this flushes the sums in silence, before they get slow as denormals.
+_TINY = 1e-230
+
+
+class Recursions(NamedTuple):
+    """What `filter_tile` needs for each kernel."""
+
+    # [kernels, TILE, 6]: complex factors for the new sample, the leaving sample and the output.
+    factors: Floats
+    # [kernels, 5]: a leaving sample's part in the last three sums, and pole^TILE.
+    constants: Floats
+    lengths: Ints
+
+
+def recursions_of(bank: KernelBank) -> Recursions | None:
+    """None unless the recursions give the bank's own taps."""
+    return bank._cached("recursions", lambda: _plan(bank))
+
+
+def _plan(bank: KernelBank) -> Recursions | None:
+    if (decays := decay_rates(bank)) is None:
+        return None
+    factors, constants, steps = [], [], np.arange(TILE)
+    for kernel, centre, decay in zip(bank.kernels, bank.centres, decays, strict=True):
+        taps = kernel.numpy()[:-1]
+        length, ages = len(taps), np.arange(len(taps), dtype=np.float64)
+        if decay > _FASTEST_DECAY or decay * length < _FEWEST_TIME_CONSTANTS:
+            return None
+        log_pole = complex(-decay, 2 * math.pi * centre / bank.sample_rate)
+        shape = ages**3 * np.exp(log_pole * ages).real
+        gain = (shape * taps).sum() / (shape * shape).sum()
+        if not abs(gain * shape - taps).max() < _TOLERANCE:
+            return None
+        powers = np.exp(log_pole * steps)
+        columns = 1 / powers, np.exp(log_pole * length) / powers, gain * powers.conj()
+        factors.append(np.stack(columns, 1).view(np.float64))
+        turn = np.exp(log_pole * TILE)
+        constants.append([*(math.comb(length, k) for k in (1, 2, 3)), turn.real, turn.imag])
+    return Recursions(np.array(factors), np.array(constants), np.array(bank.lengths) - 1)
+
+
+@compiled(inline="always")
+def at_rest() -> Any:
+    """The real parts and the imaginary parts of the four sums."""
+    zero = splat(0.0)
+    return (zero, zero, zero, zero), (zero, zero, zero, zero)
+
+
+@compiled(inline="always")
+def _step(sums: Any, new: Vector, leaving: Vector, parts: Any) -> Any:
+    """A sample of age n has the parts 1, n, C(n, 2) and C(n + 1, 3) in the sums."""
+    third = sums[2] + (sums[1] - parts[1] * leaving)
+    return (
+        sums[0] + (new - leaving),
+        sums[1] + (sums[0] - parts[0] * leaving),
+        third,
+        sums[3] + (third - parts[2] * leaving),
+    )
+
+
+@compiled(inline="always")
+def _turned(a: Any, b: Any, of_a: Vector, of_b: Vector) -> Any:
+    tiny = splat(_TINY)
+    return (
+        a[0] * of_a + (b[0] * of_b + tiny) - tiny,
+        a[1] * of_a + (b[1] * of_b + tiny) - tiny,
+        a[2] * of_a + (b[2] * of_b + tiny) - tiny,
+        a[3] * of_a + (b[3] * of_b + tiny) - tiny,
+    )
+
+
+@compiled(inline="always")
+def filter_tile(
+    state: Any, audio: Pointer, length: int, factors: Pointer, constants: Pointer, out: Pointer
+) -> Any:
+    """Filter `TILE` vectors of `audio` into `out`. Return the new state, and the largest output."""
+    real, imaginary = state
+    parts = splat(constants[0]), splat(constants[1]), splat(constants[2])
+    top, six = splat(0.0), splat(6.0)
+    for n in range(TILE):
+        new, old, k = load(audio, n * LANES), load(audio, (n - length) * LANES), 6 * n
+        real = _step(real, new * splat(factors[k]), old * splat(factors[k + 2]), parts)
+        imaginary = _step(
+            imaginary, new * splat(factors[k + 1]), old * splat(factors[k + 3]), parts
+        )
+        # n^3 = 6 C(n + 1, 3) + n
+        response = (six * real[3] + real[1]) * splat(factors[k + 4])
+        response = response + (six * imaginary[3] + imaginary[1]) * splat(factors[k + 5])
+        store(out, n * LANES, response)
+        top = where_less(top, response, response, top)
+    cosine, sine = splat(constants[3]), splat(constants[4])
+    turned = _turned(real, imaginary, cosine, splat(-constants[4]))
+    return (turned, _turned(imaginary, real, cosine, sine)), top

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 WITH_DATA := $(if $(DATA),--data "$(DATA)")
 
-.PHONY: install run test lint paper headline keywords benchmark
+.PHONY: install run test lint docs paper headline keywords benchmark
 
 install: .venv/installed-base
 
@@ -22,6 +22,14 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Afresh each time, since the reference and the tutorials' outputs depend on the code.
+# SPHINXOPTS=-Dnb_execution_mode=off leaves the tutorials unrun, for a quick look.
+docs: .venv/installed-docs
+	rm -rf build/docs
+	$(BIN)/python -m sphinx build --quiet --fail-on-warning --conf-dir docs $(SPHINXOPTS) \
+		--doctree-dir build/docs/doctrees . build/docs/html
+	@echo "The manual is in build/docs/html/index.html"
 
 paper: .venv/installed-cbpdn
 	$(BIN)/python experiments/paper.py $(WITH_DATA)

@@ -21,10 +21,10 @@ _EXIT_CODES = """exit codes:
   130  interrupted by Ctrl-C; any other signal gives 128 plus its number"""
 _FOLDER = "a folder that is searched for them at any depth, without hidden files"
 _ENCODE_NOTES = (
-    "In a folder, a file that fails does not stop the others. The audio is never resampled: a "
-    "--bank of another sample rate is, and loses its kernels above the Nyquist frequency, with a "
-    "warning. There is also a warning for a recording that gives no spikes, and for a recording "
-    "with a twentieth or more of its energy outside the kernels' band."
+    "In a folder, a file that fails does not stop the others. The audio is never resampled. A "
+    "--bank of another sample rate has its kernels resampled, and any above the Nyquist frequency "
+    "are left out with a warning. There is also a warning for a recording that gives no spikes, "
+    "or that has a twentieth or more of its energy outside the kernels' band."
 )
 
 

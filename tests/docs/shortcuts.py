@@ -18,6 +18,7 @@ SHRUNK = {
 RUN_ELSEWHERE = {
     r"make (install|test)\b": ".ci/run::make test",
     r"make lint": ".ci/run::make lint",
+    r"make docs": ".ci/run::make docs",
     r"\.ci/run": ".github/workflows/ci.yml::.ci/run",
     r"source \.venv/bin/activate": ".ci/newest::venv/bin:$PATH",
     r"pip install": '.ci/newest::pip" install',

@@ -1,6 +1,7 @@
 """Sphinx's settings. `make docs` builds from the checkout's root, so that the pages' relative links
 to notebooks and source files work on the site as they do on GitHub."""
 
+import logging
 import os
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ import spikegpu
 
 sys.path.insert(0, str(Path(__file__).parent / "extensions"))
 os.environ["SPIKEGPU_QUIET"] = "1"  # No notice of compiling in a notebook's output.
+logging.getLogger("traitlets").setLevel(logging.WARNING)  # The theme turns on every library's log.
 
 project = "spikegpu"
 release = spikegpu.__version__

@@ -2,4 +2,4 @@
 defaults: [exact, _self_]
 
 name: paper
-block: 500
+block: 500  # new spikes taken at a step

@@ -2,5 +2,5 @@
 defaults: [exact, _self_]
 
 name: windowed
-window: 5000  # null in a list adds the exact decoder to compare with
-block: 500    # 1 is the paper's equation; its experiment used 500
+window: 5000  # earlier spikes; null in a list adds the exact decoder to compare with
+block: 500    # new spikes; 1 is the paper's equation; its experiment used 500

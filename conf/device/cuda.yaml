@@ -1,3 +1,4 @@
+# A GPU. It is an error if there is none.
 defaults: [auto, _self_]
 
 name: cuda

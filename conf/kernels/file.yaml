@@ -1,3 +1,3 @@
 # A bank written by spikegpu.save_bank.
 name: file
-path: ???
+path: ???  # the bank file

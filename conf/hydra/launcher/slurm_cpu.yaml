@@ -1,4 +1,4 @@
-# The same without GPUs.
+# A Slurm job array without GPUs.
 defaults: [slurm, _self_]
 
 gres: null

@@ -45,7 +45,7 @@ def _describe(path: Path) -> Iterator[str]:
     yield f"({_label(path)})=\n### {_title(path)}"
     yield _description(path)
     if parents := [f"[{_title(parent)}](#{_label(parent)})" for parent in _parents(path)]:
-        yield f"It has the keys of {' and '.join(parents)}."
+        yield f"It takes the keys under {' and '.join(parents)}."
     for entry in _defaults(path):
         for key, choice in entry.items() if isinstance(entry, dict) else ():
             if group := re.match(r"override /(\w+)", key):

@@ -57,6 +57,15 @@ def to_events(spikes: Spikes, *, unit_order: str = _BANK) -> np.ndarray:
     Its fields are `t` (time, rounded to microseconds), `x` (unit) and `p` (always 0). A unit is a
     kernel's index, or with `unit_order="frequency"` its rank from the lowest centre, as in
     `AudioDataset`. Where the two differ and no `unit_order` is given, there is a warning.
+
+    Example:
+        >>> import torch, spikegpu
+        >>> from spikegpu.export import to_events
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(1600))
+        >>> spikes = spikegpu.encode_preset(tone, 16000, preset="cochlea")
+        >>> events = to_events(spikes)
+        >>> events.dtype.names, len(events) == len(spikes)
+        (('t', 'x', 'p'), True)
     """
     _check(spikes)
     if len(spikes.lengths) != 1:
@@ -79,9 +88,19 @@ def to_binned(
     sets, the exports and `task=classify` all count this way.
 
     Args:
+        bin_seconds: the width of a bin.
         n_bins: cut or pad to this many bins. By default there are enough for the audio and for
             every spike, the last of which may come a kernel's length after the audio ends.
         unit_order: as for `to_events`.
+
+    Example:
+        >>> import torch, spikegpu
+        >>> from spikegpu.export import to_binned
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(1600))
+        >>> spikes = spikegpu.encode_preset(tone, 16000, preset="cochlea")
+        >>> counts = to_binned(spikes, 0.01)
+        >>> counts.shape[1:] == (1, len(spikes.bank)), int(counts.sum()) == len(spikes)
+        (True, True)
     """
     _check(spikes)
     times, width = spikes.times.detach(), _checks.positive("bin_seconds", bin_seconds)
@@ -103,6 +122,16 @@ def save_shd(
     """Write the HDF5 layout of the Spiking Heidelberg Digits, replacing `path` atomically.
 
     Times are float64 seconds, not rounded. The other arguments are as for `SpikeDataset`.
+
+    Example:
+        >>> import h5py, torch, spikegpu
+        >>> from spikegpu.export import save_shd
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(1600))
+        >>> spikes = spikegpu.encode_preset(tone, 16000, preset="cochlea")
+        >>> save_shd([spikes], "tones.h5", labels=["tone"])
+        >>> with h5py.File("tones.h5") as file:
+        ...     len(file["spikes/times"][0]) == len(spikes)
+        True
     """
     items = _items.Items(source, labels, _Options.of_keywords(options), unit_order)
     items.warn()
@@ -113,6 +142,13 @@ def collate(batch: Sequence[tuple[Any, Any]]) -> tuple[Tensor, Tensor]:
     """A DataLoader's `collate_fn`: zero-padded [time, batch, kernels], and int64 labels [batch].
 
     Items may also be NumPy arrays, as Tonic's caches and frames are.
+
+    Example:
+        >>> import torch
+        >>> from spikegpu.export import collate
+        >>> counts, labels = collate([(torch.ones(3, 8), 0), (torch.ones(5, 8), 1)])
+        >>> tuple(counts.shape), labels.tolist()
+        ((5, 2, 8), [0, 1])
     """
     # Tonic's Compose gives a silent clip back as events, and never reaches its frames.
     if made := [item for item, _ in batch if not _transforms.is_events(item)]:

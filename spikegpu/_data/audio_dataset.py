@@ -75,7 +75,7 @@ class AudioDataset(CodeDataset):
     Example:
         >>> import pathlib, torch, spikegpu
         >>> from spikegpu.export import AudioDataset
-        >>> spikegpu.save_audio("dawn.wav", 0.1 * torch.sin(0.3 * torch.arange(16000)), 16000)
+        >>> spikegpu.save_audio(0.1 * torch.sin(0.3 * torch.arange(16000)), "dawn.wav", 16000)
         >>> table = pathlib.Path("calls.csv")
         >>> _ = table.write_text("path,from,to,label\\ndawn.wav,0,0.2,owl\\ndawn.wav,0.5,0.7,jay")
         >>> calls = AudioDataset(

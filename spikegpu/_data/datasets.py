@@ -83,6 +83,7 @@ class SpikeDataset(CodeDataset):
             warning if that is not in order of pitch.
         transform: takes Tonic's events. If it gives events, they are binned; anything else is
             the item.
+        target_transform: takes an item's class index, and gives its target.
         options: the labels, groups and splits; see `spikegpu.export`.
 
     Attributes:
@@ -90,6 +91,17 @@ class SpikeDataset(CodeDataset):
         targets: each item's class index.
         n_kernels, centres, sensor_size: the size of an item's last axis, each unit's frequency in
             Hz, and that size for Tonic.
+
+    Example:
+        >>> import torch, spikegpu
+        >>> from spikegpu.export import SpikeDataset
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(1600))
+        >>> spikes = spikegpu.encode_preset(tone, 16000, preset="cochlea")
+        >>> spikegpu.save_spikes(spikes, "tone.spikes")
+        >>> items = SpikeDataset("tone.spikes", 0.01, n_bins=10, labels=["tone"])
+        >>> counts, label = items[0]
+        >>> len(counts), items.classes[label]
+        (10, 'tone')
     """
 
     def __init__(

@@ -1,7 +1,6 @@
 """Tables whose rows are segments of long recordings."""
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 import soundfile
 from torch.utils.data import DataLoader
 
-import spikegpu
 from spikegpu import InputError, SpikeGPUWarning
 from spikegpu._cli.main import main
 from spikegpu._data.catalog.segment_names import parse_segment_name, segment_name
@@ -200,16 +198,3 @@ def test_spike_files_of_whole_recordings_are_not_taken_for_segments():
     assert main(["encode", "in", "-o", "out", "--preset=cochlea"]) == 0
     with pytest.raises(InputError, match="give `spikegpu encode` the same table"):
         SpikeDataset("out", manifest="t.csv")
-
-
-def test_a_sweep_has_a_row_for_each_segment_and_resumes():
-    config = {"data": "manifest", "data.path": "t.csv", "data.root": "in", "data.sample_rate": RATE}
-    config |= {"data.start_column": "start", "data.end_column": "end"}
-    first = spikegpu.sweep(config, method="mdct", out="o").drop_duplicates("clip")
-    assert first["clip"].tolist() == ["a@0.6s-0.8s", "a@0s-0.2s", "b@0.3s-0.5s"]
-    assert (first["start"].tolist(), set(first["samples"])) == ([0.6, 0, 0.3], {1600})
-    Path("t.csv").write_text(Path("t.csv").read_text() + "b.wav,5,6,dog\n")
-    with warnings.catch_warnings(action="ignore"):
-        again = spikegpu.sweep(config, method="mdct", out="o").drop_duplicates("clip")
-    assert again["encode_s"].tolist()[:3] == first["encode_s"].tolist()
-    assert "b@5s-6s.wav starts past the end" in again["error"].iloc[3]

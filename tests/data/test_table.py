@@ -66,7 +66,7 @@ def test_a_single_column_may_hold_bare_commas(manifest):
         ("path,label\na.wav,x\nb,c.wav,bird", "line 3: 3 values for 2 columns"),
         ("path,label\n,x", "line 2: the path is empty"),
         ('path,label\na.wav,"x\nb.wav,y\n', "line 2: a double quote is never closed"),
-        ("path,label\na.wav,x\n./a.wav,y", "both 'x' and 'y'"),
+        ("path,label\nsub/é 1.wav,x\n./sub/é 1.wav,y", "both 'x' and 'y'"),
         ("path\nC:\\clips\\a.wav", "Windows drive"),
         ("path,label\na.wav,x\0y", "line 2: there is a NUL byte"),
         ("PK\x03\x04", "save it as CSV"),

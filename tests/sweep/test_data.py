@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from spikegpu import InputError, load_results
+from spikegpu import InputError, SpikeGPUWarning, load_results
 from spikegpu._data.catalog.dataset import Entry
 from spikegpu._sweep.config.data import Data, Folder, FSDKaggle2018, SpeechCommands
 
@@ -133,3 +133,20 @@ def test_a_signal_keeps_its_own_rate(tmp_path):
     data = Folder(root=str(tmp_path), signal_rate=360, columns="y")
     clip = read_clip(choose(data)[0], data)
     assert clip.sample_rate == 360 and clip.audio.tolist() == [n % 5 for n in range(90)]
+
+
+def test_a_sweep_has_a_row_for_each_segment_and_resumes(sweep):
+    soundfile.write("in/dawn.wav", np.random.default_rng(0).uniform(-0.3, 0.3, RATE), RATE)
+    rows = "path,a,b,label\ndawn.wav,0.6,0.8,owl\ndawn.wav,0,0.2,jay\n"
+    Path("t.csv").write_text(rows)
+    config = {"data": "manifest", "data.path": "t.csv", "data.start_column": "a"}
+    config |= {"data.end_column": "b"}
+    with pytest.warns(SpikeGPUWarning, match="does not list"):
+        first = sweep(config, method="mdct").drop_duplicates("clip")
+    assert first["clip"].tolist() == ["dawn@0.6s-0.8s", "dawn@0s-0.2s"]
+    assert (first["start"].tolist(), set(first["seconds"])) == ([0.6, 0], {0.2})
+    Path("t.csv").write_text(rows + "dawn.wav,5,6,owl\n")
+    with pytest.warns(SpikeGPUWarning, match="left out 1 segment"):
+        again = sweep(config, method="mdct").drop_duplicates("clip")
+    assert again["encode_s"].tolist()[:2] == first["encode_s"].tolist()
+    assert "dawn@5s-6s.wav starts past the end" in again["error"].iloc[2]

@@ -30,7 +30,7 @@ class FileFinder:
         self.root, self._files, self._anywhere = root, files, anywhere
 
     def knows(self, text: str) -> bool:
-        return bool(self._exactly(text) or self._ending_alike(text))
+        return bool(self._exactly(text) or self._ending_alike(self._wanted(text)))
 
     def only_file(self) -> str | None:
         """Its path from the root, if there is just one file."""
@@ -45,10 +45,14 @@ class FileFinder:
         """
         found = {text: self._exactly(text) for text in texts}
         exact = set(found.values()) - {None}
-        loose = {text: self._ending_alike(text) for text, file in found.items() if file is None}
-        loose = {text: [f for f in files if f not in exact] for text, files in loose.items()}
+        wanted = {text: self._wanted(text) for text, file in found.items() if file is None}
+        loose = {
+            text: files
+            for text, parts in wanted.items()
+            if (files := [f for f in self._ending_alike(parts) if f not in exact])
+        }
         in_place = {
-            text: [f for f in self._index[0].get(self._wanted(text), ()) if f not in exact]
+            text: [f for f in self._index[0].get(wanted[text], ()) if f not in exact]
             for text in loose
         }
         placed, placeable = (len(exact) + sum(map(bool, d.values())) for d in (in_place, loose))
@@ -73,12 +77,12 @@ class FileFinder:
 
     def expected(self, text: str) -> Path:
         """Where a file that was not found should be."""
-        return self._at(text.replace("\\", "/"))
+        return Path(self._at(text.replace("\\", "/")))
 
-    def _at(self, text: str) -> Path:
+    def _at(self, text: str) -> str:
         # Names on disk are UTF-8 even where the locale is not.
         name = os.path.expanduser(os.fsdecode(text.encode()))
-        return Path(os.path.normpath(os.path.join(self.root, name)))
+        return os.path.normpath(os.path.join(self.root, name))
 
     def _exactly(self, text: str) -> Path | None:
         """Whichever system wrote the separators and the accents."""
@@ -87,7 +91,7 @@ class FileFinder:
         portable = text.replace("\\", "/")
         spellings = [text, portable, *(unicodedata.normalize(f, portable) for f in ("NFC", "NFD"))]
         files = map(self._at, dict.fromkeys([*spellings, portable.replace("\xa0", " ")]))
-        return next((f for f in files if os.path.exists(f) and not os.path.isdir(f)), None)
+        return next((Path(f) for f in files if os.path.exists(f) and not os.path.isdir(f)), None)
 
     @cached_property
     def _index(self) -> tuple[dict[PathParts, list[Path]], dict[PathParts, list[Path]]]:
@@ -107,14 +111,17 @@ class FileFinder:
             text = inside(Path(text), self.root.absolute())
         parts = [part for part in bare(_folded(text)).split("/") if part not in ("", ".")] or [""]
         stem, suffix = os.path.splitext(parts[-1])
-        is_known = any((parts[-1],) in index for index in self._index)
-        if suffix[1:].isalpha() and not is_known and bare(text) == text:
+        if (
+            suffix[1:].isalpha()
+            and bare(text) == text
+            and not any((parts[-1],) in i for i in self._index)
+        ):
             parts[-1] = stem  # A recording may have a suffix of any kind.
         return tuple(parts)
 
-    def _ending_alike(self, text: str) -> list[Path]:
+    def _ending_alike(self, wanted: PathParts) -> list[Path]:
         """The files whose path ends with this one, or is the end of it."""
-        wanted, (whole, ends) = self._wanted(text), self._index
+        whole, ends = self._index
         shorter = (whole.get(wanted[start:], ()) for start in range(len(wanted)))
         return [*(file for files in shorter for file in files), *ends.get(wanted, ())]
 

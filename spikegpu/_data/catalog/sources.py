@@ -72,13 +72,13 @@ def from_table(root: Path, kind: FileKind, options: DataSetOptions, notes: list[
     absent = [text for text, file in matches.items() if file is None]
     if drive := on_windows_drive(absent):
         raise InputError(f"{drive} is on a Windows drive; list paths from {root}")
-    files = {text: file or finder.expected(text) for text, file in matches.items()}
-    rows = _first_rows(path, listed, files, notes)
     if len(absent) == len(matches):
         raise InputError(
             f"none of the chosen files is there: {_not_found(path, absent, root)}; "
             f"{_ROOT[options.front]} must be the folder where the table's paths start"
         )
+    files = {text: file or finder.expected(text) for text, file in matches.items()}
+    rows = _first_rows(path, listed, files, notes)
     top, distinct = root, list(dict.fromkeys(files.values()))
     if not all(file.is_relative_to(root) for file in distinct):
         top = Path(os.path.commonpath([file.parent for file in distinct]))

@@ -1,4 +1,4 @@
-"""Spikes for spiking-network tools: Tonic, snnTorch, and readers of the Heidelberg data sets.
+"""Spikes for spiking-network tools: Tonic, snnTorch, NIR, and readers of the Heidelberg data sets.
 
 No export carries the bank or the threshold, so keep the spike files for decoding. Events and bins
 also round the times.
@@ -30,6 +30,7 @@ from torch import Tensor
 from . import _checks
 from ._data import binning as _binning
 from ._data import export_files as _files
+from ._data import nir_events as _nir
 from ._data import spike_items as _items
 from ._data import transforms as _transforms
 from ._data import units as _units
@@ -41,7 +42,16 @@ from ._errors import InputError
 from ._io.atomic import PathLike
 from ._model.spikes import Spikes
 
-__all__ = ["AudioDataset", "SpikeDataset", "collate", "save_shd", "to_binned", "to_events"]
+__all__ = [
+    "AudioDataset",
+    "SpikeDataset",
+    "collate",
+    "save_nir",
+    "save_shd",
+    "to_binned",
+    "to_events",
+    "to_nir",
+]
 
 
 class _Default(str):
@@ -109,6 +119,63 @@ def to_binned(
     shape = (_checks.whole("n_bins", n_bins), len(spikes.lengths), len(spikes.bank))
     units = spikes.kernels.new_tensor(_ranks(spikes, unit_order).tolist())
     return _binning.bin_spikes(times, spikes.rows, units[spikes.kernels], width, shape)
+
+
+def to_nir(spikes: Spikes, bin_seconds: float | None = None, *, unit_order: str = _BANK) -> Any:
+    """The spikes as a `nir.EventData`, with one sample for each row. It needs `spikegpu[nir]`.
+
+    `idx` has the units and `time` the seconds, both as [rows, spikes] and in order of time. A row
+    with fewer spikes is padded with -1 and infinity. A time is rounded to a microsecond, or to 0 if
+    it is earlier, and then put half a microsecond later, clear of any bin's edge. So NIR's
+    `to_time_gridded` marks the very bins in which `to_binned` counts a spike.
+
+    Args:
+        bin_seconds: the step at which NIR will bin the events. NIR fails on a spike in a last bin
+            that is not whole, so `t_max` is the end of the last bin of this width that the audio or
+            any spike reaches. The default is 0.1 s, which also suits any step that divides it.
+        unit_order: as for `to_events`.
+
+    Example:
+        >>> import spikegpu
+        >>> bank = spikegpu.gammatone_bank(8, 16000)
+        >>> spikes = spikegpu.Spikes.from_times([0.01, 0.025], [7, 5], bank, 800)
+        >>> events = spikegpu.export.to_nir(spikes, 0.01)
+        >>> events.idx.tolist(), events.to_time_gridded(0.01).shape
+        ([[7, 5]], (1, 5, 8))
+    """
+    _check(spikes)
+    units, rows = _ranks(spikes, unit_order), map(spikes.row, range(len(spikes.lengths)))
+    codes = (_ClipCode.of(row).renumbered(units, len(spikes.bank)) for row in rows)
+    return _nir.event_data(codes, bin_seconds)
+
+
+def save_nir(
+    source: _items.Source,
+    path: PathLike,
+    *,
+    bin_seconds: float | None = None,
+    labels: _items.Labels = None,
+    unit_order: str | None = None,
+    **options: Any,
+) -> None:
+    """Write a file for `nir.read_data`, replacing `path` atomically. It needs `spikegpu[nir]`.
+
+    The node "input" has the observable "spikes", an `EventData` with one sample for each item. The
+    file is HDF5, and also has the `labels` and the group `extra` that `save_shd` writes.
+    `bin_seconds` and the times are as for `to_nir`, and the other arguments as for `SpikeDataset`.
+
+    Example:
+        >>> import nir, spikegpu
+        >>> bank = spikegpu.gammatone_bank(8, 16000)
+        >>> spikes = spikegpu.Spikes.from_times([0.01, 0.025], [7, 5], bank, 800)
+        >>> spikegpu.export.save_nir([spikes, spikes], "words.nir", labels=["yes", "no"])
+        >>> nir.read_data("words.nir").nodes["input"].observables["spikes"].shape
+        (2, 2)
+    """
+    _nir.import_nir()
+    items = _items.Items(source, labels, _Options.of_keywords(options), unit_order)
+    items.warn()
+    _files.write_nir(items, items, path, True, bin_seconds)
 
 
 def save_shd(

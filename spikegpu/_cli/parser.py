@@ -98,18 +98,20 @@ def make_parser() -> argparse.ArgumentParser:
         "Each channel of each file is one item. The whole data set is written, or nothing is. No "
         "export carries the bank or the threshold, so keep the spike files for decoding."
     )
-    _output(export, ".h5 file for shd, .npz file for the others", per_file=False)
+    _output(export, ".h5 file for shd, .nir for nir, .npz for the others", per_file=False)
     export.add_argument(
         "--format",
-        choices=("shd", "events", "binned"),
+        choices=("shd", "events", "binned", "nir"),
         default="shd",
-        help="Heidelberg HDF5 (default), Tonic event arrays, or counts as [time, batch, kernels]",
+        help="Heidelberg HDF5 (default), Tonic event arrays, counts as [time, batch, kernels], "
+        "or the EventData of NIR, which needs spikegpu[nir]",
     )
     export.add_argument(
         "--bin-seconds",
         type=_POSITIVE,
         metavar="S",
-        help="bin width for --format binned (default: 0.001)",
+        help="bin width for --format binned (default: 0.001); for nir, the step at which NIR will "
+        "bin the events (default: any that divides 0.1)",
     )
     export.add_argument(
         "--unit-order",

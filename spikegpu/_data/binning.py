@@ -17,7 +17,7 @@ from .clip_code import ClipCode
 
 # Just over half a tick. It undoes rounding's move across an edge that lies between two ticks, and
 # keeps every tick so far from a whole-tick edge that no device's arithmetic can carry it over.
-_TO_MIDDLE = 0.501
+TO_MIDDLE = 0.501
 
 
 def bin_spikes(
@@ -73,5 +73,5 @@ def bin_of(times: Tensor, bin_seconds: float) -> Tensor:
     """The number of each time's bin."""
     ticks_per_second = 1e6 if bin_seconds >= 1e-6 else 1000 / bin_seconds
     # Only products, which all devices round alike. A GPU would divide through a reciprocal.
-    ticks = (times * ticks_per_second).round_().add_(_TO_MIDDLE)
+    ticks = (times * ticks_per_second).round_().add_(TO_MIDDLE)
     return ticks.mul_(1 / (bin_seconds * ticks_per_second)).clamp_(0, 2**62).long()

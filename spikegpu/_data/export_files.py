@@ -13,6 +13,7 @@ import torch
 from .._io.atomic import PathLike, atomic_file
 from .binning import bin_codes, check_size
 from .clip_code import ClipCode
+from .nir_events import event_data, import_nir
 from .spike_items import Items
 
 # PyTables reads variable-length arrays only if they are chunked.
@@ -32,10 +33,34 @@ def write_shd(items: Items, rows: Iterable[ClipCode], path: PathLike, overwrite:
             times[index], units[index] = row.times, row.units.astype(np.uint16)
             if disk.error:
                 break
-        for name, values in _catalogue(items).items():
-            if values.dtype.kind == "U":
-                values = np.char.encode(values, "utf-8", "backslashreplace")
-            file[name if name == "labels" else f"extra/{name}"] = values
+        _add_catalogue(file, items)
+
+
+def write_nir(
+    items: Items,
+    rows: Iterable[ClipCode],
+    path: PathLike,
+    overwrite: bool,
+    bin_seconds: float | None,
+) -> None:
+    """NIR has no place for labels, so they go beside its own groups, where it does not look."""
+    import h5py
+
+    nir = import_nir()
+    node = nir.NIRNodeData({"spikes": event_data(rows, bin_seconds)})
+    with _for_hdf5(path, overwrite) as disk:
+        nir.write_data(disk, nir.NIRGraphData({"input": node}))
+        if not disk.error:
+            with h5py.File(disk, "r+") as file:
+                file.attrs["spikegpu_version"] = 1
+                _add_catalogue(file, items)
+
+
+def _add_catalogue(file: Any, items: Items) -> None:
+    for name, values in _catalogue(items).items():
+        if values.dtype.kind == "U":
+            values = np.char.encode(values, "utf-8", "backslashreplace")
+        file[name if name == "labels" else f"extra/{name}"] = values
 
 
 class _ForgivingFile(io.FileIO):

@@ -91,6 +91,16 @@ def test_export_events_and_bins(cli, clips):
         assert file["bins"].tolist() == [5, 10]
 
 
+def test_export_nir(cli, clips):
+    nir = pytest.importorskip("nir")
+    assert cli("export in -o set.nir --format nir --bin-seconds 0.003 --json").json["n_items"] == 2
+    grid = nir.read_data("set.nir").nodes["input"].observables["spikes"].to_time_gridded(0.003)
+    counts = collate(list(SpikeDataset("in", 0.003)))[0]
+    assert np.array_equal(grid.data, counts.transpose(0, 1) > 0)
+    assert "--overwrite" in cli("export in -o set.nir --format nir").err
+    assert "writes a .nir file" in cli("export in -o set.npz --format nir").err
+
+
 def test_one_damaged_file_stops_an_export(cli, clips):
     Path("in/no/a.spikes").write_bytes(Path("in/no/a.spikes").read_bytes()[:-1])
     result = cli("export in -o set.h5")

@@ -9,8 +9,18 @@ from ..._io.wording import plural
 from ..progress import with_progress
 from ..runner import BaseCommand, FileJob, Report
 
-_SUFFIXES = {"shd": (".h5", ".hdf5"), "events": (".npz",), "binned": (".npz",)}
-_ROUNDING = {"shd": "exact", "events": "rounded to 1 microsecond", "binned": "rounded to bins"}
+_SUFFIXES = {
+    "shd": (".h5", ".hdf5"),
+    "events": (".npz",),
+    "binned": (".npz",),
+    "nir": (".nir", ".h5", ".hdf5"),
+}
+_ROUNDING = {
+    "shd": "exact",
+    "events": "rounded to 1 microsecond",
+    "binned": "rounded to bins",
+    "nir": "rounded to 1 microsecond",
+}
 
 
 class Command(BaseCommand):
@@ -21,12 +31,12 @@ class Command(BaseCommand):
 
     def jobs(self) -> list[FileJob]:
         arguments, output = self.arguments, Path(self.arguments.output)
-        if arguments.bin_seconds is not None and arguments.format != "binned":
-            arguments.usage_error("--bin-seconds is for --format binned")
+        if arguments.bin_seconds is not None and arguments.format not in ("binned", "nir"):
+            arguments.usage_error("--bin-seconds is for --format binned or nir")
         if output.suffix.lower() not in (suffixes := _SUFFIXES[arguments.format]):
             raise InputError(
                 f"--format {arguments.format} writes a {suffixes[0]} file, not {output}; "
-                "the formats are shd (.h5), events (.npz) and binned (.npz)"
+                "the formats are shd (.h5), events (.npz), binned (.npz) and nir (.nir)"
             )
         return [FileJob(Path(arguments.input), output)]
 
@@ -49,6 +59,8 @@ class Command(BaseCommand):
             export_files.write_shd(*job)
         elif arguments.format == "events":
             export_files.write_events(*job)
+        elif arguments.format == "nir":
+            export_files.write_nir(*job, arguments.bin_seconds)
         else:
             export_files.write_binned(*job, arguments.bin_seconds or 0.001)
         return {

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from matplotlib import pyplot
 
 import spikegpu
 from spikegpu._sweep.results.csv_file import write_table
@@ -57,7 +58,9 @@ def run_cells(tmp_path, monkeypatch):
             exec(re.sub(r"^%.*", "", source, flags=re.MULTILINE), names)
         return names
 
-    return run_cells
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+    yield run_cells
+    pyplot.close("all")
 
 
 def test_first_spikes(outputs_of):
@@ -99,6 +102,23 @@ def test_your_own_encoder_and_decoder(outputs_of):
     snrs = dict(re.findall(r"(\w+), at ([\d.]+) dB", text))
     assert float(snrs["sparse_spectrum"]) > float(snrs["decode"]) + 1
     assert "12 computed, 0 reused, 0 failed" in text
+
+
+def test_the_network_learns_words_and_its_encoder_learns_to_spend_less(outputs_of):
+    pytest.importorskip("snntorch")
+    pictures, players, text = outputs_of("cochlea")
+    assert (pictures, players) == (1, 2) and "on synthetic words" in text
+    assert float(text.split("Test accuracy ")[1].split("%")[0]) > 80, "chance is 25%"
+    spent = [int(count) for count in re.findall(r"loss [\d.]+, (\d+) spikes", text)]
+    assert abs(spent[-1] - 100) < abs(spent[0] - 100) / 2
+
+
+def test_the_network_takes_a_speech_commands_folder(run_cells, inputs, monkeypatch, capsys):
+    pytest.importorskip("snntorch")
+    monkeypatch.setenv("SPIKEGPU_WORDS", str(inputs / "words"))
+    monkeypatch.setenv("SPIKEGPU_EPOCHS", "1")
+    run_cells("cochlea")
+    assert "12 recorded words to train on, and 4 to test on" in capsys.readouterr().out
 
 
 def test_the_report_on_a_gpu_says_what_ran(outputs_of):

@@ -40,12 +40,13 @@ def load_audio(
         InputError: the file is absent, empty, not audio, beyond decoding, or holds NaN or
             infinities. Where only part is lost, the rest is read, with a warning that says what.
 
-    >>> import numpy as np
-    >>> import spikegpu
-    >>> spikegpu.save_audio(np.zeros((2, 800)), "quiet.flac", 8000)
-    >>> audio, sample_rate = spikegpu.load_audio("quiet.flac")
-    >>> tuple(audio.shape), sample_rate
-    ((2, 800), 8000)
+    Example:
+        >>> import numpy as np
+        >>> import spikegpu
+        >>> spikegpu.save_audio(np.zeros((2, 800)), "quiet.flac", 8000)
+        >>> audio, sample_rate = spikegpu.load_audio("quiet.flac")
+        >>> tuple(audio.shape), sample_rate
+        ((2, 800), 8000)
     """
     import torch
 

@@ -32,8 +32,16 @@ def save_audio(audio: Any, path: PathLike, sample_rate: int, *, bits: int | None
 
     Args:
         audio: [samples] or [channels, samples], with full scale at ±1.
+        path: ends in .wav, .flac, .aiff or .aif.
+        sample_rate: in Hz. Nothing is resampled.
         bits: 16 or 24 for integers, which clip at full scale with a warning, or 32 for floats.
             By default 32 for WAV, and otherwise 24.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> spikegpu.save_audio(torch.tensor([0.0, 0.5, -0.25]), "three.wav", 8000, bits=16)
+        >>> spikegpu.load_audio("three.wav")[0].tolist()
+        [[0.0, 0.5, -0.25]]
     """
     import torch
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,6 @@ class AudioDataset(CodeDataset):
     Attributes:
         classes, targets, n_kernels, centres, sensor_size: as for `SpikeDataset`.
         files, groups: each item's path, and its group or "".
-        names: each item's path inside the data set. A segment's has its times: dawn@1.5s-2s.wav.
         cache: the folder that holds the spikes of these settings.
 
     Example:
@@ -131,12 +131,13 @@ class AudioDataset(CodeDataset):
         warn_of_leaks(dataset.entries, dataset.options)
         self._entries = within_their_files(dataset.select(), reader.open)
         if not self._entries:
-            raise InputError("every segment starts past the end of its file; times are in seconds")
+            raise InputError(
+                "none of the chosen segments lies inside its file; times are in seconds"
+            )
         self.classes = dataset.all_classes
         numbers = {name: number for number, name in enumerate(self.classes)}
         self.targets = self._targets = [numbers[e.label or UNLABELLED] for e in self._entries]
         self.files = [entry.path for entry in self._entries]
-        self.names = [entry.name for entry in self._entries]
         self.groups = [entry.group for entry in self._entries]
         self.transform, self.target_transform = transform, target_transform
 
@@ -156,6 +157,11 @@ class AudioDataset(CodeDataset):
         for entry in self._entries:
             if entry.start is not None:
                 self._segments.setdefault(entry.path, []).append(entry)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each item's path inside the data set. A segment's has its times: dawn@1.5s-2s.wav."""
+        return [entry.name for entry in self._entries]
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
         index = range(len(self))[index]

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -124,6 +125,11 @@ class SpikeDataset(CodeDataset):
         self.classes = self._items.classes
         self.targets = self._targets = [item.label for item in self._items.items]
         self._set_units(self._items.centres)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The name of each item's spike file. The rows of one file share it."""
+        return [item.name for item in self._items.items]
 
     def __getitem__(self, index: int) -> tuple[Any, Any]:
         return self._item(self._items[index], index)

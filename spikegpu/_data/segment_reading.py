@@ -57,12 +57,12 @@ def entry_blocks(
     """The entry's frames, as if it were a file of its own: up to `most`, after the first `skip`."""
     first, rate = first_frame(entry, file) + skip, file.sample_rate
     stop = None if most is None else first + most
-    if entry.end is not None and not _is_own_length(entry, file):
-        end = round(entry.end * rate)
-        stop = end if stop is None else min(stop, end)
     if entry.is_whole:
         yield from _from_the_beginning(file, first, stop)
         return
+    end = None if entry.end is None else round(entry.end * rate)
+    if end is not None and (stop is None or end < stop) and not _is_own_length(entry, file):
+        stop = end
     reached = first
     for block in file.blocks(first, stop):
         reached += block.shape[1]
@@ -82,12 +82,12 @@ def entry_blocks(
 def within_their_files(
     entries: Sequence[Entry], open_file: Callable[[Entry], AudioFile]
 ) -> list[Entry]:
-    """Without the segments that start past the end of their file. Any overrun is counted aloud."""
+    """Without the segments that hold no sample of their file. Any overrun is counted aloud."""
     segments = defaultdict(list)
     for entry in entries:
         if not (entry.is_whole or entry.missing):
             segments[entry.path].append(entry)
-    beyond, overrunning = [], []
+    beyond, empty, overrunning = [], [], []
     for members in segments.values():
         # A file that cannot be read is reported when it is encoded.
         with suppress(SpikeGPUError, OSError), warnings.catch_warnings():
@@ -98,17 +98,20 @@ def within_their_files(
             for entry in members:
                 if first_frame(entry, file) >= frames:
                     beyond.append(entry)
+                elif entry.end and round(entry.end * file.sample_rate) <= first_frame(entry, file):
+                    empty.append(entry)
                 elif (entry.end or 0) - _ROUNDING_SECONDS > frames / file.sample_rate:
                     overrunning.append(entry)
     outcomes = (
         (beyond, "left out {} whose start is past the end of the file; times are in seconds"),
+        (empty, "left out {} whose length is below one sample"),
         (overrunning, "cut short {} whose end is past the end of the file"),
     )
     for found, text in outcomes:
         if names := sorted(entry.name for entry in found):
             message = text.format(plural(len(names), "segment", names))
             warnings.warn(message, SpikeGPUWarning, stacklevel=3)
-    lost = set(beyond)
+    lost = {*beyond, *empty}
     return [entry for entry in entries if entry not in lost] if lost else list(entries)
 
 

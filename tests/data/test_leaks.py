@@ -96,6 +96,18 @@ def test_the_same_samples_in_two_splits_are_counted_and_named(tmp_path):
     assert told(read(tmp_path, pattern="{split}/*", copies="ignore")) == []
 
 
+@pytest.mark.parametrize("most_decoded", [0, 10])
+def test_a_compressed_copy_with_other_tags_is_found(tmp_path, monkeypatch, most_decoded):
+    monkeypatch.setattr(copies, "_MOST_SLOW_FILES", most_decoded)
+    for seed, split in enumerate(("train", "test")):
+        write(tmp_path / split / "a.mp3", noise(seed, 8000))
+    tag = b"TAG" + b"a title".ljust(125, b"\0")
+    (tmp_path / "test/b.mp3").write_bytes((tmp_path / "train/a.mp3").read_bytes() + tag)
+    (tmp_path / "test/broken.wav").write_bytes(b"RIFF")
+    (message,) = told(read(tmp_path, pattern="{split}/*"))
+    assert "1 file (test/b.mp3 = train/a.mp3 in train)" in message
+
+
 def test_a_draw_warns_of_copies_or_keeps_them_together(tmp_path):
     for seed in range(10):
         write(path := tmp_path / f"in/{seed % 2}/{seed}.wav", noise(seed))

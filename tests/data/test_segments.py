@@ -109,6 +109,7 @@ def test_a_duration_alone_cuts_only_a_file_that_is_clearly_longer():
         ('{"clip": "a.wav"}', "choose among clip with path_column"),
         ('{"path": "a.wav", "offset": "soon"}', "no segment is left"),
         ("path,start,end,label\na,0,1,x\na,1,2,x\na,0,1,y", "a@0s-1s is listed as both"),
+        ("path,from,to,label\na,0,1,x\na,1,2,y", "times among from, to with start_column"),
         ("path,label\nx.wav,dog\ny.wav,cat", "root must be the folder where"),
     ],
 )
@@ -119,6 +120,7 @@ def test_a_table_that_cannot_be_used_is_refused(text, message):
 
 def test_bad_segments_are_counted_aloud():
     times = ["0,0.2", "0.5,0.5", "0.5,0.1", "-1,0.2", "x,1", "nan,1", ",", "0.9,1.5", "1,2", "7,8"]
+    times.append("0.5,0.50001")
     table("path,start,end,label", "b.wav,0.9,1.01,cat", *(f"a.wav,{each},dog" for each in times))
     with pytest.warns(SpikeGPUWarning) as seen:
         dataset = sounds()
@@ -130,6 +132,7 @@ def test_bad_segments_are_counted_aloud():
         "left out 3 segments (line 7, line 8, line 9) whose times are not numbers of seconds",
         "left out 2 segments (a@1s-2s.wav, a@7s-8s.wav) whose start is past the end of the file; "
         "times are in seconds",
+        "left out 1 segment (a@0.5s-0.50001s.wav) whose length is below one sample",
         "cut short 1 segment (a@0.9s-1.5s.wav) whose end is past the end of the file",
     ]
 
@@ -190,6 +193,7 @@ def test_the_command_and_both_data_sets_agree(flags):
     stored = SpikeDataset("out", 0.01, manifest="t.csv", unit_order="frequency")
     for (counts, label), (others, other) in zip(stored, sounds(compact=bool(flags)), strict=True):
         assert counts.equal(others) and label == other
+    assert sorted(stored.names) == names
     assert main(["export", "out", "-o", "x.npz", "--format=events", "--manifest=t.csv"]) == 0
     assert sorted(np.load("x.npz")["files"]) == names
 

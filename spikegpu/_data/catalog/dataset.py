@@ -182,8 +182,8 @@ class DataSet:
         found = [*self.notes, *self._misread_folders()]
         if lists := _lists_among(self.classes):
             found.append(
-                f"{plural(len(lists), 'label', [repr(label) for label in lists])} may be lists of "
-                "labels, but each is taken as one class of its own; an item has just one label"
+                "an item has one label, so those that look like lists of labels are each one "
+                f"class: {first_few([repr(label) for label in lists])}"
             )
         fields = {"label": self.classes, "split": self.splits, "group": self.groups}
         for field, known in fields.items():

@@ -17,7 +17,7 @@ from .options import NO_TIMES, DataSetOptions, names_in
 from .segment_names import parse_segment_name, segment_name
 from .segments import Span, spans_of
 from .split_names import role_of
-from .table import ListedFile, read_manifest
+from .table import ListedFile, Manifest, read_manifest
 
 _ROOT = {"sweep": "data.root", "command": "IN, the data set's root,", "python": "root"}
 
@@ -78,7 +78,7 @@ def from_table(root: Path, kind: FileKind, options: DataSetOptions, notes: list[
             f"{_ROOT[options.front]} must be the folder where the table's paths start"
         )
     files = {text: file or finder.expected(text) for text, file in matches.items()}
-    rows = _first_rows(path, listed, files, notes)
+    rows = _first_rows(path, listed, files, _segments_hint(table, options), notes)
     top, distinct = root, list(dict.fromkeys(files.values()))
     if not all(file.is_relative_to(root) for file in distinct):
         top = Path(os.path.commonpath([file.parent for file in distinct]))
@@ -113,8 +113,24 @@ def _not_found(path: Path, absent: Sequence[str], root: Path) -> str:
     return f"{path} lists {plural(len(absent), 'file', absent)} not found in {root}"
 
 
+def _segments_hint(table: Manifest, options: DataSetOptions) -> str:
+    """A file may have several rows because of times in columns that were not recognised."""
+    fields = dict(table.columns)
+    unused = [name for name in table.header if name not in fields.values()]
+    if len(unused) < 2 or "start" in fields or options.start_column is not None:
+        return ""
+    return (
+        f"; if its rows are segments, name their times among {first_few(unused, 20)} with "
+        f"{options.typed('start_column')} and {options.typed('end_column')}"
+    )
+
+
 def _first_rows(
-    path: Path, listed: Sequence[tuple[ListedFile, Span]], files: dict[str, Path], notes: list[str]
+    path: Path,
+    listed: Sequence[tuple[ListedFile, Span]],
+    files: dict[str, Path],
+    hint: str,
+    notes: list[str],
 ) -> dict[tuple[Path, Span], ListedFile]:
     rows: dict[tuple[Path, Span], ListedFile] = {}
     repeats = []
@@ -128,13 +144,14 @@ def _first_rows(
         elif first.label != row.label:
             raise InputError(
                 f"{path}, line {row.line}: {segment_name(row.path, *span)} is listed as both "
-                f"{first.label!r} and {row.label!r}"
+                f"{first.label!r} and {row.label!r}{hint}"
             )
         if first is not row and not is_other_view:
-            moved = f", in split {row.split} and not {first.split}"
+            name = "" if span.start is None else f" {segment_name(row.path, *span)}"
+            moved = f",{name} in split {row.split} and not {first.split}"
             repeats.append(f"line {row.line}{moved if row.split != first.split else ''}")
     if repeats:
-        notes.append(f"left out {plural(len(repeats), 'repeated row', repeats)} of {path}")
+        notes.append(f"left out {plural(len(repeats), 'repeated row', repeats)} of {path}{hint}")
     return rows
 
 

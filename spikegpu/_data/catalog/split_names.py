@@ -103,7 +103,7 @@ class SplitFolders:
         """Patterns that may fit these paths, the simplest first."""
         parts, folder = names[0].split("/"), self.folder(names[0])
         at, own = parts.index(folder), options.pattern or "*"
-        if "(?P<" in own or "{split}" in own:
+        if "(?P<" in own:
             return
         before, between = [], ["*"] * (len(parts) - at - 2 - own.count("/"))
         needs_label = not options.gives_labels()
@@ -118,7 +118,10 @@ class SplitFolders:
             f"{head}{{split}}{tail[:1]}*",
             f"*{head[-1:]}{{split}}{tail}",
         ):
-            yield "/".join([*before, field, *between, own])
+            if "{split}" in own:
+                yield own.replace("{split}", field)
+            else:
+                yield "/".join([*before, field, *between, own])
         if options.pattern is None:
             words = sorted({_role_and_word(name)[1] for name in self.folders}, key=len)
             splits = f"(?P<split>{'|'.join(reversed(words))})"

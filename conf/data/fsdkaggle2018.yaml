@@ -6,3 +6,4 @@ root: ???
 split: both       # train, test or both; or validation, once that is set
 validation: null  # a share of the training files, or a file that lists them
 split_seed: 0
+copies: null      # identical audio: warn if two splits hold it, draw it together, or ignore it

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from spikegpu import InputError
-from spikegpu._data.catalog.dataset import in_natural_order
+from spikegpu._data.catalog.names import in_natural_order
 
 from .helpers import by_name, read, touch
 

@@ -2,7 +2,6 @@
 
 import random
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
@@ -24,12 +23,19 @@ from spikegpu._data.segment_reading import in_reading_order, within_their_files
 from spikegpu._io.audio.reader import AudioFile
 from spikegpu.export import AudioDataset, collate
 
+from .children import python_cost
 from .tools import RATE, Measure, bundled, ratio
 
 _RATE = 16_000
 _HOUR = 3600
 _SEGMENTS = 1000
 _FORMATS = ("flac", "mp3", "ogg")
+_STUDIES = str(Path(__file__).parents[2])
+_READ = """
+import pathlib, sys
+from studies.benchmarks.segments import _read_in_order
+_read_in_order(pathlib.Path(sys.argv[1]))
+"""
 
 
 def segments(device: torch.device) -> Iterator[Measure]:
@@ -51,9 +57,8 @@ def segments(device: torch.device) -> Iterator[Measure]:
                 detail = f"{cut:.3g} s; {files:.3g} s as files, and {once:.3g} s for one reading"
                 what = f"{suffix} segments / (files + one reading), {way}"
                 yield Measure(what, cut / (files + once), None, 2, detail)
-            # The same number of segments, since their names take memory too.
-            _table(hour / "few.csv", suffix, _starts(_HOUR, _SEGMENTS // 10))
-            small, large = (_peak_mebibytes(t) for t in (short / "cut.csv", hour / "few.csv"))
+            tables = (folder / "cut.csv" for folder in (short, hour))
+            small, large = (python_cost(_READ, t, PYTHONPATH=_STUDIES).mebibytes for t in tables)
             yield ratio(f"peak memory of {suffix} segments, 10x the file", small, large, "MiB", 1.2)
 
 
@@ -83,22 +88,14 @@ def _write(folder: Path, suffix: str, seconds: int, clips: int) -> Path:
     with soundfile.SoundFile(folder / f"long.{suffix}", "w", _RATE, 1) as file:
         for start in range(seconds):
             file.write(second(start))
-    starts = _starts(max(seconds, clips), clips)
+    starts = random.Random(0).sample(range(max(seconds, clips)), clips)
     for start in starts:
         soundfile.write(folder / "clips" / f"{start}.{suffix}", second(start), _RATE)
     rows = (f"clips/{start}.{suffix},{start % 2}\n" for start in starts)
     (folder / "files.csv").write_text("".join(["path,label\n", *rows]))
-    _table(folder / "cut.csv", suffix, starts)
-    return folder
-
-
-def _starts(seconds: int, clips: int) -> list[int]:
-    return random.Random(0).sample(range(seconds), clips)
-
-
-def _table(path: Path, suffix: str, starts: list[int]) -> None:
     rows = (f"long.{suffix},{start},{start + 1},{start % 2}\n" for start in starts)
-    path.write_text("".join(["path,start,end,label\n", *rows]))
+    (folder / "cut.csv").write_text("".join(["path,start,end,label\n", *rows]))
+    return folder
 
 
 def _read_through(path: Path) -> None:
@@ -128,13 +125,3 @@ def _cpu_seconds(work: Callable[[], object]) -> float:
     start = time.process_time()
     work()
     return time.process_time() - start
-
-
-def _peak_mebibytes(table: Path) -> float:
-    """Of Python's and NumPy's memory, which holds all samples that leave a decoder."""
-    tracemalloc.start()
-    try:
-        _read_in_order(table)
-        return tracemalloc.get_traced_memory()[1] / 2**20
-    finally:
-        tracemalloc.stop()

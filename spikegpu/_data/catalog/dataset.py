@@ -1,17 +1,14 @@
 """A data set once it is read: its files, their labels and splits, and one numbering of classes."""
 
-import math
-import re
-import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..._errors import InputError, SpikeGPUWarning
 from ..._io.spikes.spike_file import SPIKE_SUFFIX
 from ..._io.wording import first_few, plural
+from .names import in_natural_order, lists_among, loosely_spelled, matching_names, meant_splits
 from .options import DataSetOptions, Names, names_in
 from .segment_names import parse_segment_name, segment_name
 from .split_names import ROLES, SplitFolders, likely_role, look_like_splits, role_of
@@ -109,7 +106,7 @@ class DataSet:
             matching_names(name, self.splits) for name in ("train", "test")
         ):
             return bool(matching_names(split, self.splits))
-        return bool(_meant_splits(split, self.splits))
+        return bool(meant_splits(split, self.splits))
 
     def select(self, split: Names = None) -> list[Entry]:
         """The entries of these splits; by default, of those that the options name, or of all."""
@@ -180,7 +177,7 @@ class DataSet:
     def problems(self, *, needs_labels: bool = True) -> list[str]:
         """The notes, and what would spoil training."""
         found = [*self.notes, *self._misread_folders()]
-        if lists := _lists_among(self.classes):
+        if lists := lists_among(self.classes):
             found.append(
                 "an item has one label, so those that look like lists of labels are each one "
                 f"class: {first_few([repr(label) for label in lists])}"
@@ -189,8 +186,8 @@ class DataSet:
         for field, known in fields.items():
             if known and (names := [e.name for e in self.entries if not getattr(e, field)]):
                 found.append(f"there is no {field} for {plural(len(names), 'file', names)}")
-            spellings = Counter(map(_loosely, known))
-            if alike := [repr(name) for name in known if spellings[_loosely(name)] > 1]:
+            spellings = Counter(map(loosely_spelled, known))
+            if alike := [repr(name) for name in known if spellings[loosely_spelled(name)] > 1]:
                 found.append(
                     f"{field}s that are spelled almost alike stay apart: {first_few(alike, 4)}"
                 )
@@ -219,7 +216,7 @@ class DataSet:
             return None
         splits, chosen = self.splits, []
         for name in names_in(split, splits) or [""]:
-            if not (matches := _meant_splits(name, splits)):
+            if not (matches := meant_splits(name, splits)):
                 if name == "all":
                     return None
                 raise InputError(self._no_split(name))
@@ -269,59 +266,3 @@ class DataSet:
                 f"{typed('test')} or {typed('validation')} that replaces them"
             )
         return found
-
-
-def _meant_splits(name: str, known: Collection[str]) -> list[str]:
-    """Failing a closer match, "train" means audio_train, or train-clean-100 and its fellows."""
-    role = role_of(name)
-    return matching_names(name, known) or [
-        each for each in known if role and likely_role(each) == role
-    ]
-
-
-def _lists_among(labels: Collection[str]) -> list[str]:
-    """Such as "Dog,Animal". A name such as "Chirp, tweet" is a list only if its parts recur."""
-    parts = {label: {part.strip() for part in re.split("[,;|]", label)} for label in labels}
-    uses = Counter(part for each in parts.values() for part in each)
-    words = {label: frozenset(re.split(r"[\s+&/]+", label)) for label in labels}
-    orders = Counter(words.values())
-    return [
-        label
-        for label in labels
-        if re.search(r"\D[,;|]\S|\d[;|]\d|^\[.*\]$", label)
-        or (len(parts[label]) > 1 and any(uses[part] > 1 for part in parts[label]))
-        or (len(words[label]) > 1 and orders[words[label]] > 1)
-    ]
-
-
-def matching_names(name: str, known: Collection[str]) -> list[str]:
-    """Those of `known` that a user means by `name`: "2" is "2.0" too, and "validation" is "dev"."""
-    for key in (lambda text: _number(text, text.casefold()), lambda text: role_of(text) or text):
-        if matches := [each for each in known if key(each) == key(name)]:
-            return matches
-    return []
-
-
-def in_natural_order(names: Iterable[str]) -> list[str]:
-    """Each name once, with numbers sorted as numbers: 2 before 10, and take2 before take10."""
-
-    def key(name: str) -> tuple[bool, float, list[str | int], str]:
-        parts = re.split(r"([0-9]{1,100})", name)
-        runs: list[str | int] = [int(part) if at % 2 else part for at, part in enumerate(parts)]
-        number = _number(name, "")
-        return (True, 0, runs, name) if isinstance(number, str) else (False, number, runs, name)
-
-    return sorted(set(names), key=key)
-
-
-def _loosely(name: str) -> str:
-    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).casefold().rstrip(". ")
-
-
-def _number(text: str, otherwise: str) -> float | str:
-    try:
-        number = float(text)
-    except ValueError:
-        return otherwise
-    # Python reads "1_0" and "12e3", which in a name are no numbers.
-    return number if math.isfinite(number) and not re.search("_|[eE][0-9]", text) else otherwise

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..._io.wording import plural
-from .dataset import DataSet, Entry, in_natural_order
+from .dataset import DataSet, Entry
 from .drawing import Unit, first_units, shuffled_units
+from .names import in_natural_order
 from .split_names import role_of
 
 # Of two folds, one is tested, so the other must give the validation clips as well.

@@ -9,8 +9,9 @@ from ..._errors import InputError
 from ..._io.atomic import PathLike
 from ..._io.text import read_text
 from ..._io.wording import first_few, plural
-from .dataset import UNLABELLED, DataSet, Entry, in_natural_order, matching_names
+from .dataset import UNLABELLED, DataSet, Entry
 from .files import FileKind, excluded_by, printable
+from .names import in_natural_order, matching_names
 from .options import DataSetOptions, names_in
 from .patterns import PathPattern
 from .sources import from_folder, from_table

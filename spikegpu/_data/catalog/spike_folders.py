@@ -10,8 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..._io.wording import first_few
-from .dataset import UNLABELLED, DataSet, Entry, in_natural_order
+from .dataset import UNLABELLED, DataSet, Entry
 from .files import SPIKE_FILES, inside
+from .names import in_natural_order
 from .options import DataSetOptions
 from .reading import folder_at, read_dataset
 

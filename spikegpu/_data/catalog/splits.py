@@ -7,9 +7,10 @@ from pathlib import Path
 
 from ..._errors import InputError
 from ..._io.wording import first_few, plural
-from .dataset import Entry, in_natural_order, matching_names
+from .dataset import Entry
 from .drawing import first_units, shuffled_units
 from .matching import FileFinder
+from .names import in_natural_order, matching_names
 from .options import DataSetOptions, Names, names_in
 from .segments import spans_of
 from .split_names import role_of

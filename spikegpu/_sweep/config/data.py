@@ -8,8 +8,9 @@ from itertools import islice
 from pathlib import Path
 
 from ..._checks import one_of, positive, whole
-from ..._data.catalog.dataset import DataSet, Entry, in_natural_order
+from ..._data.catalog.dataset import DataSet, Entry
 from ..._data.catalog.files import audio_files, printable, short_names
+from ..._data.catalog.names import in_natural_order
 from ..._data.catalog.options import DataSetOptions, Names, names_in
 from ..._data.catalog.reading import read_dataset
 from ..._data.catalog.splits import divide
@@ -199,6 +200,7 @@ class FSDKaggle2018(Data):
     split: str = "both"
     validation: str | None = None
     split_seed: int = 0
+    copies: str | None = None
 
     def check(self) -> None:
         super().check()
@@ -228,6 +230,7 @@ class FSDKaggle2018(Data):
             )
         split = None if self.split == "both" else self.split
         options = DataSetOptions.among({**asdict(self), "split": split}, "sweep")
+        options.check()
         notes: list[str] = []
         entries = divide(entries, root, options, notes)
         classes = in_natural_order(entry.label for entry in entries if entry.label)

@@ -48,6 +48,9 @@ _HOMES = {
     "load_bank": "_io.spikes.bank_file",
     "save_bank": "_io.spikes.bank_file",
     "load_results": "_sweep.results.loading",
+    "load_predictions": "_sweep.results.predictions",
+    "compare_codes": "_metrics.classify.comparison",
+    "mean_over_folds": "_metrics.classify.rows",
     "report": "_sweep.results.report.page",
     "Coded": "_sweep.methods._coded",
     "Batch": "_sweep.methods",
@@ -82,6 +85,8 @@ if _TYPE_CHECKING:
     from ._io.spikes.bank_file import save_bank as save_bank
     from ._io.spikes.spike_file import load_spikes as load_spikes
     from ._io.spikes.spike_file import save_spikes as save_spikes
+    from ._metrics.classify.comparison import compare_codes as compare_codes
+    from ._metrics.classify.rows import mean_over_folds as mean_over_folds
     from ._metrics.snr import snr_db as snr_db
     from ._model.gammatone import gammatone_bank as gammatone_bank
     from ._model.kernels import KernelBank as KernelBank
@@ -98,6 +103,7 @@ if _TYPE_CHECKING:
     from ._sweep.methods import Method as Method
     from ._sweep.methods._coded import Coded as Coded
     from ._sweep.results.loading import load_results as load_results
+    from ._sweep.results.predictions import load_predictions as load_predictions
     from ._sweep.results.report.page import report as report
 else:
     # Hidden from type checkers, so that they report a misspelt name.

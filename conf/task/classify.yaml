@@ -7,6 +7,10 @@ epochs: 30
 batch: 64         # clips in a step; no more are ever binned at once
 
 split: test       # or validation, for tuning: no test file is then opened
+# Cross-validation, in place of data.test and data.validation: each fold is tested in turn, while the
+# next one validates. split takes the data set's own folds, group makes a fold of each group (such
+# as a speaker), and a number deals the groups, or else the recordings, into that many folds.
+folds: null
 noise_db: []      # also score in noise at each of these SNRs, without retraining
 test_noise: null  # a folder of recordings that noise_db then uses in place of white noise
 level_db: []      # also score after each of these changes of level

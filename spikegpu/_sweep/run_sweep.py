@@ -1,5 +1,6 @@
 """One sweep from its arguments to its table, for `spikegpu-run` and `spikegpu.sweep` alike."""
 
+import sys
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -79,7 +80,7 @@ def _close(launch: Launch, passed: PassedObjects, outcome: SweepOutcome) -> None
     """Add the jobs' errors to `outcome`, write the table, figures and report, and sum them up."""
     from .._metrics.ranking import Goal
     from .replay import Replayer
-    from .results.report.excerpts import remove_codes
+    from .results.cached_codes import remove_codes
     from .tasks import task_class
 
     errors = job_errors(Path(launch.folder))
@@ -91,7 +92,9 @@ def _close(launch: Launch, passed: PassedObjects, outcome: SweepOutcome) -> None
     summary = kind(Path(launch.out), launch.prefix, Goal(**launch.goal), replay)
     if not launch.sound:
         try:
-            remove_codes(Path(launch.out))
+            if not remove_codes(Path(launch.out) / "cache"):
+                message = "another command is using the cached spikes, and will remove them"
+                print(f"warning: {message}", file=sys.stderr)
         except OSError as error:
             outcome.problems.append(f"could not remove the cached spikes: {explain(error)}")
     try:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._errors import InputError
-from .._metrics.classify.rows import COMPARABLE, with_added_columns
+from .._metrics.classify.rows import COMPARABLE, lacks_folds, mean_over_folds
 from .._metrics.curves import require_columns
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def accuracy_vs_spikes(
 
     A curve joins the settings on the validation split's front; other settings are hollow. A dense
     code is a level line. Rows of the validation split are drawn only if there are no test rows.
+    The folds of a cross-validation are one point: their mean, with its interval over the folds.
 
     Args:
         condition: a value of that column, such as "noise 10 dB".
@@ -45,7 +46,7 @@ def accuracy_vs_spikes(
 
     from ._style import MARKERS, finish, footnote, new_figure, palette, style
 
-    table = with_added_columns(table)
+    table = mean_over_folds(table)
     require_columns(table, *COMPARABLE, "condition", "accuracy", "spikes_per_second", "on_front")
     if len(table) and condition not in set(table["condition"]):
         known = ", ".join(table["condition"].unique())
@@ -69,22 +70,27 @@ def accuracy_vs_spikes(
                 handles |= _draw(axes, runs, colours[method], marker, layer)
             _ring_the_best(axes, panel)
             _dress(axes, panel, rows)
+            _label_missing_folds(axes, panel)
         for axes in grid.flat[max(1, len(panels)) :]:
             axes.set_visible(False)
         for axes in grid[:, 0]:
             axes.set_ylabel(f"{split.capitalize()} accuracy (%)")
-        title = "Mean over seeds, with 95% intervals" if panels else "No row succeeded"
+        over = " or ".join(sorted({"folds" if n > 0 else "seeds" for n in rows["folds"]}))
+        title = f"Mean over {over}, with 95% intervals" if panels else "No row succeeded"
         figure.suptitle(title if condition == "clean" else f"{title}; {condition}")
         spiking = rows[(rows["spikes_per_second"] > 0) & rows["validation_accuracy"].notna()]
-        if not spiking["on_front"].all():
+        if not (spiking["on_front"] | lacks_folds(spiking)).all():
             hollow = Line2D([], [], color="grey", marker="o", markerfacecolor="white", linewidth=0)
             handles["beaten on validation"] = hollow
         if handles:
             figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
+        notes = []
         if len(spiking) > 1:
-            footnote(
-                figure, ["Each point is one setting. Ring: the best spike code on validation."]
-            )
+            notes.append("Each point is one setting. Ring: the best spike code on validation.")
+        if lacks_folds(rows).any():
+            notes.append("A mean that lacks folds says how many it has, and is not ranked.")
+        if notes:
+            footnote(figure, notes)
     return finish(figure, path)
 
 
@@ -127,11 +133,21 @@ def _draw(
 
 def _ring_the_best(axes: "Axes", panel: pd.DataFrame) -> None:
     spiking = panel[(panel["spikes_per_second"] > 0) & panel["validation_accuracy"].notna()]
+    spiking = spiking[~lacks_folds(spiking)]
     if len(spiking) > 1:
         keys = ["validation_accuracy", "spikes_per_second"]
         best = spiking.sort_values(keys, ascending=[False, True]).iloc[0]
         point = (best["spikes_per_second"], 100 * best["accuracy"])
         axes.scatter(*point, s=220, facecolors="none", edgecolors="black", zorder=4)
+
+
+def _label_missing_folds(axes: "Axes", panel: pd.DataFrame) -> None:
+    for row in panel[lacks_folds(panel)].itertuples():
+        spikes = row.spikes_per_second if row.spikes_per_second > 0 else axes.get_xlim()[0]
+        text = f"{row.folds_done:.0f} of {row.folds:.0f} folds"
+        axes.annotate(
+            text, (spikes, 100 * row.accuracy), (6, 4), textcoords="offset points", size=8
+        )
 
 
 def _dress(axes: "Axes", panel: pd.DataFrame, everything: pd.DataFrame) -> None:
@@ -142,9 +158,8 @@ def _dress(axes: "Axes", panel: pd.DataFrame, everything: pd.DataFrame) -> None:
     shown = [name for name in _TITLES if name in always or everything[name].nunique() > 1]
     title = ", ".join(_TITLES[name].format(first[name]) for name in shown)
     if everything["dataset"].nunique() > 1:
-        title += (
-            f"\n{first['data']} {first['dataset'][:6]}, {first['train_clips']:,.0f} to train on"
-        )
+        tested = f"fold {first['fold']:.24}" if first["fold"] else first["dataset"][:6]
+        title += f"\n{first['data']} {tested}, {first['train_clips']:,.0f} to train on"
     if (everything["training"] != "clean").any():
         title += "\n" + textwrap.fill(f"training: {first['training']}", 48)
     spent = panel["spikes_per_second"][panel["spikes_per_second"] > 0]

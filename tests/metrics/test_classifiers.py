@@ -6,8 +6,9 @@ from scipy import stats
 
 from spikegpu import InputError
 from spikegpu._data.clip_code import ClipCode
+from spikegpu._metrics.classify.intervals import interval
 from spikegpu._metrics.classify.networks import CLASSIFIERS, Neurons
-from spikegpu._metrics.classify.training import Trainer, interval
+from spikegpu._metrics.classify.training import Trainer
 
 from .test_inputs import CPU, labelled
 

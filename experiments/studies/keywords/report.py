@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spikegpu._metrics.classify.training import interval
+from spikegpu._metrics.classify.intervals import interval
 from spikegpu._metrics.curves import setting_labels
 from spikegpu.figures import accuracy_vs_spikes, snr_vs_rate
 from spikegpu.figures._style import save

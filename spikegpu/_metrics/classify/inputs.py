@@ -66,6 +66,7 @@ class LabelledCodes:
 
     def __init__(self, clips: Sequence[LabelledClip]) -> None:
         self._clips = clips
+        self.names = [clip.name for clip in clips]
         self.labels = np.array([clip.label for clip in clips], np.int64)
         self.coded = np.flatnonzero([clip.failed_seconds is None for clip in clips])
         if not len(self.coded):

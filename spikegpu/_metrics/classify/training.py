@@ -2,9 +2,10 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -91,17 +92,21 @@ class Trainer:
         return model
 
     @torch.no_grad()
-    def score(self, model: nn.Module, codes: LabelledCodes) -> dict[str, float]:
-        """`accuracy`, in which a clip without a code is wrong, and synaptic operations a clip."""
-        usable, right = codes.coded, 0
+    def score(self, model: nn.Module, codes: LabelledCodes) -> dict[str, Any]:
+        """The `accuracy`, each clip's `predicted` class, and the synaptic operations a clip.
+
+        A clip without a code is wrong, and its class is -1.
+        """
+        usable, predicted = codes.coded, np.full(len(codes), -1)
         with self._repeatable(0), counting(model.eval()) as operations:
             for rows in np.array_split(usable, math.ceil(len(usable) / self.batch)):
                 scores = self._scores(model, codes.bins(rows, self.form, self.device))
                 if scores.isnan().any():
                     raise InputError("the classifier's scores hold NaN")
-                right += int((scores.argmax(1).cpu().numpy() == codes.labels[rows]).sum())
+                predicted[rows] = scores.argmax(1).cpu().numpy()
         means = {kind: total / len(usable) for kind, total in operations.items()}
-        return {"accuracy": right / len(codes), **means}
+        accuracy = float(np.mean(predicted == codes.labels))
+        return {"accuracy": accuracy, "predicted": predicted.tolist(), **means}
 
     def _scores(self, model: nn.Module, bins: Tensor) -> Tensor:
         if {each.dtype.to_real() for each in model.parameters()} == {torch.float64}:
@@ -136,17 +141,6 @@ def _default_dtype(kind: torch.dtype) -> Iterator[None]:
         yield
     finally:
         torch.set_default_dtype(before)
-
-
-def interval(accuracies: Sequence[float]) -> tuple[float, float]:
-    """Student's 95% interval for the mean over seeds, kept within 0 to 1; NaN for one seed."""
-    from scipy.special import stdtrit
-
-    n = len(accuracies)
-    if n < 2:
-        return math.nan, math.nan
-    mean, reach = np.mean(accuracies), stdtrit(n - 1, 0.975) * np.std(accuracies, ddof=1) / n**0.5
-    return max(0.0, float(mean - reach)), min(1.0, float(mean + reach))
 
 
 def _learning_rates(steps: int) -> list[float]:

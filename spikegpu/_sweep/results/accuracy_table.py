@@ -1,13 +1,13 @@
 """The table of `task=classify`, from its journals under `accuracy/rows` in a results folder."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
-from ..._metrics.classify.rows import COMPARABLE, with_added_columns
+from ..._metrics.classify.rows import COMPARABLE, with_added_columns, with_choices
 from .csv_file import cell, from_cells
 from .journal import Journal, Record, Records, read_records
 from .setting_columns import columns_of
@@ -26,7 +26,11 @@ RELEASED_COLUMNS = (
 COLUMNS = (
     *RELEASED_COLUMNS,
     *("training", "train_noise", "train_noise_db", "train_level_db", "train_copies", "test_noise"),
+    *("fold", "folds", "cross_validation", "balanced_accuracy", "balanced_accuracy_low"),
+    *("balanced_accuracy_high", "recalls", "predictions", "model"),
 )
+# That a spreadsheet holds. With a thousand classes or more, recalls come from the predictions.
+_LONGEST_CELL = 32_000
 
 
 def open_journal(out: Path, prefix: str, settings: Iterable[Record]) -> Journal:
@@ -55,7 +59,10 @@ def accuracy_records(out: Path, prefix: str = "") -> Records:
 def tabulate(records: Records) -> pd.DataFrame:
     """The table, in an order that does not depend on which job made a row, or when."""
     rows = [
-        columns_of(header["settings"][record["setting"]]) | record["clip"] | record["result"]
+        columns_of(header["settings"][record["setting"]])
+        | record["clip"]
+        | record["result"]
+        | _named_recalls(record)
         for header, record in records
     ]
     extra = sorted({name for row in rows for name in row} - set(COLUMNS))
@@ -63,23 +70,33 @@ def tabulate(records: Records) -> pd.DataFrame:
     # Through the file's own cells, so that the folder and its accuracy.csv load alike.
     table = from_cells(names, ([cell(row.get(name)) for name in names] for row in rows))
     table = with_added_columns(table)
-    order = ["data", *COMPARABLE, "method", *extra, "setting", "condition"]
-    return _with_choices(table.sort_values(order, ignore_index=True))
+    order = [
+        "data",
+        "cross_validation",
+        "fold",
+        *COMPARABLE[:-1],
+        "method",
+        *extra,
+        "setting",
+        "condition",
+    ]
+    return with_choices(table.sort_values(order, ignore_index=True))
 
 
-def _with_choices(table: pd.DataFrame) -> pd.DataFrame:
-    """Among each method's settings, from the validation columns alone.
+def telling_columns(table: pd.DataFrame) -> list[str]:
+    """The classifier, and the other columns besides the setting in which these rows differ."""
+    names = [name for name in (*COMPARABLE, "fold", "condition") if name != "cross_validation"]
+    if table["fold"].nunique() == table["dataset"].nunique():
+        names.remove("dataset")  # The fold's name says as much as a digest.
+    varying = [name for name in names if table[name].nunique() > 1]
+    return list(dict.fromkeys(["classifier", *varying]))
 
-    `on_front` marks those more accurate than every setting with fewer spikes, and `chosen` the
-    most accurate, which is the last of them.
-    """
-    table["chosen"] = table["on_front"] = False
-    known = table[table["validation_accuracy"].notna()]
-    for _, rows in known.groupby([*COMPARABLE, "method"]):
-        keys = ["validation_spikes_per_second", "validation_accuracy"]
-        ranked = rows.drop_duplicates("setting").sort_values(keys, ascending=[True, False])
-        accuracy = ranked["validation_accuracy"].round(9)
-        front = ranked["setting"][accuracy > accuracy.cummax().shift(fill_value=-np.inf)]
-        table.loc[rows.index, "on_front"] = rows["setting"].isin(front)
-        table.loc[rows.index, "chosen"] = rows["setting"] == front.iloc[-1]
-    return table
+
+def _named_recalls(record: Record) -> Record:
+    """A result has them by class number, since it outlives a change of the classes' names."""
+    if "recalls" not in record["result"]:
+        return {}
+    pairs = zip(record["classes"], record["result"]["recalls"], strict=True)
+    recalls = {name: recall for name, recall in pairs if recall is not None}
+    text = json.dumps(recalls, ensure_ascii=False)
+    return {"recalls": text if len(text) <= _LONGEST_CELL else ""}

@@ -55,6 +55,7 @@ def draw_reconstruction(
 def draw_accuracy(table: pd.DataFrame, folder: Path) -> list[DrawnFigure]:
     """Of a table of `task=classify`: a figure for each condition that it was tested in."""
     planned: list[_Planned] = []
+    over = "folds or seeds" if "folds" in table and table["folds"].notna().any() else "seeds"
     conditions = sorted(table["condition"].unique(), key=lambda name: name != "clean")
     for condition in conditions or ["clean"]:
         name = "accuracy_vs_spikes"
@@ -62,7 +63,7 @@ def draw_accuracy(table: pd.DataFrame, folder: Path) -> list[DrawnFigure]:
             name = _file_name(name, condition)
         caption = (
             f"Accuracy against the spikes spent ({condition}); up and to the left is better. Each "
-            "point is one setting, with its 95% interval over seeds. A line joins the settings "
+            f"point is one setting, with its 95% interval over {over}. A line joins the settings "
             "that no sparser one beat on validation, and a ring marks the best spike code there."
         )
         draw = partial(accuracy_vs_spikes, table, condition=condition)

@@ -15,7 +15,7 @@ import spikegpu
 from spikegpu._data import spike_cache
 from spikegpu._data.clips import ClipReader
 from spikegpu._metrics.classify.training import Trainer
-from spikegpu._sweep.tasks.classify import splits
+from spikegpu._sweep.tasks.classify import divisions
 
 from ..helpers import RATE
 from .tones import ARGUMENTS, PITCHES, SIZES, Counts, classify, pitch
@@ -79,7 +79,7 @@ def test_nothing_is_encoded_or_trained_twice(work):
 
 def test_tuning_opens_no_test_file(monkeypatch):
     opened = []
-    for owner, name in ((splits, "entry_digest"), (ClipReader, "open")):
+    for owner, name in ((divisions, "entry_digest"), (ClipReader, "open")):
         real = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, f=real: opened.append(str(a[-1])) or f(*a))
     classify({"task.split": "validation", "task.noise_db": 10})

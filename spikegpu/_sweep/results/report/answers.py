@@ -6,15 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...._io.wording import plural
-from ...._metrics.classify.rows import COMPARABLE
-from ...._metrics.curves import setting_labels
 from ...._metrics.ranking import Goal
 from ...._metrics.resampled import FEWEST_FOR_AN_INTERVAL, FEWEST_TO_HOLD_OUT, Lead
 from ...._metrics.verdict import Verdict
 from .tables import shown_settings
 from .wording import amount, assignments, bare_name, shortened, value_text
-
-_MOST_CHOICES = 24
 
 
 class Point(NamedTuple):
@@ -68,55 +64,6 @@ def reconstruction_answer(table: pd.DataFrame, goal: Goal, verdict: Verdict | No
         why = "No other curve has a score on these clips, so there is no lead to test."
         points = [Point("It had no rival.", why)]
     return Answer(headline, detail, [*points, *_doubts(verdict)])
-
-
-def accuracy_answer(table: pd.DataFrame) -> Answer:
-    """Each method's chosen setting, on clean clips."""
-    rows = table.assign(name=setting_labels(table)).query("status == 'ok' and condition == 'clean'")
-    if rows.empty:
-        return Answer("No accuracy was measured.", "The failures below say why.", [])
-    if has_choice := rows["chosen"].any():
-        rows = rows[rows["chosen"].astype(bool)]
-        detail = "Each method's setting below is its most accurate on the validation split."
-    else:
-        detail = (
-            "No setting is chosen, since there is no validation split (data.validation). The best "
-            "of several was picked on the clips that scored it, which flatters it."
-        )
-    rows = rows.sort_values("accuracy", ascending=False, kind="stable")
-    keys = ["classifier", *(key for key in COMPARABLE if rows[key].nunique() > 1)]
-    points = []
-    for _, row in rows.head(_MOST_CHOICES).iterrows():
-        spread = "one seed, so no interval"
-        if row["seeds"] > 1:
-            low, high = 100 * row["accuracy_low"], 100 * row["accuracy_high"]
-            spread = f"95% interval {low:.1f} to {high:.1f} over {row['seeds']:.0f} seeds"
-        spikes = row["spikes_per_second"]
-        evidence = (
-            f"{100 * row['accuracy']:.1f}% of {row['clips']:.0f} {row['split']} clips ({spread}), "
-            f"with {assignments({key: row[key] for key in keys})}"
-        )
-        evidence += f", from {spikes:,.0f} spikes a second." if spikes > 0 else "."
-        points.append(Point(f"{shortened(row['name'])}:", evidence))
-    if has_choice and (rows["split"] == "validation").any():
-        why = "They chose the settings too. Run task.split=test for a figure to report."
-        points.append(Point("The validation clips flatter these accuracies.", why, True))
-    if rows["dataset"].nunique() > 1 or rows["split"].nunique() > 1:
-        why = "Compare only those that have the same dataset and split."
-        points.append(Point("These were not all scored on the same clips.", why, True))
-    elif rows["training"].nunique() > 1:
-        why = "Compare only those that have the same training."
-        points.append(Point("These were not all trained on the same sound.", why, True))
-    elif len(rows) > 1 and not rows["accuracy_low"].iloc[0] > rows["accuracy_high"].iloc[1]:
-        why = "No interval keeps them apart. More seeds (task.seeds) may."
-        points.append(Point("The order of the first two may be chance.", why, True))
-    if (rows["seeds"] > 1).any():
-        why = "They show how much training varies, and not how much other clips would."
-        points.append(Point("The intervals are over seeds.", why))
-    best = rows.iloc[0]
-    lead = "Tied for most" if (rows["accuracy"] == best["accuracy"]).sum() > 1 else "Most"
-    headline = f"{lead} accurate: {shortened(best['name'])}, at {100 * best['accuracy']:.1f}%"
-    return Answer(headline, detail, points)
 
 
 def _why_none(table: pd.DataFrame, goal: Goal) -> str:

@@ -7,7 +7,6 @@ that changes no longer finds the file.
 import io
 import math
 import re
-import shutil
 import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -150,12 +149,6 @@ def remove_sound(out: Path) -> None:
     """Remove the excerpts, and the page that may play them."""
     keep_only(out, [])
     (out / PAGE).unlink(missing_ok=True)
-
-
-def remove_codes(out: Path) -> None:
-    """Remove the spikes that `task=classify` caches, since sound can be rebuilt from them."""
-    with suppress(FileNotFoundError):
-        shutil.rmtree(out / "cache" / "codes")
 
 
 def _loudest(audio: Tensor, length: int) -> int:

@@ -12,15 +12,15 @@ import pandas as pd
 from markupsafe import escape
 
 from ...._errors import InputError
-from ...._metrics.classify.rows import with_added_columns
 from ...._metrics.reconstruction import SCALES
 from .. import accuracy_table, drawing, reconstruction_table
 from ..journal import MARKER, check_format, measure_names, write_text
 from ..loading import load_results
+from .accuracy import accuracy_section
 from .answers import Point
 from .excerpts import PAGE
 from .history import History, default_goal, read_history
-from .sections import Reconstructions, Section, accuracy_section, draw_pictures
+from .sections import Reconstructions, Section, draw_pictures
 
 _MOST_COMMANDS = 20
 
@@ -91,7 +91,7 @@ def stored_sections(out: Path, history: History, but: str = "") -> list[Section]
         measures = measure_names(records)
         sections.append(_reconstruction_section(table, measures, out, history))
     if but != "Classification" and (records := accuracy_table.accuracy_records(out)):
-        sections.append(_accuracy_section(accuracy_table.tabulate(records)))
+        sections.append(_accuracy_section(accuracy_table.tabulate(records), out))
     if not sections and not but:  # The journals may have been left behind in a copy.
         files = (out / name for name in ("results.csv", "accuracy.csv"))
         sections = [_table_section(file, out, history) for file in files if file.is_file()]
@@ -116,7 +116,7 @@ def _table_section(source: Path, folder: Path, history: History) -> Section:
     if table.empty:
         raise InputError(f"{source} holds no rows yet")
     if set(accuracy_table.RELEASED_COLUMNS) <= set(table):
-        return _accuracy_section(with_added_columns(table))
+        return _accuracy_section(table, folder)
     if missing := [
         name for name in ("clip", "method", "status", "spike_rate") if name not in table
     ]:
@@ -140,8 +140,8 @@ def _reconstruction_section(
     return section
 
 
-def _accuracy_section(table: pd.DataFrame) -> Section:
-    return accuracy_section(table, draw_pictures(partial(drawing.draw_accuracy, table)))
+def _accuracy_section(table: pd.DataFrame, out: Path) -> Section:
+    return accuracy_section(table, draw_pictures(partial(drawing.draw_accuracy, table)), out)
 
 
 @cache

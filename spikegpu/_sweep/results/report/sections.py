@@ -19,11 +19,12 @@ from ...methods._coded import explain
 from .. import drawing
 from ..drawing import DrawnFigure
 from ..setting_columns import columns_of
-from .answers import Answer, Point, accuracy_answer, reconstruction_answer, setting_of
+from .answers import Answer, Point, reconstruction_answer, setting_of
+from .confusion import Confusion
 from .excerpts import MAX_SECONDS, Excerpt, excerpt_path, load_excerpt
 from .listening import Example, choose_examples
 from .players import Track, data_address, tracks
-from .tables import PageTable, accuracy_table, failures_table, settings_table, shown_settings
+from .tables import PageTable, failures_table, settings_table, shown_settings
 from .wording import amount, bare_name, shortened
 
 # With the sound's 3.5 MB at most, this keeps the page small enough to mail.
@@ -61,6 +62,8 @@ class Section:
     devices: list[str]
     sound_note: str = ""
     players: list[Player] = field(default_factory=list)
+    comparisons: PageTable | None = None
+    confusions: list[Confusion] = field(default_factory=list)
 
 
 class Reconstructions:
@@ -107,12 +110,12 @@ class Reconstructions:
         return Section(
             task="Reconstruction",
             size=f"{plural(len(counts), 'setting')} on {plural(clips, 'clip')}",
-            answer=_with_failures(answer, table),
+            answer=with_failures(answer, table),
             pictures=pictures,
             table=settings_table(table, self.measures, self.verdict),
             table_note=note,
             failures=failures_table(table, table["clip"].rename("clips")),
-            devices=_devices(table),
+            devices=devices_of(table),
         )
 
     def add_sound(
@@ -164,20 +167,6 @@ class Reconstructions:
         return Player(title, text, tracks(excerpt))
 
 
-def accuracy_section(table: pd.DataFrame, pictures: list[Picture]) -> Section:
-    """Of a table of `task=classify`."""
-    return Section(
-        task="Classification",
-        size=plural(table["setting"].nunique(), "setting"),
-        answer=_with_failures(accuracy_answer(table), table),
-        pictures=pictures,
-        table=accuracy_table(table),
-        table_note="A marked row is its method's most accurate setting on the validation split.",
-        failures=failures_table(table, table["classifier"].rename("classifiers")),
-        devices=_devices(table),
-    )
-
-
 def read_pictures(folder: Path, figures: Sequence[DrawnFigure]) -> list[Picture]:
     """The figures that were saved in `folder`, as far as the page has room."""
     pictures, room = [], _FIGURE_BYTES
@@ -204,14 +193,14 @@ def draw_pictures(draw: Callable[[Path], Sequence[DrawnFigure]]) -> list[Picture
             return [Picture("", message)]
 
 
-def _with_failures(answer: Answer, table: pd.DataFrame) -> Answer:
+def with_failures(answer: Answer, table: pd.DataFrame) -> Answer:
     if 0 < (failed := int((table["status"] != "ok").sum())) < len(table):
         claim = f"{failed:,} of {len(table):,} rows failed."
         answer.points.append(Point(claim, "The causes are listed under Failures.", True))
     return answer
 
 
-def _devices(table: pd.DataFrame) -> list[str]:
+def devices_of(table: pd.DataFrame) -> list[str]:
     return sorted(set(table.get("device", ())) - {""})
 
 

@@ -1,4 +1,4 @@
-"""The page's tables: the settings, the accuracies, and what failed."""
+"""The page's tables: the settings, and what failed."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...._metrics.classify.rows import COMPARABLE
 from ...._metrics.curves import setting_labels, varying_settings
 from ...._metrics.verdict import Verdict
 from .wording import measure_name, shortened, value_text
@@ -67,43 +66,17 @@ def settings_table(
     found = found.assign(_place=groups["_place"].min())
     found = found.join(table[keys].set_index(number)[lambda rows: ~rows.index.duplicated()])
     found = found.sort_values(["_place", *list(forms)[:1]], kind="stable")
-    columns = {key: [_setting(key, row) for row in _records(found)] for key in keys}
+    columns = {key: setting_cells(found, key) for key in keys}
     if verdict and verdict.ranked[1:]:
         scores = found["_place"].map(dict(enumerate(each.score for each in verdict.ranked)))
-        columns["curve's rank"] = _numbers(found["_place"] + 1, ".0f")
+        columns["curve's rank"] = number_cells(found["_place"] + 1, ".0f")
         title = "curve's score"
-        columns[title] = _numbers(scores, ".2f" if verdict.goal.column == "snr_db" else ".4g")
-    columns |= {measure_name(name): _numbers(found[name], form) for name, form in forms.items()}
-    columns["clips measured"] = _numbers(found["_ok"], "d")
+        columns[title] = number_cells(scores, ".2f" if verdict.goal.column == "snr_db" else ".4g")
+    columns |= {measure_name(name): number_cells(found[name], form) for name, form in forms.items()}
+    columns["clips measured"] = number_cells(found["_ok"], "d")
     if not is_ok.all():
-        columns["clips failed"] = _numbers(found["_all"] - found["_ok"], "d")
-    return _table(columns, found["_won"])
-
-
-def accuracy_table(table: pd.DataFrame) -> PageTable:
-    """A row for each of accuracy.csv, from the most accurate down."""
-    table = table.assign(name=setting_labels(table)).sort_values("accuracy", ascending=False)
-    varying = [name for name in (*COMPARABLE, "condition") if table[name].nunique() > 1]
-    columns = {"setting": [Cell(shortened(name)) for name in table["name"]]}
-    for key in dict.fromkeys(["classifier", *varying]):
-        columns[key] = [_setting(key, row) for row in _records(table)]
-    columns["accuracy (%)"] = _numbers(100 * table["accuracy"], ".1f")
-    columns["95% interval"] = [
-        Cell(f"{100 * low:.1f} to {100 * high:.1f}", low) if seeds > 1 and low <= high else Cell("")
-        for low, high, seeds in table[["accuracy_low", "accuracy_high", "seeds"]].to_numpy()
-    ]
-    for title, name, scale, form in (
-        ("validation (%)", "validation_accuracy", 100, ".1f"),
-        ("spikes a second", "spikes_per_second", 1, ",.0f"),
-        ("synaptic operations", "synops", 1, ",.0f"),
-        ("seeds", "seeds", 1, ".0f"),
-        ("clips", "clips", 1, ".0f"),
-    ):
-        if table[name].notna().any():
-            columns[title] = _numbers(scale * table[name], form)
-    if (table["status"] != "ok").any():
-        columns["status"] = [Cell(status) for status in table["status"]]
-    return _table(columns, table["chosen"])
+        columns["clips failed"] = number_cells(found["_all"] - found["_ok"], "d")
+    return page_table(columns, found["_won"])
 
 
 def failures_table(table: pd.DataFrame, names: pd.Series) -> PageTable | None:
@@ -135,17 +108,17 @@ def failures_table(table: pd.DataFrame, names: pd.Series) -> PageTable | None:
     return PageTable(headings, rows, set(), len(groups) - len(rows))
 
 
-def _table(columns: dict[str, list[Cell]], marked: Iterable[Any]) -> PageTable:
+def page_table(columns: dict[str, list[Cell]], marked: Iterable[Any]) -> PageTable:
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     numbers = {number for number, is_marked in enumerate(marked) if is_marked}
     return PageTable(list(columns), rows[:_MOST_ROWS], numbers, max(0, len(rows) - _MOST_ROWS))
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.to_dict("records")
+def setting_cells(table: pd.DataFrame, key: str) -> list[Cell]:
+    return [_setting(key, row) for row in table.to_dict("records")]
 
 
-def _numbers(values: Iterable[Any], form: str) -> list[Cell]:
+def number_cells(values: Iterable[Any], form: str) -> list[Cell]:
     return [Cell("") if pd.isna(each) else Cell(format(each, form), each) for each in values]
 
 

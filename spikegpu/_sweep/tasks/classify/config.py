@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, Self
 
 from ...._checks import finite, one_of, positive, whole
@@ -49,6 +50,7 @@ class _Keys(Task):
     test_noise: str | None = None
     train_noise: str | None = None
     train_copies: int = 2
+    folds: str | None = None
 
     def check(self) -> None:
         microseconds = 1000 * positive("bin_ms", self.bin_ms)
@@ -59,6 +61,8 @@ class _Keys(Task):
         whole("batch", self.batch, 3)
         whole("max_failures", self.max_failures, 0)
         whole("train_copies", self.train_copies)
+        if self.folds not in (None, "split", "group") and not _is_count_of_folds(self.folds):
+            raise InputError(f"folds is split, group or a whole number from 2, got {self.folds}")
         one_of("split", self.split, ("test", "validation"))
         for key in ("noise_db", "level_db"):
             if (value := getattr(self, key)) is not None:
@@ -83,6 +87,9 @@ class ClassifyConfig(_Keys):
     idle_keys: tuple[str, ...] = ()
     train_noise_db: Range = _RANGES["train_noise_db"]
     train_level_db: Range = _RANGES["train_level_db"]
+
+    def cache_folder(self, out: Path) -> Path:
+        return Path(self.cache).expanduser() if self.cache else out / "cache"
 
     @classmethod
     def make(cls, values: Mapping[str, Any]) -> Self:
@@ -120,6 +127,10 @@ class ClassifyConfig(_Keys):
             mixtures=_mixtures(keys, *ranges.values()),
             idle_keys=tuple(idle_keys),
         )
+
+
+def _is_count_of_folds(value: object) -> bool:
+    return str(value).isdecimal() and int(str(value)) >= 2
 
 
 def _mixtures(keys: _Keys, snrs: Range, gains: Range) -> tuple[Condition, ...]:

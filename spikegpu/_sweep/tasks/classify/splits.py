@@ -1,17 +1,18 @@
 """A split of a labelled data set, and its codes in the spike cache."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
 
-from ...._data.catalog.dataset import Entry
+from ...._data.catalog.dataset import DataSet, Entry
 from ...._data.clip_code import ClipCode
 from ...._data.conditions import Condition
-from ...._data.spike_cache import SpikeCache, cache_key, cached_codes, entry_digest
+from ...._data.segment_reading import in_reading_order
+from ...._data.spike_cache import SpikeCache, cache_key, cached_codes
 from ...._errors import InputError, SpikeGPUWarning
 from ...._io.wording import plural
 from ...._metrics.classify.inputs import LabelledClip
@@ -30,15 +31,22 @@ _CUT = ("seconds", "samples", "sample_rate", "channel", "signal_rate", "columns"
 class Split:
     """The labelled files of one split.
 
+    Args:
+        dataset: that of `data`, or one of its folds.
+        content_of: gives what `entry_digest` does.
+
     Attributes:
         parts: the files, each with its key in a spike cache.
+        audio: a digest of each file's content and cut, by its name.
         digest: of their names, content, labels and cut.
     """
 
-    def __init__(self, data: Data, name: str) -> None:
+    def __init__(
+        self, data: Data, dataset: DataSet, name: str, content_of: Callable[[Entry], str | None]
+    ) -> None:
         self.data, self.name = data, name
-        self.numbers = {label: number for number, label in enumerate(data.dataset.classes)}
-        chosen = data.choose(name)
+        self.numbers = {label: number for number, label in enumerate(dataset.classes)}
+        chosen = in_reading_order(data.choose(name, dataset))
         entries = [entry for entry in chosen if entry.label in self.numbers]
         if not entries:
             raise InputError(f"no file of split {name} has a label")
@@ -46,12 +54,19 @@ class Split:
             _warn(f"left out {plural(len(unlabelled), 'file', unlabelled)} without a label")
         cut = [*(getattr(data, key) for key in _CUT), data.seed if data.random_start else None]
         self.parts: list[list[tuple[Entry, str]]] = []
+        self.audio: dict[str, str] = {}
         digests = []
         for first in range(0, len(entries), _PART):
-            files = [(each, entry_digest(each)) for each in entries[first : first + _PART]]
+            files = [(each, content_of(each)) for each in entries[first : first + _PART]]
             digests.append(digest([(e.name, self.numbers[e.label], c) for e, c in files], cut))
             self.parts.append([(e, cache_key(data.reader, e, content)) for e, content in files])
+            self.audio |= {e.name: digest(content, cut)[:12] for e, content in files}
         self.digest = digest(digests)
+
+    @property
+    def files(self) -> list[tuple[Entry, str]]:
+        """All the parts, in the order in which a classifier meets them."""
+        return [file for part in self.parts for file in sorted(part, key=lambda f: f[0].name)]
 
 
 class EncodedSplit:
@@ -98,8 +113,7 @@ class EncodedSplit:
             LabelledClip(
                 entry.name, split.numbers[entry.label], partial(load, key), failed.get(key)
             )
-            for part in split.parts
-            for entry, key in sorted(part, key=lambda file: file[0].name)
+            for entry, key in split.files
             if key not in self._unreadable
         ]
         if not clips:

@@ -2,30 +2,28 @@
 
 import errno
 import logging
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from functools import cache
 
-import numpy as np
 from torch import nn
 from tqdm import tqdm
 
 from ...._data.conditions import CLEAN, Condition
-from ...._errors import InputError, SpikeGPUWarning
 from ...._io.wording import plural
 from ...._metrics.classify import networks
 from ...._metrics.classify.inputs import LabelledCodes
 from ...._metrics.classify.model_files import load_model, save_model
-from ...._metrics.classify.synops import KINDS
-from ...._metrics.classify.training import Trainer, interval
-from ...config.data import Data
+from ...._metrics.classify.training import Trainer
 from ...methods import Setting
 from ...methods._coded import as_error
 from ...methods._encoder import failure
-from ...results.accuracy_table import open_journal
-from ...results.journal import Record, digest
+from ...results.cached_codes import CODES
+from ...results.journal import Journal, Record, digest
+from ...results.predictions import has_predictions, save_clips, save_predictions
 from .. import Job
 from .config import Classifier, ClassifyConfig
+from .divisions import Division
+from .scores import Scores, score_seeds
 from .splits import EncodedSplit, Split
 
 log = logging.getLogger(__name__)
@@ -35,32 +33,25 @@ _SETTINGS_AT_ONCE = 16
 
 
 class Trials:
-    """The job's settings, classifiers and conditions, on one data set."""
+    """The job's settings, classifiers and conditions, on one division of a data set."""
 
-    def __init__(self, task: ClassifyConfig, job: Job, data: Data) -> None:
-        self.task, self.job, self.data = task, job, data
-        if len(data.dataset.classes) < 2:
-            raise InputError(f"task=classify needs two classes: {data.dataset.problems()[-1]}")
-        self.scored = Split(data, task.split)
-        self.training = Split(data, "train")
-        self.validation = self.scored if task.split == "validation" else None
-        if self.validation is None and data.dataset.has("validation"):
-            self.validation = Split(data, "validation")
-        splits = (self.training, self.validation, self.scored)
-        self.dataset = digest([split and split.digest for split in splits])[:12]
-
+    def __init__(
+        self, task: ClassifyConfig, job: Job, division: Division, journal: Journal
+    ) -> None:
+        self.task, self.job, self.division, self.journal = task, job, division, journal
         self.settings = {each: job.grid.describe(each) for each in job.grid.settings}
-        self.journal = open_journal(job.out, job.prefix, self.settings.values())
-        self.folder = Path(task.cache).expanduser() if task.cache else job.out / "cache"
+        self.folder = task.cache_folder(job.out)
+        self._clips = division.scored_clips()
+        self._clips_file = save_clips(job.out, self._clips)
         self._encoded: dict[tuple[Split, Condition], EncodedSplit] = {}
 
     def run(self) -> Iterator[Record]:
-        """Each row's result, once it is in the journal."""
+        """Each row's record, once it is in the journal."""
         todo: dict[Setting, dict[Classifier, list[Condition]]] = {}
         for setting in self.settings:
             for classifier in self.task.classifiers:
                 for condition in self.task.conditions:
-                    if done := self.journal.done.get(self._key(setting, classifier, condition)):
+                    if done := self._reusable(self._key(setting, classifier, condition)):
                         yield self._write(setting, classifier, condition, done, reused=True)
                     else:
                         todo.setdefault(setting, {}).setdefault(classifier, []).append(condition)
@@ -75,21 +66,30 @@ class Trials:
                     for condition, result in results.items():
                         yield self._write(setting, classifier, condition, result)
 
+    def _reusable(self, key: str) -> Record | None:
+        """A row whose predictions are lost is scored again. A released row never had any."""
+        done = self.journal.done.get(key)
+        if done and "recalls" in done and not has_predictions(self.job.out, key):
+            return None
+        return done
+
     def _encode(
         self, group: Mapping[Setting, Mapping[Classifier, Sequence[Condition]]]
     ) -> dict[tuple[Setting, Condition], Record]:
         """Fill the cache, and return the failures."""
         self._encoded.clear()
         lost: dict[Setting, Record] = {}
-        needed = [(self.training, condition) for condition in (CLEAN, *self.task.mixtures)]
-        if self.validation:
-            needed.append((self.validation, CLEAN))
+        needed = [(self.division.training, condition) for condition in (CLEAN, *self.task.mixtures)]
+        if self.division.validation:
+            needed.append((self.division.validation, CLEAN))
         for split, condition in needed:
             lost |= self._fill(split, condition, [each for each in group if each not in lost])
         failed: dict[tuple[Setting, Condition], Record] = {}
         for condition in self.task.conditions:
             wanting = [s for s in group if any(condition in c for c in group[s].values())]
-            found = self._fill(self.scored, condition, [s for s in wanting if s not in lost])
+            found = self._fill(
+                self.division.scored, condition, [s for s in wanting if s not in lost]
+            )
             failed |= {(setting, condition): why for setting, why in (lost | found).items()}
         return failed
 
@@ -98,7 +98,7 @@ class Trials:
     ) -> dict[Setting, Record]:
         if (split, condition) not in self._encoded:  # The scored split may be the validation split.
             self._encoded[split, condition] = EncodedSplit(
-                split, condition, settings, self.job, self.folder / "codes", self.task.max_failures
+                split, condition, settings, self.job, self.folder / CODES, self.task.max_failures
             )
         return self._encoded[split, condition].lost
 
@@ -114,7 +114,7 @@ class Trials:
         except (Exception, SystemExit) as error:
             if isinstance(error, OSError) and (
                 error.errno in (errno.ENOSPC, errno.EDQUOT)
-                or str(self.folder) in str(error.filename)
+                or any(str(each) in str(error.filename) for each in (self.folder, self.job.out))
             ):
                 # A disk that cannot be written is no fault of this row, and would fail them all.
                 raise
@@ -125,10 +125,10 @@ class Trials:
         self, setting: Setting, classifier: Classifier, conditions: Sequence[Condition]
     ) -> dict[Condition, Record]:
         task = self.task
-        training = self._codes(setting, self.training, CLEAN, *task.mixtures)
+        training = self._codes(setting, self.division.training, CLEAN, *task.mixtures)
         form, n_classes = (
             training.input_format(classifier.bin_ms / 1000),
-            len(self.data.dataset.classes),
+            len(self._clips.classes),
         )
         trainer = Trainer(
             classifier.builder, form, n_classes, self.job.device, task.epochs, task.batch
@@ -136,6 +136,8 @@ class Trials:
         number = f"{list(self.settings).index(setting) + 1}/{len(self.settings)}"
         title = f"training {classifier.name} at {classifier.bin_ms:g} ms"
         title += f" on {setting.method.name} {number}"
+        if self.division.cross_validation:
+            title += f", fold {self.division.fold}"
         with self.job.bar(title, task.seeds * task.epochs, "epoch", 1) as bar:
             models = [
                 self._model(trainer, training, self._recipe(setting, classifier), seed, bar)
@@ -144,15 +146,23 @@ class Trials:
         shared: Record = {"train_clips": len(training) // (1 + len(task.mixtures))}
         shared |= {"n_units": form.n_units}
         shared |= {"parameters": sum(each.numel() for each in models[0].parameters())}
-        if self.validation:
-            found = _scores(trainer, models, self._codes(setting, self.validation, CLEAN))
-            shared |= {f"validation_{n}": found[n] for n in ("accuracy", "spikes_per_second")}
         shared |= {"device": str(self.job.device), "status": "ok", "error": ""}
-        return {
-            condition: shared
-            | _scores(trainer, models, self._codes(setting, self.scored, condition))
-            for condition in conditions
-        }
+
+        @cache
+        def scores(split: Split, condition: Condition) -> Scores:
+            codes = self._codes(setting, split, condition)
+            return score_seeds(trainer, ((model, codes) for model in models))
+
+        if self.division.validation:
+            found = scores(self.division.validation, CLEAN).columns
+            shared |= {f"validation_{n}": found[n] for n in ("accuracy", "spikes_per_second")}
+        results = {}
+        for condition in conditions:
+            columns, predictions = scores(self.division.scored, condition)
+            by_seed = [[each.get(name) for name in self._clips.names] for each in predictions]
+            save_predictions(self.job.out, self._key(setting, classifier, condition), by_seed)
+            results[condition] = shared | columns
+        return results
 
     def _model(
         self, trainer: Trainer, codes: LabelledCodes, recipe: str, seed: int, bar: tqdm
@@ -167,13 +177,17 @@ class Trials:
 
     def _recipe(self, setting: Setting, classifier: Classifier) -> str:
         """Of all that a trained model depends on, but for its seed."""
-        inputs = (self.training.digest, self.settings[setting]["recipe"], classifier.bin_ms)
-        training = (self.task.epochs, self.task.batch, len(self.data.dataset.classes))
+        inputs = (
+            self.division.training.digest,
+            self.settings[setting]["recipe"],
+            classifier.bin_ms,
+        )
+        training = (self.task.epochs, self.task.batch, len(self._clips.classes))
         mixtures = (each.recipe for each in self.task.mixtures)
         return digest(inputs, training, classifier.fingerprint, networks.VERSION, *mixtures)
 
     def _key(self, setting: Setting, classifier: Classifier, condition: Condition) -> str:
-        scoring = (self.dataset, self.task.split, condition.name, self.task.max_failures)
+        scoring = (self.division.dataset, self.task.split, condition.name, self.task.max_failures)
         noise = [condition.noise.digest] if condition.noise else []
         return digest(self._recipe(setting, classifier), scoring, self.task.seeds, *noise)
 
@@ -185,10 +199,17 @@ class Trials:
         result: Record,
         reused: bool = False,
     ) -> Record:
-        row = {"dataset": self.dataset, "classifier": classifier.name, "bin_ms": classifier.bin_ms}
+        row = {
+            "dataset": self.division.dataset,
+            "classifier": classifier.name,
+            "bin_ms": classifier.bin_ms,
+        }
         row |= {"epochs": self.task.epochs, "batch": self.task.batch, "split": self.task.split}
         row |= {"condition": condition.name, "noise_db": condition.noise_db}
         row |= {"level_db": condition.level_db}
+        row |= self.division.cross_validation
+        if self.division.cross_validation:
+            row["fold"] = self.division.fold
         folders = {"test_noise": condition.noise}
         if mixtures := self.task.mixtures:
             first, folders["train_noise"] = mixtures[0], mixtures[0].noise
@@ -197,6 +218,10 @@ class Trials:
             row |= {"train_copies": len(mixtures)}
         # These do not tell one row from another.
         notes = {key: noise.root.resolve().name for key, noise in folders.items() if noise}
+        notes["fold"], key = self.division.fold, self._key(setting, classifier, condition)
+        if "recalls" in result:
+            notes["model"] = self._recipe(setting, classifier)
+            notes["predictions"] = f"{key}.{self._clips_file}"
         edits = {
             f"classifier {classifier.name}": f"{classifier.fingerprint} {networks.VERSION}",
             f"method {setting.method.name}": self.settings[setting].get("code"),
@@ -205,31 +230,11 @@ class Trials:
             "edits": edits,
             "source": digest(row),
             "setting": self.settings[setting]["id"],
-            "key": self._key(setting, classifier, condition),
+            "key": key,
+            "classes": self._clips.classes,
             "reused": reused,
-            "clip": {**row, **notes, "data": self.data.name, "seeds": self.task.seeds},
+            "clip": {**row, **notes, "data": self.division.data.name, "seeds": self.task.seeds},
             "result": result,
         }
         self.journal.append([record])
-        return result
-
-
-def _scores(trainer: Trainer, models: Sequence[nn.Module], codes: LabelledCodes) -> Record:
-    covered = trainer.form.n_bins * trainer.form.bin_seconds
-    if codes.longest > 1.1 * covered:
-        message = f"clips are scored on their first {covered:g} s, the longest training clip's"
-        warnings.warn(f"{message} length", SpikeGPUWarning, stacklevel=2)
-    scores = [trainer.score(model, codes) for model in models]
-    means = {name: float(np.mean([each[name] for each in scores])) for name in ("accuracy", *KINDS)}
-    accuracies = [each["accuracy"] for each in scores]
-    return {
-        **means,
-        **dict(zip(("accuracy_low", "accuracy_high"), interval(accuracies), strict=True)),
-        "accuracies": " ".join(f"{accuracy:.4f}" for accuracy in accuracies),
-        "synops": means["synops_ac"] + means["synops_mac"],
-        "spikes_per_second": codes.n_spikes / codes.seconds,
-        "spikes_per_clip": codes.n_spikes / len(codes.coded),
-        "encode_s": codes.encode_s / len(codes.coded),
-        "clips": len(codes),
-        "failed_clips": len(codes) - len(codes.coded),
-    }
+        return record

@@ -64,9 +64,13 @@ _BANK = _Default("bank")
 def to_events(spikes: Spikes, *, unit_order: str = _BANK) -> np.ndarray:
     """One row's spikes as Tonic's structured array, for a sensor of size (kernels, 1, 1).
 
-    Its fields are `t` (time, rounded to microseconds), `x` (unit) and `p` (always 0). A unit is a
-    kernel's index, or with `unit_order="frequency"` its rank from the lowest centre, as in
-    `AudioDataset`. Where the two differ and no `unit_order` is given, there is a warning.
+    Its fields are `t` (time, rounded to microseconds), `x` (unit) and `p` (always 0).
+
+    Args:
+        spikes: a code of one row; `spikes.row(i)` picks one from a batch.
+        unit_order: with "bank", a unit is its kernel's index. With "frequency", it is the kernel's
+            rank from the lowest centre, as in `AudioDataset`. If the two differ and you give
+            neither, there is a warning.
 
     Example:
         >>> import torch, spikegpu
@@ -98,6 +102,7 @@ def to_binned(
     sets, the exports and `task=classify` all count this way.
 
     Args:
+        spikes: a code of one or more rows.
         bin_seconds: the width of a bin.
         n_bins: cut or pad to this many bins. By default there are enough for the audio and for
             every spike, the last of which may come a kernel's length after the audio ends.
@@ -130,6 +135,7 @@ def to_nir(spikes: Spikes, bin_seconds: float | None = None, *, unit_order: str 
     `to_time_gridded` marks the very bins in which `to_binned` counts a spike.
 
     Args:
+        spikes: a code of one or more rows.
         bin_seconds: the step at which NIR will bin the events. NIR fails on a spike in a last bin
             that is not whole, so `t_max` is the end of the last bin of this width that the audio or
             any spike reaches. The default is 0.1 s, which also suits any step that divides it.
@@ -162,7 +168,12 @@ def save_nir(
 
     The node "input" has the observable "spikes", an `EventData` with one sample for each item. The
     file is HDF5, and also has the `labels` and the group `extra` that `save_shd` writes.
-    `bin_seconds` and the times are as for `to_nir`, and the other arguments as for `SpikeDataset`.
+    The times are as for `to_nir`.
+
+    Args:
+        source, labels, unit_order, options: as for `SpikeDataset`.
+        path: the file to write.
+        bin_seconds: as for `to_nir`.
 
     Example:
         >>> import nir, spikegpu
@@ -188,7 +199,11 @@ def save_shd(
 ) -> None:
     """Write the HDF5 layout of the Spiking Heidelberg Digits, replacing `path` atomically.
 
-    Times are float64 seconds, not rounded. The other arguments are as for `SpikeDataset`.
+    Times are float64 seconds, not rounded.
+
+    Args:
+        source, labels, unit_order, options: as for `SpikeDataset`.
+        path: the file to write.
 
     Example:
         >>> import h5py, torch, spikegpu
@@ -206,9 +221,14 @@ def save_shd(
 
 
 def collate(batch: Sequence[tuple[Any, Any]]) -> tuple[Tensor, Tensor]:
-    """A DataLoader's `collate_fn`: zero-padded [time, batch, kernels], and int64 labels [batch].
+    """Stack items of unequal length into a batch. Give it to a DataLoader as its `collate_fn`.
 
-    Items may also be NumPy arrays, as Tonic's caches and frames are.
+    Args:
+        batch: pairs of counts [time, kernels] and a label. The counts may also be NumPy arrays, as
+            Tonic's caches and frames are.
+
+    Returns:
+        The counts as [time, batch, kernels], padded with zeros, and the labels as int64 [batch].
 
     Example:
         >>> import torch

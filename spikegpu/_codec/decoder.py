@@ -40,6 +40,7 @@ def decode(
     """Rebuild the audio from spike times and kernel indexes, on the device where they are.
 
     Args:
+        spikes: the code, from an encoder or from `load_spikes`.
         window: None for the exact solution. Otherwise the paper's windowed decoder, which makes
             each new spike orthogonal to this many earlier ones (the paper's w).
         block: how many new spikes the windowed decoder takes at a step.

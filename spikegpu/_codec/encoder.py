@@ -36,6 +36,7 @@ def encode(
 
     Args:
         audio: [samples], [rows, samples], or a list of 1-D clips, at the bank's sample rate.
+        bank: the kernels, such as those of `gammatone_bank`.
         threshold: a `Threshold` or a `RatioThreshold`.
         lengths: the samples that count in each row of a padded batch.
         device: "auto", "cpu", "cuda" or "cuda:N"; by default, where the audio is.
@@ -69,7 +70,14 @@ def encode_grid(
     memory_budget: int | None = None,
     max_rate: float = MAX_RATE,
 ) -> list[Spikes]:
-    """`encode` at each of several thresholds, with one convolution.
+    """Encode the same audio with each of several thresholds, filtering it only once.
+
+    Args:
+        thresholds: a list of `Threshold` or `RatioThreshold`.
+        audio, bank, lengths, device, scan, memory_budget, max_rate: as for `encode`.
+
+    Returns:
+        One `Spikes` for each threshold, in the same order.
 
     Example:
         >>> import spikegpu, torch

@@ -37,6 +37,7 @@ class Measurements:
     hold many signals at a time. Results are float64 on the spikes' device, and pass gradients.
 
     Args:
+        spikes: the code, of one or more rows.
         values: the inner products, if they are not the thresholds of `spikes.threshold`.
         ridge, jitter, max_flops: as for `decode`. They bear only on `project`.
 

@@ -38,6 +38,9 @@ def responses(audio: Audio, bank: KernelBank, *, device: Device | None = None) -
     Between two samples a response is a straight line. It goes on after the audio has ended, until
     the longest kernel has rung out.
 
+    Args:
+        audio, bank, device: as for `encode`.
+
     Returns:
         float64 [kernels, samples + longest kernel], with a row axis first if the audio has one.
 

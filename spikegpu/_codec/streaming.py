@@ -31,9 +31,13 @@ _SHORTEST_HOP = 256
 
 
 class StreamEncoder:
-    """Takes audio in chunks of any size, and gives the spikes that `encode` gives for the whole.
+    """An encoder of live audio, which gives the spikes that `encode` gives for the whole.
+
+    Pass chunks of any size to `push`, and call `flush` at the end. `Spikes.join` puts the pieces
+    together.
 
     Args:
+        bank, threshold: as for `encode`.
         rows: rows in each chunk; by default, as many as the first chunk has.
         device: by default, where the first chunk is.
 
@@ -95,7 +99,7 @@ class StreamEncoder:
 
 
 class StreamDecoder:
-    """Takes a stream's spikes piece by piece, and gives out audio at most `lag + hop` behind.
+    """A decoder of live spikes, which gives out audio at most `lag + hop` seconds behind them.
 
     Each hop of audio comes wholly from one exact solve over the spikes around it. Coefficients are
     huge and cancel one another, so those of different solves cannot be mixed.

@@ -192,12 +192,13 @@ class AudioDataset(CodeDataset):
             audio: a file; or [samples] or [channels, samples], with their `sample_rate`.
 
         Example:
-            >>> import importlib.resources, tempfile, spikegpu
-            >>> folder = importlib.resources.files("spikegpu._samples")
+            >>> import torch, spikegpu
             >>> from spikegpu.export import AudioDataset
+            >>> for name, pitch in (("low_1.wav", 0.1), ("high_1.wav", 0.9)):
+            ...     spikegpu.save_audio(0.1 * torch.sin(pitch * torch.arange(800)), name, 8000)
             >>> sounds = AudioDataset(
-            ...     folder, "cochlea", bin_seconds=0.01, n_bins=50, pattern="{label}_*",
-            ...     cache=tempfile.mkdtemp(), quiet=True,
+            ...     ".", "cochlea", bin_seconds=0.01, n_bins=10, pattern="{label}_*",
+            ...     cache="cache", quiet=True,
             ... )
             >>> counts = sounds.encode(*spikegpu.load_audio(sounds.files[0]))
             >>> counts.equal(sounds[0][0])

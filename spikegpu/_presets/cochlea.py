@@ -79,12 +79,13 @@ def cochlea(
     slow_leak: float | None = None,
     top: float = TOP,
 ) -> Cochlea:
-    """The `cochlea` preset's `(bank, threshold)`, as in `StreamEncoder(*cochlea(16000))`.
+    """Make the "cochlea" preset's pair `(bank, threshold)`, for `encode` or a `StreamEncoder`.
 
     Unit k is centred on 105 * 2^(k / 4) Hz at every sample rate. There are 25 units from 16 kHz
     up; a lower rate has the first of them, such as 21 at 8 kHz.
 
     Args:
+        sample_rate: of the audio, in Hz.
         adapt: take the settings that were tuned in noise, whose slow load settles each threshold
             on the background. They replace the defaults of the next five arguments, but not a
             value that you pass. The threshold starts from rest, as suits a stream, and takes a

@@ -87,6 +87,7 @@ def encode_preset(
 
     Args:
         audio, lengths, device: as for `encode`.
+        sample_rate: of the audio, in Hz. Nothing is resampled.
         preset: "lean" for the waveform, "cochlea" for a network, or "paper".
         rate: spikes per sample, met to within 3%.
         snr: in dB; the leanest code found that decodes to at least this.

@@ -29,6 +29,8 @@ def accuracy_vs_spikes(
     The folds of a cross-validation are one point: their mean, with its interval over the folds.
 
     Args:
+        table: of `task=classify`, from `sweep` or `load_results`.
+        path: if given, the figure is saved there as PNG and as PDF.
         condition: a value of that column, such as "noise 10 dB".
 
     Example:

@@ -59,13 +59,14 @@ def _entries(module: ModuleType, names: list[str]) -> Iterator[str]:
 
 
 def _members(kind: type) -> list[str]:
-    """The public methods and properties that spikegpu has written, rather than torch."""
+    """The public methods and properties that spikegpu has written and described."""
     ours = [base for base in kind.__mro__ if base.__module__.startswith("spikegpu")]
     return [
         name
         for base in ours
         for name, member in vars(base).items()
-        if name[0] != "_" and (inspect.isroutine(member) or isinstance(member, property))
+        if inspect.isroutine(member) or isinstance(member, property)
+        if name[0] != "_" and getattr(kind, name).__doc__
     ]
 
 

@@ -35,7 +35,19 @@ class StoredBank(NamedTuple):
 
 
 def save_bank(bank: "KernelBank", path: PathLike) -> None:
-    """Write a bank's taps, bit for bit, replacing `path` atomically."""
+    """Write a bank of kernels to a file, for `load_bank` or for `spikegpu encode --bank`.
+
+    Args:
+        bank: a `KernelBank`. Its taps are kept to the last bit.
+        path: the file to write. A file that is there is replaced once the new one is complete.
+
+    Example:
+        >>> import spikegpu
+        >>> bank = spikegpu.KernelBank([[1.0, 2.0, -3.0]], 8000)
+        >>> spikegpu.save_bank(bank, "mine.bank")
+        >>> spikegpu.load_bank("mine.bank").kernels[0].equal(bank.kernels[0])
+        True
+    """
     from ..._model.kernels import KernelBank
 
     if not isinstance(bank, KernelBank):
@@ -46,7 +58,18 @@ def save_bank(bank: "KernelBank", path: PathLike) -> None:
 
 
 def load_bank(path: PathLike) -> "KernelBank":
-    """Read a bank that `save_bank` wrote."""
+    """Read a bank of kernels from a file.
+
+    Args:
+        path: a file that `save_bank` wrote.
+
+    Example:
+        >>> import spikegpu
+        >>> spikegpu.save_bank(spikegpu.gammatone_bank(8, 16000), "ear.bank")
+        >>> bank = spikegpu.load_bank("ear.bank")
+        >>> len(bank), bank.sample_rate
+        (8, 16000)
+    """
     with open_input(path) as file, naming_file(path):
         frames = FrameReader(file, MAGIC, VERSION, "kernel bank file", MAX_TAP_BYTES + 16)
         cursor = Cursor(frames.read())

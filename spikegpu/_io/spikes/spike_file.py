@@ -27,9 +27,20 @@ _STRETCH_VALUES = 2**18
 
 
 def save_spikes(spikes: "Spikes", path: PathLike) -> None:
-    """Write spikes with all that `decode` needs, replacing `path` atomically.
+    """Write spikes to a file, with all that `decode` needs.
 
-    Times are kept to the last bit. Those of a compact code are entropy-coded.
+    Args:
+        spikes: the code. Its times are kept to the last bit. A compact code's times are
+            entropy-coded, which makes a far smaller file.
+        path: the file to write. A file that is there is replaced once the new one is complete.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(800))
+        >>> spikes = spikegpu.encode_preset(tone, 8000, preset="cochlea")
+        >>> spikegpu.save_spikes(spikes, "tone.spikes")
+        >>> spikegpu.load_spikes("tone.spikes").times.equal(spikes.times)
+        True
     """
     from ..._model.spikes import Spikes
 
@@ -41,8 +52,18 @@ def save_spikes(spikes: "Spikes", path: PathLike) -> None:
 def load_spikes(path: PathLike) -> "Spikes":
     """Read a spike file onto the CPU.
 
+    Args:
+        path: a file from `save_spikes` or from `spikegpu encode`.
+
     Raises:
         InputError: the file is absent, cut short, altered, of another kind or of a later version.
+
+    Example:
+        >>> import spikegpu, torch
+        >>> tone = 0.1 * torch.sin(0.3 * torch.arange(800))
+        >>> spikegpu.save_spikes(spikegpu.encode_preset(tone, 8000, preset="paper"), "tone.spikes")
+        >>> spikegpu.decode(spikegpu.load_spikes("tone.spikes")).shape
+        torch.Size([800])
     """
     from ..._model.spikes import Spikes
 

@@ -109,6 +109,7 @@ class Method(Schema):
     A clip's code must not depend on the other clips or settings.
 
     Attributes:
+        name: what the table calls the method. A sweep fills it in.
         USES: the other config groups that affect the result, such as `("kernels",)`. Their keys
             become columns, and their lists multiply the grid.
         VERSION: raise it when the same setting starts to give other results, so that stored rows

@@ -22,9 +22,10 @@ _MOST_COLUMNS = 3
 def accuracy_vs_spikes(
     table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, condition: str = "clean"
 ) -> "Figure":
-    """A curve for each method, in a panel for each classifier, bin width, training and data set.
+    """Draw each method's accuracy against the spikes that it spends.
 
-    A curve joins the settings on the validation split's front; other settings are hollow. A dense
+    There is a panel for each classifier, bin width, training and data set. A curve joins the
+    settings that no sparser setting beats on the validation split; the others are hollow. A dense
     code is a level line. Rows of the validation split are drawn only if there are no test rows.
     The folds of a cross-validation are one point: their mean, with its interval over the folds.
 

@@ -11,22 +11,21 @@ from sphinx.util import logging
 
 import spikegpu
 
-# The top-level names are grouped by the private package that holds them.
+# The top-level names are grouped by the private package that holds them. The first match counts.
 _TOPICS = {
     "Presets": ("_presets",),
-    "Encoding and decoding": ("_codec", "_metrics"),
+    "Encoding and decoding": ("_codec", "_metrics.snr"),
     "Kernels, thresholds and spikes": ("_model",),
     "Files": ("_io", "_data"),
-    "Sweeps": ("_sweep",),
+    "Sweeps and their results": ("_sweep", "_metrics"),
     "Errors and warnings": ("_errors",),
 }
 
 
 def generate() -> Iterator[str]:
-    topic_of = {package: topic for topic, packages in _TOPICS.items() for package in packages}
     names: dict[str, list[str]] = {topic: [] for topic in _TOPICS}
     for name in sorted(spikegpu.__all__, key=str.lower):
-        names[topic_of[spikegpu._HOMES[name].partition(".")[0]]].append(name)
+        names[_topic_of(name)].append(name)
     for topic in _TOPICS:
         yield f"## {topic}"
         yield from _entries(spikegpu, names[topic])
@@ -34,6 +33,13 @@ def generate() -> Iterator[str]:
         yield f"## {module.__name__}"
         yield _rst(f".. automodule:: {module.__name__}")
         yield from _entries(module, module.__all__)
+
+
+def _topic_of(name: str) -> str:
+    for topic, packages in _TOPICS.items():
+        if spikegpu._HOMES[name].startswith(packages):
+            return topic
+    raise LookupError(f"add the package of spikegpu.{name} to the topics in {__file__}")
 
 
 def _entries(module: ModuleType, names: list[str]) -> Iterator[str]:

@@ -63,6 +63,9 @@ def mean_over_folds(table: pd.DataFrame) -> pd.DataFrame:
     `folds_done` counts the folds that succeeded. If it is below `folds`, the mean is over those
     alone, `error` says what became of the others, and the row is never `chosen`.
 
+    Args:
+        table: from `sweep` or `load_results`.
+
     Example:
         >>> import pandas as pd, spikegpu
         >>> table = pd.DataFrame({"fold": ["1", "2", "3"], "accuracy": [0.80, 0.84, 0.82]}).assign(

@@ -45,7 +45,6 @@ nb_output_stderr = "remove"  # Progress bars. tests/docs/test_tutorials.py looks
 default_role = "py:obj"
 # The docstrings give types and shapes in words; the annotations name private aliases.
 autodoc_typehints = "none"
-autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 

@@ -59,21 +59,21 @@ def _entries(module: ModuleType, names: list[str]) -> Iterator[str]:
             lines.append(f".. autoexception:: {name}")
         else:
             lines.append(f".. autoclass:: {name}")
-            if members := _members(found):
-                lines += [f"   :members: {', '.join(members)}", "   :inherited-members:"]
+            for member_name, member in _members(found).items():
+                directive = "autoproperty" if isinstance(member, property) else "automethod"
+                lines += ["", f"   .. {directive}:: {member_name}"]
         yield _rst("\n".join(lines))
 
 
-def _members(kind: type) -> list[str]:
-    """The public methods and properties that spikegpu has written and described."""
+def _members(kind: type) -> dict[str, Any]:
+    """The public methods and properties that spikegpu has written and described, not torch."""
     ours = [base for base in kind.__mro__ if base.__module__.startswith("spikegpu")]
-    return [
-        name
-        for base in ours
-        for name, member in vars(base).items()
-        if inspect.isroutine(member) or isinstance(member, property)
-        if name[0] != "_" and getattr(kind, name).__doc__
-    ]
+    public = {name: getattr(kind, name) for base in ours for name in vars(base) if name[0] != "_"}
+    return {
+        name: member
+        for name, member in public.items()
+        if (inspect.isroutine(member) or isinstance(member, property)) and member.__doc__
+    }
 
 
 def _rst(text: str) -> str:

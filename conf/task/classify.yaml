@@ -20,6 +20,12 @@ train_noise_db: [0, 30]    # a range, not a list: each mixture draws its SNR bet
 train_level_db: [-20, 10]  # the range of each mixture's gain; a single number fixes a value
 train_copies: 2            # mixtures of each training clip, beside the clean clip
 
+# Learn each unit's threshold with the classifier, starting from the method's setting (cochlea or
+# paper), so as to spend this many spikes a second on clean clips. It may be a list, in which null
+# leaves the setting as it is. The column front_ends names each seed's state for a SpikeEncoder.
+learn_spikes: null
+learn_epochs: 10  # the first epochs, in which it learns; later ones read its codes, which is faster
+
 max_failures: 0     # clips of a split that a method may fail on before its rows fail
 spike_budget: null  # spikes a second, above which a search's objective falls
 cache: null         # the folder for codes and trained models; by default, cache in out

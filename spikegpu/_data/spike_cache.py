@@ -33,7 +33,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # All that lies between a file's bytes and its code.
 _SOURCES = (
     *("_model", "_backends", "_codec", "_presets", "_baselines", "_io", "_data", "_seeding.py"),
-    *("_sweep/methods", "_sweep/config/groups.py"),
+    *("_front", "transforms.py", "_sweep/methods", "_sweep/config/groups.py"),
 )
 _SCALARS = ("n_units", "seconds", "frame_period", "encode_s", "notes")
 

@@ -43,7 +43,7 @@ def test_the_interval_covers_the_true_difference(sizes, speakers_vary, seeds_var
 
 
 def test_the_interval_is_not_much_wider_than_it_must_be():
-    assert coverage([20] * 40, 5, 0.3, 0.05)[1] < 1.35
+    assert coverage([20] * 40, 5, 0.3, 0.05)[1] < 1.3
 
 
 def test_a_lead_that_comes_from_one_speaker_is_not_clear():

@@ -121,11 +121,7 @@ class LabelledCodes:
                 f"{_words(self._n_units, self._is_dense)}; if their sample rates differ, set "
                 "data.sample_rate"
             )
-        if len(rows) * form.n_bins * form.n_units > _MAX_BATCH_VALUES:
-            raise CostLimitError(
-                f"a batch of {len(rows)} clips x {form.n_bins:,} bins x {form.n_units:,} units "
-                "is past 1 GiB; lower task.batch, raise task.bin_ms, or cut clips with data.seconds"
-            )
+        check_batch_size(len(rows), form)
         if form != self._held_for:
             self._held, self._held_for, self._room = {}, form, _HELD_BYTES
         parts = [self._compact(row, form) for row in rows.tolist()]
@@ -186,6 +182,14 @@ class LabelledCodes:
             lowest = float(values.min(initial=lowest))
         mean = total / count
         return mean, math.sqrt(max(squares / count - mean**2, 0)) or 1.0, lowest
+
+
+def check_batch_size(clips: int, form: InputFormat) -> None:
+    if clips * form.n_bins * form.n_units > _MAX_BATCH_VALUES:
+        raise CostLimitError(
+            f"a batch of {clips} clips x {form.n_bins:,} bins x {form.n_units:,} units "
+            "is past 1 GiB; lower task.batch, raise task.bin_ms, or cut clips with data.seconds"
+        )
 
 
 def _counts(

@@ -50,11 +50,11 @@ def _of_a_mean(values: Floats) -> tuple[float, float]:
     return float(np.var(values, ddof=1)) / len(values), len(values) - 1
 
 
-def _reach(parts: Iterable[tuple[float, float]]) -> float:
-    """Half the interval, from independent variances, each with its degrees of freedom.
-
-    This is Banerjee's rule. Welch's covers too little with two or three values in a part.
-    """
+def _reach(parts: Sequence[tuple[float, float]]) -> float:
+    """Half of Welch's interval, from independent variances, each with its degrees of freedom."""
     from scipy.special import stdtrit
 
-    return math.sqrt(sum(stdtrit(freedom, 0.975) ** 2 * variance for variance, freedom in parts))
+    if not (total := sum(variance for variance, _ in parts)):
+        return 0.0
+    freedom = 1 / sum((variance / total) ** 2 / own for variance, own in parts)
+    return float(stdtrit(freedom, 0.975)) * math.sqrt(total)

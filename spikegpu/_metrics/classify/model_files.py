@@ -14,7 +14,10 @@ from ..._stopping import raise_if_stopped
 
 def save_model(model: nn.Module, path: Path) -> None:
     # Through memory, because torch's own writer hides the cause of a failed write.
-    torch.save(model.state_dict(), buffer := io.BytesIO())
+    state = model.state_dict()
+    # On the host, so that a machine without this device can load it.
+    state.update({name: each.cpu() for name, each in state.items() if torch.is_tensor(each)})
+    torch.save(state, buffer := io.BytesIO())
     raise_if_stopped()
     write_bytes(path, buffer.getvalue())
 

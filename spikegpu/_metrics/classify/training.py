@@ -13,7 +13,8 @@ from torch import Tensor, nn
 
 from ..._errors import InputError
 from ..._seeding import seeded
-from .inputs import InputFormat, LabelledCodes
+from .front_learning import FrontLearning, peak_rate
+from .inputs import InputFormat, Integers, LabelledCodes
 from .networks import CLASSIFIERS
 from .synops import counting
 
@@ -58,34 +59,43 @@ class Trainer:
         return model.to(self.device)
 
     def train(
-        self, codes: LabelledCodes, seed: int, advance: Callable[[], object] = int
+        self,
+        codes: LabelledCodes,
+        seed: int,
+        advance: Callable[[], object] = int,
+        learning: FrontLearning | None = None,
     ) -> nn.Module:
         """AdamW over one cycle of the learning rate; `advance` is called after each epoch.
 
         The last epoch's model is the result, so no other clips have a say in it.
+
+        Args:
+            learning: a front end that makes the input in place of `codes`. It has a cycle of its
+                own, and the epochs after that read its final codes.
         """
         model, random = self.build(seed).train(), np.random.default_rng(seed)
-        usable = codes.coded
-        n_batches, reach = math.ceil(len(usable) / self.batch), round(_SHIFT * self.form.n_bins)
-        can_fuse = all(each.is_floating_point() for each in model.parameters())
-        optimiser = torch.optim.AdamW(
-            model.parameters(), weight_decay=_WEIGHT_DECAY, fused=can_fuse
-        )
-        rates = iter(_learning_rates(self.epochs * n_batches))
+        n_batches = math.ceil(len(codes.coded) / self.batch)
+        reach = round(_SHIFT * self.form.n_bins)
+        cycles = [_Cycle(model, _LEARNING_RATE, _WEIGHT_DECAY, self.epochs * n_batches)]
+        if learning:
+            steps = learning.epochs * n_batches
+            cycles.append(_Cycle(learning.front, peak_rate(steps), 0.0, steps))
         with self._repeatable(seed), torch.enable_grad():
             for epoch in range(self.epochs):
+                if learning and epoch == learning.epochs:
+                    codes, learning, cycles = learning.encode(), None, cycles[:1]
                 # Equal batches, because batch norm cannot learn from a last one of a single clip.
-                for rows in np.array_split(random.permutation(usable), n_batches):
+                for rows in np.array_split(random.permutation(codes.coded), n_batches):
                     shifts = random.integers(-reach, reach + 1, len(rows))
-                    scores = self._scores(model, codes.bins(rows, self.form, self.device, shifts))
-                    labels = torch.from_numpy(codes.labels[rows]).to(self.device)
-                    loss = nn.functional.cross_entropy(
-                        scores, labels, label_smoothing=_LABEL_SMOOTHING
-                    )
-                    optimiser.zero_grad()
+                    if learning:
+                        bins, penalty = learning.bins(rows, self.form, self.device, shifts)
+                        loss = self._loss(model, bins, codes.labels[rows]) + penalty
+                    else:
+                        bins = codes.bins(rows, self.form, self.device, shifts)
+                        loss = self._loss(model, bins, codes.labels[rows])
                     loss.backward()
-                    optimiser.param_groups[0]["lr"] = next(rates)
-                    optimiser.step()
+                    for cycle in cycles:
+                        cycle.step()
                 if not loss.isfinite():
                     raise InputError(f"the classifier's loss is not finite in epoch {epoch + 1}")
                 advance()
@@ -107,6 +117,10 @@ class Trainer:
         means = {kind: total / len(usable) for kind, total in operations.items()}
         accuracy = float(np.mean(predicted == codes.labels))
         return {"accuracy": accuracy, "predicted": predicted.tolist(), **means}
+
+    def _loss(self, model: nn.Module, bins: Tensor, labels: Integers) -> Tensor:
+        scores, targets = self._scores(model, bins), torch.from_numpy(labels).to(self.device)
+        return nn.functional.cross_entropy(scores, targets, label_smoothing=_LABEL_SMOOTHING)
 
     def _scores(self, model: nn.Module, bins: Tensor) -> Tensor:
         if {each.dtype.to_real() for each in model.parameters()} == {torch.float64}:
@@ -143,8 +157,20 @@ def _default_dtype(kind: torch.dtype) -> Iterator[None]:
         torch.set_default_dtype(before)
 
 
-def _learning_rates(steps: int) -> list[float]:
-    """Up along a line for a fifth of the steps, then down along a cosine."""
-    progress = (np.arange(steps) + 0.5) / steps
-    falling = (1 + np.cos(np.pi * (progress - 0.2) / 0.8)) / 2
-    return (_LEARNING_RATE * np.where(progress < 0.2, progress / 0.2, falling)).tolist()
+class _Cycle:
+    """AdamW, whose rate goes up along a line for a fifth of the steps, then down along a cosine."""
+
+    def __init__(self, module: nn.Module, peak: float, weight_decay: float, steps: int) -> None:
+        can_fuse = all(each.is_floating_point() for each in module.parameters())
+        self._optimiser = torch.optim.AdamW(
+            module.parameters(), weight_decay=weight_decay, fused=can_fuse
+        )
+        self._optimiser.zero_grad()
+        progress = (np.arange(steps) + 0.5) / steps
+        falling = (1 + np.cos(np.pi * (progress - 0.2) / 0.8)) / 2
+        self._rates = iter((peak * np.where(progress < 0.2, progress / 0.2, falling)).tolist())
+
+    def step(self) -> None:
+        self._optimiser.param_groups[0]["lr"] = next(self._rates)
+        self._optimiser.step()
+        self._optimiser.zero_grad()

@@ -22,7 +22,7 @@ TEXT_COLUMNS = (
     *("device", "scan", "status", "error", "audio", "setting", "not_measured"),
     *("split", "classifier", "dataset", "condition", "method.content", "kernels.content"),
     *("training", "train_noise", "train_noise_db", "train_level_db", "test_noise"),
-    *("fold", "cross_validation", "recalls", "predictions", "model"),
+    *("fold", "cross_validation", "recalls", "predictions", "model", "front_ends"),
 )
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|"

@@ -77,7 +77,7 @@ def _answer(means: pd.DataFrame, found: Sequence[Duel]) -> Answer:
         headline = f"Accuracies on {apart} data sets, splits or kinds of training"
         return Answer(headline, f"They are not ranked against each other. {detail}", points)
     best = rows.iloc[0]
-    lead = "Tied for most" if (rows["accuracy"] == best["accuracy"]).sum() > 1 else "Most"
+    lead = "Tied for most" if (rows["accuracy"] > best["accuracy"] - 1e-9).sum() > 1 else "Most"
     headline = f"{lead} accurate: {shortened(best['name'])}, at {100 * best['accuracy']:.1f}%"
     return Answer(headline, detail, points)
 

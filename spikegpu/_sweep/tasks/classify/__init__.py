@@ -13,6 +13,7 @@ from ...results.accuracy_table import open_journal
 from ...results.cached_codes import using_codes
 from ...results.journal import Record, digest
 from .. import Job
+from .candidates import describe_candidates
 from .config import ClassifyConfig
 from .divisions import divide
 from .trials import Trials
@@ -34,7 +35,7 @@ class Classify(ClassifyConfig):
         for message in (*self.idle_keys, *self._noise_leaks()):
             warnings.warn(message, SpikeGPUWarning, stacklevel=2)
         divisions = [division for data in job.grid.data for division in divide(self, data)]
-        journal = open_journal(job.out, job.prefix, map(job.grid.describe, job.grid.settings))
+        journal = open_journal(job.out, job.prefix, describe_candidates(self, job.grid).values())
         # Each candidate's result in each of its folds.
         candidates: dict[str, list[Record]] = defaultdict(list)
         with using_codes(self.cache_folder(job.out)):

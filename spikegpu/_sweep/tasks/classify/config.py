@@ -17,7 +17,7 @@ from ...plugins.fingerprint import fingerprint
 from ...plugins.locate import locate, name_of
 from .. import Task
 
-_LISTS = ("classifier", "bin_ms", "noise_db", "level_db")
+_LISTS = ("classifier", "bin_ms", "noise_db", "level_db", "learn_spikes")
 # A list here is the two ends of a range, and no axis of a grid.
 _RANGES = {"train_noise_db": Range(0.0, 30.0), "train_level_db": Range(-20.0, 10.0)}
 
@@ -51,6 +51,8 @@ class _Keys(Task):
     train_noise: str | None = None
     train_copies: int = 2
     folds: str | None = None
+    learn_spikes: float | None = None
+    learn_epochs: int = 10
 
     def check(self) -> None:
         microseconds = 1000 * positive("bin_ms", self.bin_ms)
@@ -67,8 +69,10 @@ class _Keys(Task):
         for key in ("noise_db", "level_db"):
             if (value := getattr(self, key)) is not None:
                 _decibels(key, value)
-        if self.spike_budget is not None:
-            positive("spike_budget", self.spike_budget)
+        whole("learn_epochs", self.learn_epochs)
+        for key in ("spike_budget", "learn_spikes"):
+            if (value := getattr(self, key)) is not None:
+                positive(key, value)
 
 
 @dataclass(frozen=True)
@@ -77,12 +81,14 @@ class ClassifyConfig(_Keys):
 
     Attributes:
         conditions: in which the clips are scored.
+        budgets: the values of `learn_spikes`. None leaves a setting as it is.
         mixtures: each gives a further copy of every training clip, beside the clean one.
         idle_keys: warnings of keys that were set, and have no effect without another.
     """
 
     classifiers: tuple[Classifier, ...] = ()
     conditions: tuple[Condition, ...] = ()
+    budgets: tuple[float | None, ...] = (None,)
     mixtures: tuple[Condition, ...] = ()
     idle_keys: tuple[str, ...] = ()
     train_noise_db: Range = _RANGES["train_noise_db"]
@@ -97,7 +103,7 @@ class ClassifyConfig(_Keys):
         given = {key: v for key, v in values.items() if v != [] or not key.endswith("_db")}
         given = {key: v for key, v in given.items() if key not in _RANGES}
         keys = single("task", _Keys, {k: v for k, v in given.items() if k not in _LISTS})
-        paths, widths, noises, levels = (
+        paths, widths, noises, levels, budgets = (
             [getattr(point, key) for point in expand("task", _Keys, {key: given[key]})]
             if key in given
             else [getattr(keys, key)]
@@ -117,6 +123,8 @@ class ClassifyConfig(_Keys):
                 "task.train_noise_db, train_level_db and train_copies have no effect without a "
                 "folder in task.train_noise"
             )
+        if budgets == [None] and keys.learn_epochs != cls.learn_epochs:
+            idle_keys.append("task.learn_epochs has no effect without task.learn_spikes")
         changed += [Condition(level_db=gain) for gain in levels if gain]
         return cls(
             **{each.name: getattr(keys, each.name) for each in fields(keys)},
@@ -124,6 +132,7 @@ class ClassifyConfig(_Keys):
             conditions=tuple(dict.fromkeys([CLEAN, *changed])),
             train_noise_db=ranges["train_noise_db"],
             train_level_db=ranges["train_level_db"],
+            budgets=tuple(budgets),
             mixtures=_mixtures(keys, *ranges.values()),
             idle_keys=tuple(idle_keys),
         )

@@ -16,11 +16,12 @@ from ..peaks import Peaks
 from ..primitives import Scan
 from ..threads import run_tasks, thread_count
 from ..torch import audio_scan as definition
+from .bounds import BOUND_VECTORS, next_bounds, renew_bound, start_bound
 from .convolution import convolve
 from .crossing import lane_settings
 from .jit import compiled
 from .recursion import TILE, Recursions, at_rest, filter_tile, recursions_of
-from .rules.ratio import scan_lane, tangent
+from .rules.ratio import scan_lane
 from .simd import (
     LANES,
     Pointer,
@@ -35,7 +36,7 @@ from .simd import (
 )
 
 _VALUES_WORTH_THREADS = 2**15
-_SHORT = 1 - 1e-9  # Keeps rounding from lifting a bound above its threshold.
+_SPARE = 2 * TILE  # Room for one lane's tile, and for what `scan_lane` may read beyond it.
 
 
 def stores_responses(bank: KernelBank, rule: str) -> bool:
@@ -61,7 +62,7 @@ def scan_audio(
         first_row, heard = task // parts * LANES, aligned((lead + span.stop - begin + TILE) * LANES)
         group = samples[first_row : first_row + LANES]
         _interleave(group, max(begin, 0), span.stop, heard, lead + max(-begin, 0))
-        work = aligned((TILE + 6) * LANES + 2 * TILE, np.zeros)
+        work = aligned((TILE + 1 + BOUND_VECTORS) * LANES + _SPARE, np.zeros)
         job = first_row, len(group), begin, span.start, span.stop, task % parts, parts
         _scan_group(heard[lead * LANES :], job, recursions, state, *found, work)
 
@@ -82,7 +83,8 @@ def _interleave(rows: Floats, begin: int, stop: int, out: Floats, lead: int) -> 
                 target[n * LANES] = source[n]
 
 
-@compiled(error_model="numpy")
+# It allocates nothing, and counting references to its arrays in each tile would be slow.
+@compiled(error_model="numpy", _nrt=False)
 def _scan_group(
     heard: Floats,
     job: Any,
@@ -97,21 +99,18 @@ def _scan_group(
     factors, constants, lengths = recursions
     settings, steps, nows, anchors, loads, lasts, olds, fills = state
     n_kernels, capacity = len(lengths), times.shape[1]
-    # A tile comes after the last sample of the one before. No row's threshold is below its place
-    # in `floors`, or in `lines`, which falls by `drops` in each tile.
-    tile, tops = at(work, LANES), at(work, (TILE + 1) * LANES)
-    floors, lines, drops = at(tops, LANES), at(tops, 2 * LANES), at(tops, 3 * LANES)
-    response = at(tops, 5 * LANES)
+    # A tile comes after the last sample of the one before.
+    tile, bounds = at(work, LANES), at(work, (TILE + 1) * LANES)
+    spare = at(bounds, BOUND_VECTORS * LANES)
     for kernel in range(first_kernel, n_kernels, hop):
         first_lane, live = first_row * n_kernels + kernel, 0
         for row in range(height):
             lane = first_lane + row * n_kernels
-            floors[row] = _SHORT * np.exp(settings[0, lane])
+            start_bound(at(bounds, row), lane_settings(settings, lane))
             live |= int(nows[lane] < stop - 1 and fills[lane] < capacity) << row
         if not live:
             continue
-        for vector in (at(tile, (TILE - 1) * LANES), lines, drops):
-            store(vector, 0, splat(0.0))
+        store(tile, (TILE - 1) * LANES, splat(0.0))
         own_factors, own_constants = at(factors, kernel * TILE * 6), at(constants, kernel * 5)
         sums, search = at_rest(), (0, splat(0.0), splat(0.0))
         for now in range(begin, stop, TILE):
@@ -123,27 +122,20 @@ def _scan_group(
             width = min(TILE, stop - now)
             if len(peaks[0]) > 1:
                 cells = first_lane, n_kernels, height
-                search = _raise_peaks(tile, now, width, stop, search, peaks, cells, tops)
-            line = load(lines, 0) - load(drops, 0)
-            store(lines, 0, line)
-            store(tops, 0, top)
-            near = live & lanes_at_least(top, line) & lanes_at_least(top, load(floors, 0))
+                search = _raise_peaks(tile, now, width, stop, search, peaks, cells, spare)
+            near = live & lanes_at_least(top, next_bounds(bounds))
             while near:
-                row, end = lowest_bit(near), float(now + TILE - 1)
+                row = lowest_bit(near)
                 lane, near = first_lane + row * n_kernels, near & (near - 1)
+                for n in range(width + 1):
+                    spare[n] = tile[(n - 1) * LANES + row]
                 rule = (*lane_settings(settings, lane), steps[lane])
                 clock = nows[lane], anchors[lane], loads[lane], lasts[lane], olds[lane], fills[lane]
-                level, fall = tangent(rule, clock, end)
-                if tops[row] >= level:
-                    for n in range(width + 1):
-                        response[n] = tile[(n - 1) * LANES + row]
-                    stretch = response, width + 1, 2 * TILE, now - 1
-                    clock = scan_lane(stretch, rule, clock, at(times, lane * capacity), capacity)
-                    nows[lane], anchors[lane], loads[lane], lasts[lane] = clock[:4]
-                    olds[lane], fills[lane] = clock[4:]
-                    live &= ~(int(fills[lane] == capacity) << row)
-                    level, fall = tangent(rule, clock, end)
-                lines[row], drops[row] = level, TILE * fall
+                stretch = spare, width + 1, _SPARE, now - 1
+                clock = scan_lane(stretch, rule, clock, at(times, lane * capacity), capacity)
+                nows[lane], anchors[lane], loads[lane], lasts[lane], olds[lane], fills[lane] = clock
+                live &= ~(int(fills[lane] == capacity) << row)
+                renew_bound(at(bounds, row), rule, clock, now + TILE - 1)
         for row in range(height):
             if live >> row & 1:
                 nows[first_lane + row * n_kernels] = stop - 1
@@ -174,10 +166,10 @@ def _raise_peaks(
         if edges[current + 1] > end and end < stop:
             break
         store(spare, 0, best)
-        store(spare, 4 * LANES, place)
+        store(spare, LANES, place)
         for row in range(height):
             cell = (first_lane + row * n_kernels) * bins + current
             if spare[row] > at(heights, cell)[0]:
-                at(heights, cell)[0], at(places, cell)[0] = spare[row], int(spare[4 * LANES + row])
+                at(heights, cell)[0], at(places, cell)[0] = spare[row], int(spare[LANES + row])
         current, best = current + 1, splat(0.0)
     return current, best, place

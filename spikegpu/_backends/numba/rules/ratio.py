@@ -14,8 +14,10 @@ _SHORT = 1 - 1e-9  # Keeps rounding from lifting a tangent above its curve.
 
 
 @compiled(inline="always")
-def _at(rule: Any, fast: float, slow: float, last: float, sample: float) -> tuple[float, float]:
-    """The threshold at a sample, and how fast it is falling there."""
+def threshold_at(
+    rule: Any, fast: float, slow: float, last: float, sample: float
+) -> tuple[float, float, float]:
+    """The threshold at a sample, and the nepers that the fast and the slow load add to it."""
     log_baseline, fast_step, leak, slow_step, slow_leak, start = rule[:6]
     ahead, settled = min(last - sample, 1.0), 0.0
     raised = fast_step * fast * np.exp(ahead / leak)
@@ -23,15 +25,14 @@ def _at(rule: Any, fast: float, slow: float, last: float, sample: float) -> tupl
         settled = slow_step * slow * np.exp(ahead / slow_leak)
     if start > 0:
         settled += start * np.exp(-max(sample, 0.0) / slow_leak)
-    level = np.exp(min(log_baseline + raised + settled, HIGHEST_EXPONENT))
-    return level, level * min(raised / leak + settled / slow_leak, 1.0)
+    return np.exp(min(log_baseline + raised + settled, HIGHEST_EXPONENT)), raised, settled
 
 
 @compiled(inline="always")
-def tangent(rule: Any, clock: Any, sample: float) -> tuple[float, float]:
-    """The level and fall of a line that stays under the threshold from `sample` on."""
-    level, fall = _at(rule, clock[2], clock[1], clock[3], sample)
-    return _SHORT * level, fall
+def _at(rule: Any, fast: float, slow: float, last: float, sample: float) -> tuple[float, float]:
+    """The threshold at a sample, and how fast it is falling there."""
+    level, raised, settled = threshold_at(rule, fast, slow, last, sample)
+    return level, level * min(raised / rule[2] + settled / rule[4], 1.0)
 
 
 @compiled(inline="always")

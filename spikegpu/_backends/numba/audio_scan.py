@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ..._model.arrays import Floats
+from ..._model.arrays import Floats, Ints
 from ..._model.kernels import KernelBank
 from ..lanes import Lanes
 from ..peaks import Peaks
@@ -20,11 +20,12 @@ from .bounds import BOUND_VECTORS, next_bounds, renew_bound, start_bound
 from .convolution import convolve
 from .crossing import lane_settings
 from .jit import compiled
-from .recursion import TILE, Recursions, at_rest, filter_tile, recursions_of
+from .recursion import TILE, Recursions, at_rest, filter_part, next_tile, recursions_of
 from .rules.ratio import scan_lane
 from .simd import (
     LANES,
     Pointer,
+    Vector,
     aligned,
     at,
     lanes_at_least,
@@ -50,7 +51,7 @@ def scan_audio(
         return definition.scan_audio(audio, bank, span, lanes, scan, peaks, convolve)
     samples, recursions = audio.contiguous().numpy(), recursions_of(bank)
     state = tuple(field.numpy() for field in (lanes.settings, lanes.step, *lanes.clocks))
-    found = lanes.times.numpy(), tuple(field.numpy() for field in peaks)
+    found = lanes.times.numpy(), (peaks.heights.numpy(), peaks.places.numpy(), *_edges(peaks, span))
     # The filters start from rest, early enough to have heard all that bears on the span.
     lead = -(-max(bank.lengths) // TILE) * TILE
     begin, groups = span.start - lead if span.start else 0, -(-len(audio) // LANES)
@@ -67,6 +68,14 @@ def scan_audio(
         _scan_group(heard[lead * LANES :], job, recursions, state, *found, work)
 
     run_tasks(run, groups * parts, threads)
+
+
+def _edges(peaks: Peaks, span: range) -> tuple[Ints, int]:
+    """The edges of the bins in the span, then one that is never reached; and the first bin."""
+    edges = peaks.edges.numpy()
+    first = max(0, int(edges.searchsorted(span.start, "right")) - 1)
+    inside = edges[first : edges.searchsorted(span.stop) + 1].clip(span.start, span.stop)
+    return np.append(inside, 2**62), first
 
 
 @compiled()
@@ -95,34 +104,43 @@ def _scan_group(
     work: Floats,
 ) -> None:
     """Scan up to `LANES` rows, whose vectors from sample `begin` are in `heard`."""
-    first_row, height, begin, start, stop, first_kernel, hop = job
+    first_row, rows, begin, start, stop, first_kernel, hop = job
     factors, constants, lengths = recursions
     settings, steps, nows, anchors, loads, lasts, olds, fills = state
-    n_kernels, capacity = len(lengths), times.shape[1]
+    n_kernels, capacity, bins = len(lengths), times.shape[1], peaks[0].shape[2]
+    edges, first_bin = at(peaks[2], 0), peaks[3]
     # A tile comes after the last sample of the one before.
     tile, bounds = at(work, LANES), at(work, (TILE + 1) * LANES)
     spare = at(bounds, BOUND_VECTORS * LANES)
     for kernel in range(first_kernel, n_kernels, hop):
         first_lane, live = first_row * n_kernels + kernel, 0
-        for row in range(height):
+        for row in range(rows):
             lane = first_lane + row * n_kernels
             start_bound(at(bounds, row), lane_settings(settings, lane))
             live |= int(nows[lane] < stop - 1 and fills[lane] < capacity) << row
         if not live:
             continue
         store(tile, (TILE - 1) * LANES, splat(0.0))
-        own_factors, own_constants = at(factors, kernel * TILE * 6), at(constants, kernel * 5)
-        sums, search = at_rest(), (0, splat(0.0), splat(0.0))
+        own = at(factors, kernel * TILE * 6), at(constants, kernel * 5), lengths[kernel]
+        sums, edge, best, best_place = at_rest(), 0, splat(0.0), splat(0.0)
         for now in range(begin, stop, TILE):
             store(tile, -LANES, load(tile, (TILE - 1) * LANES))
-            audio = at(heard, (now - begin) * LANES)
-            sums, top = filter_tile(sums, audio, lengths[kernel], own_factors, own_constants, tile)
+            audio, done, top = at(heard, (now - begin) * LANES), 0, splat(0.0)
+            while done < TILE:
+                end = min(TILE, edges[edge] - now)
+                sums, height, place = filter_part(sums, audio, done, end, own, tile)
+                best_place = where_less(best, height, place + splat(float(now)), best_place)
+                best = where_less(best, height, height, best)
+                top, done = where_less(top, height, height, top), end
+                if edges[edge] == now + end:
+                    if edge:
+                        cell = first_lane * bins + first_bin + edge - 1
+                        _keep_peaks(best, best_place, peaks, cell, n_kernels * bins, rows, spare)
+                    edge, best = edge + 1, splat(0.0)
+            sums = next_tile(sums, own[1])
             if now < start:
                 continue
             width = min(TILE, stop - now)
-            if len(peaks[0]) > 1:
-                cells = first_lane, n_kernels, height
-                search = _raise_peaks(tile, now, width, stop, search, peaks, cells, spare)
             near = live & lanes_at_least(top, next_bounds(bounds))
             while near:
                 row = lowest_bit(near)
@@ -136,40 +154,20 @@ def _scan_group(
                 nows[lane], anchors[lane], loads[lane], lasts[lane], olds[lane], fills[lane] = clock
                 live &= ~(int(fills[lane] == capacity) << row)
                 renew_bound(at(bounds, row), rule, clock, now + TILE - 1)
-        for row in range(height):
+        for row in range(rows):
             if live >> row & 1:
                 nows[first_lane + row * n_kernels] = stop - 1
 
 
 @compiled(inline="always")
-def _raise_peaks(
-    tile: Pointer,
-    now: int,
-    width: int,
-    stop: int,
-    search: Any,
-    peaks: Any,
-    cells: tuple[int, int, int],
-    spare: Pointer,
-) -> Any:
-    """Go on with a search, which is a bin, and the heights and places of its peaks so far."""
-    (edges, heights, places), (current, best, place) = peaks, search
-    first_lane, n_kernels, height = cells
-    bins, end = len(edges) - 1, now + width
-    while current < bins and edges[current] < end:
-        first = max(now, edges[current])
-        sample = splat(float(first))
-        for n in range(first - now, min(end, edges[current + 1]) - now):
-            value = load(tile, n * LANES)
-            place = where_less(best, value, sample, place)
-            best, sample = where_less(best, value, value, best), sample + splat(1.0)
-        if edges[current + 1] > end and end < stop:
-            break
-        store(spare, 0, best)
-        store(spare, LANES, place)
-        for row in range(height):
-            cell = (first_lane + row * n_kernels) * bins + current
-            if spare[row] > at(heights, cell)[0]:
-                at(heights, cell)[0], at(places, cell)[0] = spare[row], int(spare[LANES + row])
-        current, best = current + 1, splat(0.0)
-    return current, best, place
+def _keep_peaks(
+    best: Vector, place: Vector, peaks: Any, cell: int, stride: int, rows: int, spare: Pointer
+) -> None:
+    """An earlier span may have left a higher peak in the same bin."""
+    store(spare, 0, best)
+    store(spare, LANES, place)
+    for row in range(rows):
+        height, where = at(peaks[0], cell + row * stride), at(peaks[1], cell + row * stride)
+        is_higher = spare[row] > height[0]
+        where[0] = int(spare[LANES + row]) if is_higher else where[0]
+        height[0] = max(height[0], spare[row])

@@ -15,7 +15,7 @@ from ..._model.arrays import Floats, Ints
 from ..._model.gammatone import decay_rates
 from ..._model.kernels import KernelBank
 from .jit import compiled
-from .simd import LANES, Pointer, Vector, load, splat, store, where_less
+from .simd import LANES, Pointer, Vector, at, load, splat, store, where_less
 
 TILE = 64
 # Past these, the powers within a tile overflow, or rounding errors outlive the kernel.
@@ -23,10 +23,11 @@ _FASTEST_DECAY, _FEWEST_TIME_CONSTANTS = 2.0, 4.0
 _TOLERANCE = 1e-11
 # Adding and subtracting this flushes the sums in silence, before they get slow as denormals.
 _TINY = 1e-230
+_PLACES = np.arange(TILE, dtype=np.float64)
 
 
 class Recursions(NamedTuple):
-    """What `filter_tile` needs for each kernel."""
+    """What `filter_part` needs for each kernel."""
 
     # [kernels, TILE, 6]: complex factors for the new sample, the leaving sample and the output.
     factors: Floats
@@ -93,14 +94,26 @@ def _turned(a: Any, b: Any, of_a: Vector, of_b: Vector) -> Any:
 
 
 @compiled(inline="always")
-def filter_tile(
-    state: Any, audio: Pointer, length: int, factors: Pointer, constants: Pointer, out: Pointer
+def next_tile(state: Any, constants: Pointer) -> Any:
+    """The state for a new tile, whose powers of the pole start again from 1."""
+    (real, imaginary), cosine, sine = state, splat(constants[3]), constants[4]
+    turned = _turned(real, imaginary, cosine, splat(-sine))
+    return turned, _turned(imaginary, real, cosine, splat(sine))
+
+
+@compiled(inline="always")
+def filter_part(
+    state: Any, audio: Pointer, first: int, stop: int, kernel: Any, out: Pointer
 ) -> Any:
-    """Filter `TILE` vectors of `audio` into `out`. Return the new state, and the largest output."""
-    real, imaginary = state
+    """Filter vectors `first` to `stop` of a tile of `audio` into `out`.
+
+    `kernel` is its factors, constants and length. Return the new state, the largest output or
+    zero, and that output's place in the tile.
+    """
+    (real, imaginary), (factors, constants, length) = state, kernel
     parts = splat(constants[0]), splat(constants[1]), splat(constants[2])
-    top, six = splat(0.0), splat(6.0)
-    for n in range(TILE):
+    top, place, six = splat(0.0), splat(0.0), splat(6.0)
+    for n in range(first, stop):
         new, old, k = load(audio, n * LANES), load(audio, (n - length) * LANES), 6 * n
         real = _step(real, new * splat(factors[k]), old * splat(factors[k + 2]), parts)
         imaginary = _step(
@@ -110,7 +123,6 @@ def filter_tile(
         response = (six * real[3] + real[1]) * splat(factors[k + 4])
         response = response + (six * imaginary[3] + imaginary[1]) * splat(factors[k + 5])
         store(out, n * LANES, response)
+        place = where_less(top, response, splat(at(_PLACES, 0)[n]), place)
         top = where_less(top, response, response, top)
-    cosine, sine = splat(constants[3]), splat(constants[4])
-    turned = _turned(real, imaginary, cosine, splat(-constants[4]))
-    return (turned, _turned(imaginary, real, cosine, sine)), top
+    return (real, imaginary), top, place

@@ -119,7 +119,9 @@ class BatchCode:
             peaks = find_peaks(self._audio, bank, edges)
         else:
             peaks = new_peaks(edges, rows, len(bank))
-            times, lanes = map(torch.cat, zip(*self._scan(self._timed, peaks), strict=True))
+            # A crossing just before the last edge shows only at the sample after it.
+            span = range(min(bins * numerator // denominator + 2, samples + max(bank.lengths)))
+            times, lanes = map(torch.cat, zip(*self._scan(self._timed, peaks, span), strict=True))
         shape = bins, rows * len(bank), 1
         counts = bin_spikes(times, lanes, torch.zeros_like(lanes), recipe.bin_seconds, shape)
         counts = counts.view(bins, -1).T.contiguous().view(rows, len(bank), bins)
@@ -130,9 +132,11 @@ class BatchCode:
         time, lane = scanner.collect_unsorted()
         return time / time.new_tensor([self._bank.sample_rate]), lane + rows.start * len(self._bank)
 
-    def _scan(self, collect: Any, peaks: Peaks | None = None) -> list[Any]:
+    def _scan(
+        self, collect: Any, peaks: Peaks | None = None, span: range | None = None
+    ) -> list[Any]:
         limits = MAX_RATE * (self._table.new_tensor(self._lengths) + max(self._bank.lengths))
-        return scan_audio(self._audio, self._bank, self._threshold, limits, collect, peaks)
+        return scan_audio(self._audio, self._bank, self._threshold, limits, collect, peaks, span)
 
     def _search(self) -> Spikes:
         recipe = self._recipe

@@ -30,9 +30,12 @@ from .simd import (
     at,
     lanes_at_least,
     load,
+    load_tile,
     lowest_bit,
     splat,
     store,
+    store_tile,
+    transposed,
     where_less,
 )
 
@@ -82,14 +85,15 @@ def _edges(peaks: Peaks, span: range) -> tuple[Ints, int]:
 def _interleave(rows: Floats, begin: int, stop: int, out: Floats, lead: int) -> None:
     """Write samples `begin` to `stop` as vectors, after `lead` vectors of zeros."""
     count = max(0, min(stop, rows.shape[1]) - begin)
+    whole = count & -LANES if len(rows) == LANES else 0
     out[: lead * LANES] = 0.0
-    out[(lead + (count if len(rows) == LANES else 0)) * LANES :] = 0.0
-    for done in range(0, count, TILE):
-        for row in range(len(rows)):
-            source = at(rows, row * rows.shape[1] + begin + done)
-            target = at(out, (lead + done) * LANES + row)
-            for n in range(min(TILE, count - done)):
-                target[n * LANES] = source[n]
+    out[(lead + whole) * LANES :] = 0.0
+    for n in range(0, whole, LANES):
+        block = load_tile(at(rows, begin + n), rows.shape[1])
+        store_tile(at(out, (lead + n) * LANES), LANES, transposed(block))
+    for row in range(len(rows)):
+        for n in range(whole, count):
+            out[(lead + n) * LANES + row] = rows[row, begin + n]
 
 
 # It allocates nothing, and counting references to its arrays in each tile would be slow.
@@ -145,11 +149,14 @@ def _scan_group(
             while near:
                 row = lowest_bit(near)
                 lane, near = first_lane + row * n_kernels, near & (near - 1)
-                for n in range(width + 1):
-                    spare[n] = tile[(n - 1) * LANES + row]
+                first = 0
+                while first < width - 1 and tile[first * LANES + row] < bounds[row]:
+                    first += 1
+                for n in range(width + 1 - first):
+                    spare[n] = tile[(first + n - 1) * LANES + row]
                 rule = (*lane_settings(settings, lane), steps[lane])
                 clock = nows[lane], anchors[lane], loads[lane], lasts[lane], olds[lane], fills[lane]
-                stretch = spare, width + 1, _SPARE, now - 1
+                stretch = spare, width + 1 - first, _SPARE, now + first - 1
                 clock = scan_lane(stretch, rule, clock, at(times, lane * capacity), capacity)
                 nows[lane], anchors[lane], loads[lane], lasts[lane], olds[lane], fills[lane] = clock
                 live &= ~(int(fills[lane] == capacity) << row)

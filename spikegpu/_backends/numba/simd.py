@@ -185,11 +185,15 @@ def gather_triples(_: Any, pointer: Any, indexes: Any) -> Any:
 
 @intrinsic
 def load_tile(_: Any, pointer: Any, stride: Any) -> Any:
-    """The vectors at 0, stride, 2 * stride and so on."""
+    """The vectors at 0, stride, 2 * stride and so on. Float32 values are widened."""
 
     def build(builder: Any, start: Any, step: Any) -> Any:
-        places = (_place(builder, start, builder.mul(step, step.type(i))) for i in range(LANES))
-        return cgutils.pack_array(builder, [builder.load(place, align=8) for place in places])
+        is_single = pointer.dtype == types.float32
+        kind = ir.VectorType(ir.FloatType(), LANES) if is_single else _DOUBLES
+        offsets = (builder.mul(step, step.type(i)) for i in range(LANES))
+        rows = [builder.load(_place(builder, start, offset, kind), align=4) for offset in offsets]
+        rows = [builder.fpext(row, _DOUBLES) for row in rows] if is_single else rows
+        return cgutils.pack_array(builder, rows)
 
     return _emit(_TILE, (pointer, types.intp), build)
 

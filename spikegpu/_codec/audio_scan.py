@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .._backends import backend
+from .._backends.lanes import FoundSpikes
 from .._backends.memory import in_chunks, usable_memory
 from .._backends.peaks import Peaks, new_peaks
 from .._backends.primitives import LONGEST_HOP
@@ -33,6 +34,7 @@ def scan_audio(
     collect: Callable[[slice, Scanner], T],
     peaks: Peaks | None = None,
     span: range | None = None,
+    steps: Tensor | None = None,
 ) -> list[T]:
     """Scan some rows at a time, and `collect` the spikes of each part.
 
@@ -41,6 +43,7 @@ def scan_audio(
         limits: the most spikes that each row may have.
         peaks: they are raised to the responses.
         span: the samples to scan; by default, all until the kernels have rung out.
+        steps: [kernels], as for `Scanner`.
     """
     device, (rows, samples) = audio.device, audio.shape
     table = threshold._lane_table(rows, len(bank), bank.sample_rate, device)
@@ -49,16 +52,24 @@ def scan_audio(
         peaks = new_peaks(torch.zeros(1, dtype=torch.int64, device=device), rows, len(bank))
 
     def scan_rows(part: slice) -> T:
-        scanner, own = Scanner(threshold._KIND, table[:, None, part], "auto"), peaks.of_rows(part)
+        scanner = Scanner(threshold._KIND, table[:, None, part], "auto", steps)
         for done in range(0, len(span), LONGEST_HOP):
             hop = span[done : done + LONGEST_HOP]
-            scanner.advance_audio(audio[part], bank, hop, own, limits[part])
+            scanner.advance_audio(audio[part], bank, hop, peaks.of_rows(part), limits[part])
         return collect(part, scanner)
 
     lanes = _lanes_at_once(device, bank, threshold, min(len(span), LONGEST_HOP))
     size = lanes // len(bank)
     # Compiled kernels take rows in groups of up to eight.
     return list(in_chunks(rows, size - size % 8 if size > 8 else size, scan_rows))
+
+
+def find_spikes(
+    audio: Tensor, bank: KernelBank, threshold: Rule, limits: Tensor, steps: Tensor | None = None
+) -> FoundSpikes:
+    """All the spikes of `audio` [rows, samples], in order."""
+    parts = scan_audio(audio, bank, threshold, limits, lambda _, done: done.collect(), steps=steps)
+    return FoundSpikes(*map(torch.cat, zip(*parts, strict=True)))
 
 
 def find_peaks(audio: Tensor, bank: KernelBank, edges: Tensor) -> Peaks:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from .._backends import backend, scan_name
 from .._backends.devices import Device
 from .._backends.lanes import FoundSpikes
 from .._backends.threads import own_threads
@@ -13,12 +14,14 @@ from .._errors import InputError
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .._model.threshold import Rule
+from .audio_scan import find_spikes
 from .batch import Audio
 from .gradients import warn_of_cut_gradient
 from .responses import Responses
 from .scanner import Scanner
 
 MAX_RATE = 4.0
+_LONGEST_CLIP = 2**17
 
 
 def encode(
@@ -111,6 +114,9 @@ def scan_responses(
     like = responses.audio
     limits = positive("max_rate", max_rate) * (like.new_tensor(lengths) + max(bank.lengths))
     steps = None if time_steps is None else like.new_tensor(time_steps)
+    if _needs_no_tiles(responses, thresholds, scan):
+        events = find_spikes(like[:, : max(lengths)], bank, thresholds[0], limits, steps)
+        return [as_spikes(events, bank, thresholds[0], lengths, responses.batched, time_steps)]
 
     def scan_rows(rows: slice) -> list[FoundSpikes]:
         scanners = {kind: Scanner(kind, t[:, :, rows], scan, steps) for kind, t in tables.items()}
@@ -137,6 +143,19 @@ def scan_responses(
         )
         for threshold, parts in zip(thresholds, zip(*chunks, strict=True), strict=True)
     ]
+
+
+def _needs_no_tiles(responses: Responses, thresholds: Sequence[Rule], scan: str) -> bool:
+    """Whether it is quicker to scan straight from the audio.
+
+    That way takes several rows at once, and a long recording seldom comes in a batch. The number
+    of rows is not asked, so that a short clip gets the same bits alone as in a batch.
+    """
+    device, is_short = responses.device, max(responses.lengths) <= _LONGEST_CLIP
+    if len(thresholds) > 1 or responses.was_read or not is_short:
+        return False
+    stores = backend(device).stores_responses(responses.bank, thresholds[0]._KIND)
+    return not stores and scan_name(device, scan) == scan_name(device)
 
 
 def settings_tables(

@@ -7,10 +7,9 @@ import torch
 from torch import Tensor
 
 from .._backends.devices import resolve_device
-from .._backends.lanes import FoundSpikes
 from .._backends.peaks import Peaks, new_peaks
 from .._checks import whole
-from .._codec.audio_scan import find_peaks, scan_audio
+from .._codec.audio_scan import find_peaks, find_spikes, scan_audio
 from .._codec.batch import check_finite
 from .._codec.encoder import MAX_RATE, as_spikes
 from .._codec.responses import Responses
@@ -103,8 +102,7 @@ class BatchCode:
     def spikes(self) -> Spikes:
         if self._searched is not None:
             return self._searched
-        parts = self._scan(lambda rows, scanner: scanner.collect())
-        found = FoundSpikes(*map(torch.cat, zip(*parts, strict=True)))
+        found = find_spikes(self._audio, self._bank, self._threshold, self._limits())
         return as_spikes(found, self._bank, self._threshold, self._lengths, True)
 
     def count(self, with_peaks: bool) -> Counted:
@@ -121,7 +119,9 @@ class BatchCode:
             peaks = new_peaks(edges, rows, len(bank))
             # A crossing just before the last edge shows only at the sample after it.
             span = range(min(bins * numerator // denominator + 2, samples + max(bank.lengths)))
-            times, lanes = map(torch.cat, zip(*self._scan(self._timed, peaks, span), strict=True))
+            given = self._audio, bank, self._threshold, self._limits()
+            parts = scan_audio(*given, self._timed, peaks, span)
+            times, lanes = map(torch.cat, zip(*parts, strict=True))
         shape = bins, rows * len(bank), 1
         counts = bin_spikes(times, lanes, torch.zeros_like(lanes), recipe.bin_seconds, shape)
         counts = counts.view(bins, -1).T.contiguous().view(rows, len(bank), bins)
@@ -132,11 +132,8 @@ class BatchCode:
         time, lane = scanner.collect_unsorted()
         return time / time.new_tensor([self._bank.sample_rate]), lane + rows.start * len(self._bank)
 
-    def _scan(
-        self, collect: Any, peaks: Peaks | None = None, span: range | None = None
-    ) -> list[Any]:
-        limits = MAX_RATE * (self._table.new_tensor(self._lengths) + max(self._bank.lengths))
-        return scan_audio(self._audio, self._bank, self._threshold, limits, collect, peaks, span)
+    def _limits(self) -> Tensor:
+        return MAX_RATE * (self._table.new_tensor(self._lengths) + max(self._bank.lengths))
 
     def _search(self) -> Spikes:
         recipe = self._recipe

@@ -20,6 +20,7 @@ MODULES = {
     "datasets": ("folder", "passes", "files"),
     "segments": ("segments", "leaks"),
     "classify": ("classify",),
+    "front_ends": ("module",),
 }
 PARTS = {part: f"studies.benchmarks.{name}" for name, parts in MODULES.items() for part in parts}
 

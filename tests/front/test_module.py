@@ -9,6 +9,7 @@ import torch
 from torch.utils.data import DataLoader
 
 from spikegpu import InputError, Threshold
+from spikegpu._backends import backend
 from spikegpu._front import operators
 from spikegpu._front.encoding import BatchCode
 from spikegpu._front.recipe import read_recipe
@@ -104,3 +105,12 @@ def test_it_follows_a_move_to_a_gpu(cuda):
     )
     counted = code.count(with_peaks=True)
     assert counted.peaks.heights.is_cuda and counted.counts[0].cpu().equal(expected[0])
+
+
+def test_the_gradient_of_the_audio_stays_on_the_gpu(cuda):
+    bank, places = own_bank(), torch.arange(30).view(2, 5, 3) * 9
+    given = places, places.double().sin(), torch.empty(2, 300)
+    moved = [tensor.to(cuda) for tensor in given]
+    backend(places.device).spread(bank, *given)
+    backend(cuda).spread(bank, *moved)
+    torch.testing.assert_close(moved[2].cpu(), given[2])

@@ -152,7 +152,7 @@ def _needs_no_tiles(responses: Responses, thresholds: Sequence[Rule], scan: str)
     of rows is not asked, so that a short clip gets the same bits alone as in a batch.
     """
     device, is_short = responses.device, max(responses.lengths) <= _LONGEST_CLIP
-    if len(thresholds) > 1 or responses.was_read or not is_short:
+    if len(thresholds) > 1 or responses.keep or not is_short:
         return False
     stores = backend(device).stores_responses(responses.bank, thresholds[0]._KIND)
     return not stores and scan_name(device, scan) == scan_name(device)

@@ -108,14 +108,14 @@ class Responses:
             {} if keep and total <= budget else None
         )
         self._spares: list[Tensor] = []
-        self.was_read = False
+        self.keep = keep
 
     def tiles(self, rows: slice) -> Iterator[tuple[int, Tensor]]:
         """Yield (start, [rows, kernels, n]); each tile repeats the last sample of the one before.
 
         A tile is only good until the next is asked for.
         """
-        audio, extent, self.was_read = self.audio[rows], self._extent(rows), True
+        audio, extent = self.audio[rows], self._extent(rows)
         last = audio.new_zeros(len(audio), len(self.bank))
         tile = memory = None
         for start in range(0, extent, self._span):

@@ -16,6 +16,7 @@ from .._codec.responses import Responses
 from .._codec.streaming import StreamDecoder
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
+from .presets import family_of
 from .signals import SEGMENT, Clips, Progress, Recording, Signal, decode_pieces
 from .targets import checked_target, chosen_bank, find_code
 
@@ -44,7 +45,9 @@ def encode_recording(
     signal: Signal
     if samples <= SHORT:
         audio = torch.cat(list(read()), 1)
-        signal = Clips(Responses(audio, bank, lengths=[audio.shape[1]] * channels, device=device))
+        lengths = [audio.shape[1]] * channels
+        keep = not family_of(preset).scans_once(target, **options)
+        signal = Clips(Responses(audio, bank, lengths=lengths, device=device, keep=keep))
     else:
         signal = Recording(read, (samples,) * channels, bank, device, progress)
     code = find_code(signal, preset, target, compact=compact, **options)

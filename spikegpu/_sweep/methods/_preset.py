@@ -16,6 +16,7 @@ from ..._io.spikes.spike_file import stored_bytes
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
 from ..._presets.family import Target
+from ..._presets.presets import family_of
 from ..._presets.signals import Clips
 from ..._presets.targets import checked_target, find_code
 from ..config.decoder import Decoder, FunctionDecoder
@@ -102,7 +103,10 @@ class Preset(Method):
     ) -> CodedRows:
         """Code these rows for all the settings that can share one convolution of them."""
         start = batch.clock()
-        signal = _Searched(batch, [_noisy(batch, row, input_snr) for row in rows], bank)
+        wanted = [(method, target) for method, targets in users.items() for target in targets]
+        (method, target), *others = wanted
+        once = not others and family_of(method.preset).scans_once(target, **method.options())
+        signal = _Searched(batch, [_noisy(batch, row, input_snr) for row in rows], bank, not once)
         found = []
         for method, by_target in users.items():
             options = method.options()
@@ -130,8 +134,9 @@ class Preset(Method):
 class _Searched(Clips):
     """Keeps what an SNR search decodes, because one of its trials is the code that it finds."""
 
-    def __init__(self, batch: Batch, clips: list[Tensor], bank: KernelBank) -> None:
-        super().__init__(Responses(clips, bank, memory_budget=batch._memory_budget), batch._scan)
+    def __init__(self, batch: Batch, clips: list[Tensor], bank: KernelBank, keep: bool) -> None:
+        responses = Responses(clips, bank, memory_budget=batch._memory_budget, keep=keep)
+        super().__init__(responses, batch._scan)
         self._batch = batch
         self._trials: list[tuple[Spikes, list[Coded]]] = []
 

@@ -1,10 +1,9 @@
-"""Measure `lean` beside an earlier release, and what the steps of its pursuit give.
+"""Measure the speed and memory of `lean`, and what the steps of its pursuit give.
 
-docs/lean.md has the results. Memory is read from /proc, so it needs Linux.
+docs/results/speed.md has the results. Memory is read from /proc, so it needs Linux.
 """
 
 import argparse
-import sys
 import tempfile
 from pathlib import Path
 
@@ -18,7 +17,7 @@ PARTS = {part.__name__: part for part in (batch, start, online, steps)}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--released", help="for batch and start: a Python that has the earlier release installed")
+    add("--released", type=Path, help="a Python with an earlier release, to compare batch with")
     add("--data", type=Path, help=FSDKAGGLE_HELP)
     add("--split", default="test", choices=("train", "test"))
     add("--clips", type=int, default=24)
@@ -27,9 +26,6 @@ def main() -> None:
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     add("--out", type=Path, default=Path("outputs", "benchmark_lean.csv"))
     args = parser.parse_args()
-    if {"batch", "start"} & set(args.parts) and not args.released:
-        parser.error("the parts batch and start need --released")
-    args.released = Path(args.released or sys.executable).absolute()
     with tempfile.TemporaryDirectory() as folder:
         run_parts(args.parts, lambda part: PARTS[part](args, Path(folder)), args.out)
 

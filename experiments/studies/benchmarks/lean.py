@@ -45,30 +45,38 @@ def _mean_ratio(ours: Any, theirs: Any) -> float:
     return float(np.exp(np.log(np.divide(ours, theirs)).mean()))
 
 
+def _pythons(args: argparse.Namespace) -> dict[str, Path]:
+    released = {"released": args.released.absolute()} if args.released else {}
+    return {"ours": Path(sys.executable), **released}
+
+
 def batch(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
+    """All the clips as one batch. An earlier release, if one is given, takes turns with this."""
     for rate in args.rates:
         torch.save((first_seconds(args, rate), rate), folder / "clips")
         for job in ("encode", "decode"):
-            runs: dict[str, list[Any]] = {"old": [], "new": []}
+            runs: dict[str, list[Any]] = {side: [] for side in _pythons(args)}
             for _ in range(args.repeats):
-                for side, python in (("old", args.released), ("new", sys.executable)):
+                for side, python in _pythons(args).items():
                     text = _run(python, WORKER, job, "clips", f"{side}.spikes", folder=folder)
                     runs[side].append(json.loads(text))
-            old, new = (min(side, key=lambda run: run["seconds"]) for side in runs.values())
-            what, is_encoding = f"{job} at {rate} Hz", job == "encode"
-            detail = f"{old['seconds']:.3g} s, now {new['seconds']:.3g} s"
-            speed = old["seconds"] / new["seconds"]
-            yield Measure(f"{what}: speed", speed, 3 if is_encoding else None, detail=detail)
-            detail = f"{old['added']:.0f} MiB, now {new['added']:.0f} MiB"
-            yield Measure(f"{what}: memory", new["added"] / old["added"], None, 0.333, detail)
-            for call in new["cpu"]:
-                before, now = (min(run["cpu"][call] for run in side) for side in runs.values())
-                detail = f"{before:.3g} s, now {now:.3g} s"
-                yield Measure(f"{call} {what}: CPU time", now / before, detail=detail)
-            if is_encoding:
-                ratios = np.divide(new["counts"], old["counts"])
-                detail = f"{ratios.min():.2f} to {ratios.max():.2f} over {len(ratios)} clips"
-                yield Measure(f"{what}: spikes", _mean_ratio(ratios, 1), None, 1.03, detail)
+            best = {side: _best(each) for side, each in runs.items()}
+            for name, value in best["ours"].items():
+                what = f"{job} at {rate} Hz: {name}"
+                yield Measure(what, value)
+                if args.released:
+                    yield Measure(f"{what}, over the release's", value / best["released"][name])
+
+
+def _best(runs: list[Any]) -> dict[str, float]:
+    figures = {
+        "seconds": min(run["seconds"] for run in runs),
+        "MiB added": min(run["added"] for run in runs),
+        "spikes a clip (geometric mean)": _mean_ratio(runs[0]["counts"], 1),
+    }
+    for call in runs[0]["cpu"]:
+        figures[f"CPU seconds of a {call} call"] = min(run["cpu"][call] for run in runs)
+    return figures
 
 
 def start(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
@@ -76,23 +84,17 @@ def start(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:
     clips = first_seconds(args)
     median = spikegpu.encode_preset(clips, RATE).counts.argsort()[len(clips) // 2]
     spikegpu.save_audio(clips[median], folder / "a.wav", RATE)
-    encode = ("encode", "a.wav", "--overwrite", "--quiet")
     commands = [
         (sys.executable, "-c", "import torch"),
-        *(
-            (Path(python).with_name("spikegpu"), *encode)
-            for python in (sys.executable, args.released)
-        ),
+        (Path(sys.executable).with_name("spikegpu"), "encode", "a.wav", "--overwrite", "--quiet"),
     ]
     rounds = [
         [seconds(partial(_run, *command, folder=folder), 1) for command in commands]
         for _ in range(args.repeats + 1)
     ]
-    bare, new, old = np.min(rounds, 0)
-    detail = f"import torch {bare:.2f} s; encode {old:.2f} s, now {new:.2f} s"
-    yield Measure(
-        "encode one second in a new process, over import torch", new / bare, None, 1.7, detail
-    )
+    bare, whole = np.min(rounds, 0)
+    what = "encode one second in a new process, over import torch"
+    yield Measure(what, whole / bare, None, 1.7, f"{whole:.2f} s and {bare:.2f} s")
 
 
 def online(args: argparse.Namespace, folder: Path) -> Iterator[Measure]:

@@ -1,6 +1,6 @@
 """Measure speed and memory as ratios taken in one run, on the bundled recordings.
 
-It uses a GPU where there is one. docs/performance.md has the results and the method.
+It uses a GPU where there is one. docs/results/speed.md has the results and the method.
 """
 
 import argparse

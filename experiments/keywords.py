@@ -1,6 +1,6 @@
 """Measure the cochlea preset beside other codes: keyword accuracy, intelligibility and speed.
 
-Run it again with the same --out to resume. docs/cochlea.md has the results.
+Run it again with the same --out to resume. docs/results/keywords.md has the results.
 """
 
 from studies.keywords.report import draw, report

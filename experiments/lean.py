@@ -1,6 +1,6 @@
 """Measure the lean preset: spikes for 20 dB, bits, robustness, look-ahead and its bank.
 
-Run it again with the same --out to resume. docs/lean.md has the results.
+Run it again with the same --out to resume. docs/results/lean.md has the results.
 """
 
 import pandas as pd

@@ -1,6 +1,6 @@
 """Reproduce the paper: run its sweeps, then draw its figures and test its claims.
 
-Run it again with the same --out to resume. docs/reproduction.md has the results.
+Run it again with the same --out to resume. docs/results/reproduction.md has the results.
 """
 
 from studies.paper.claims import claims

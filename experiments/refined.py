@@ -1,6 +1,6 @@
 """Measure what the refined decoder gains over the paper's exact one, and what it costs.
 
-Run it again with the same --out to resume. docs/refined.md has the results.
+Run it again with the same --out to resume. docs/results/refined.md has the results.
 """
 
 from pathlib import Path

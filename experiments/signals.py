@@ -1,4 +1,4 @@
-"""The table of docs/audio.md: the presets on made-up signals, with and without the signal bank."""
+"""The presets on made-up signals, with and without the signal bank."""
 
 import warnings
 

@@ -26,17 +26,26 @@ def own_decoder(run):
 
 def own_encoder(run):
     table = run.names["table"]
-    assert len(table) == 7 and table[table["chosen"]]["accuracy"].tolist() == [1, 1, 1]
-    assert Path("outputs/onsets/accuracy_vs_spikes.png").exists()
+    assert set(table["method"]) == {"delta", "mdct"} and table["peak_error"].notna().all()
+    ours = table[table["method"] == "delta"]
+    assert (ours["peak_error"] <= ours["method.step"] / 2 + 1e-12).all()
+    assert set(spikegpu.load_results("outputs/delta-accuracy")["method"]) == {"delta", "cochlea"}
+    assert Path("outputs/delta-accuracy/accuracy_vs_spikes.png").exists()
+
+
+def accuracy(run):
+    table = spikegpu.load_results("outputs/accuracy").query("split == 'test'")
+    assert table[table["chosen"]]["accuracy"].tolist() == [1, 1]
 
 
 # What must hold once a page has run, beyond that nothing failed.
 CHECKS = {
-    "docs/own-decoder.md": own_decoder,
-    "docs/own-encoder.md": own_encoder,
+    "docs/how-to/own-decoder.md": own_decoder,
+    "docs/how-to/own-encoder.md": own_encoder,
+    "docs/how-to/accuracy.md": accuracy,
 }
 # Overrides on top of SHRUNK, for a page whose check needs more than the least work.
-OVERRIDES = {"docs/own-encoder.md": {"task=classify": "task.epochs=8 task.batch=6"}}
+OVERRIDES = {"docs/how-to/accuracy.md": {"cochlea,logmel": "task.epochs=8 task.batch=6"}}
 
 
 @pytest.fixture(autouse=True)

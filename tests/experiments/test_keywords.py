@@ -19,7 +19,7 @@ def test_the_committed_tables_give_the_pages_accuracies(run, tmp_path):
     text = run(
         keywords, "--redraw", "--tables", ROOT / "experiments/results", "--figures", tmp_path
     )
-    page = (ROOT / "docs" / "cochlea.md").read_text(encoding="utf-8").replace("**", "")
+    page = (ROOT / "docs" / "results" / "keywords.md").read_text(encoding="utf-8").replace("**", "")
     stated = re.findall(r"\d+\.\d \(\d+\.\d to \d+\.\d\)", page)
     assert len(stated) > 10 and [each for each in stated if each not in text] == []
     drawn = {path.name for path in tmp_path.iterdir()}

@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 def test_the_committed_tables_give_the_pages_figures(run, tmp_path):
     tables = ROOT / "experiments" / "results"
     text = run(refined, "--redraw", "--tables", tables, "--figures", tmp_path)
-    page = (ROOT / "docs" / "refined.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "results" / "refined.md").read_text(encoding="utf-8")
     for measure, digits in (("rate 0.08, plain: mean gain, dB", 1), ("mean eSTOI, gain", 3)):
         value = float(re.search(rf"{measure} +(\S+)", text)[1])
         assert f"+{value:.{digits}f} [" in page

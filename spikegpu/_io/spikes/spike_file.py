@@ -1,4 +1,4 @@
-"""Spike files, whole or piece by piece. docs/spike-file.md gives the format."""
+"""Spike files, whole or piece by piece. docs/reference/formats.md gives the format."""
 
 import io
 from collections.abc import Iterable, Iterator

@@ -46,6 +46,7 @@ default_role = "py:obj"
 # The docstrings give types and shapes in words; the annotations name private aliases.
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_use_param = False  # Arguments that share a line stay together.
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -60,7 +60,7 @@ def _entries(module: ModuleType, names: list[str]) -> Iterator[str]:
         else:
             lines.append(f".. autoclass:: {name}")
             for member_name, member in _members(found).items():
-                directive = "autoproperty" if isinstance(member, property) else "automethod"
+                directive = "automethod" if callable(member) else "autoproperty"
                 lines += ["", f"   .. {directive}:: {member_name}"]
         yield _rst("\n".join(lines))
 
@@ -97,6 +97,16 @@ def tidy_signature(
 def drop_types(app: Any, kind: str, name: str, found: Any, options: Any, lines: list) -> None:
     """Napoleon gives each attribute its annotation, which names private modules."""
     lines[:] = [line for line in lines if not line.startswith(":vartype ")]
+
+
+def link_to_top_level(app: Any, env: Any, reference: Any, text: Any) -> Any:
+    """Let a docstring in `spikegpu.figures` link to `load_results` by that short name."""
+    name = reference["reftarget"]
+    if reference.get("refdomain") != "py" or name not in spikegpu.__all__:
+        return None
+    page, target = reference["refdoc"], f"spikegpu.{name}"
+    python = env.get_domain("py")
+    return python.resolve_xref(env, page, app.builder, "obj", target, reference, text)
 
 
 def warn_of_private_paths(app: Any, doctree: Any) -> None:

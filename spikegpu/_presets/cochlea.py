@@ -87,9 +87,10 @@ def cochlea(
     Args:
         sample_rate: of the audio, in Hz.
         adapt: take the settings that were tuned in noise, whose slow load settles each threshold
-            on the background. They replace the defaults of the next five arguments, but not a
-            value that you pass. The threshold starts from rest, as suits a stream, and takes a
-            moment to settle. For a lone clip, `encode_preset` starts it on the clip's background.
+            on the background. They are floor_db=-100, step_db=9, leak=0.1, slow_share=0.1 and
+            slow_leak=5, and a value that you pass replaces its own. The threshold starts from
+            rest, as suits a stream, and settles in about two seconds. For a lone clip,
+            `encode_preset` starts it on the clip's background.
         floor_db: the quietest tone that makes a unit fire, in dB of full scale.
         step_db, leak, slow_share, slow_leak: as for `RatioThreshold`.
         top: the units' bands end here, in Hz. A higher one adds units and keeps the others.

@@ -19,7 +19,9 @@ class CochleaSettings(NamedTuple):
 
 
 PLAIN = CochleaSettings(-80.0, 8.0, 0.25, 0.0, SLOW_LEAK)
-ADAPTIVE = CochleaSettings(-100.0, 6.0, 0.15, 0.25, 3.0)
+# The stage adapting of experiments/keywords.py chose these. The floor lies under a quiet
+# recording's own background, so the level of a recording hardly changes its spikes.
+ADAPTIVE = CochleaSettings(-100.0, 9.0, 0.1, 0.1, 5.0)
 
 
 class _Untouched(float):

@@ -57,7 +57,8 @@ def test_the_starting_load_is_near_the_one_at_which_a_stream_settles():
     loads = ADAPTIVE.slow_share * ((spikes.times - 15) / ADAPTIVE.slow_leak).exp()
     settled = spikes.kernels.bincount(loads)
     (guessed,) = cochlea(hiss[:RATE], adapt=True).threshold.slow_start
-    assert settled.min() > 4 and (guessed - settled).abs().mean() < 0.6
+    guessed_db, settled_db = ADAPTIVE.step_db * guessed, ADAPTIVE.step_db * settled
+    assert settled_db.min() > 24 and (guessed_db - settled_db).abs().mean() < 3.6
 
 
 def test_the_starting_load_has_finite_gradients_in_silence_too():
@@ -114,9 +115,9 @@ def test_a_data_set_gives_each_file_its_own_start(tmp_path):
     (folder.parent / "no").mkdir()
     soundfile.write(folder.parent / "no" / "a.wav", word(-45), RATE, "DOUBLE")
     words = spikegpu.export.AudioDataset(
-        folder.parent, "cochlea", adapt=True, leak=0.1, cache=tmp_path / "cache", quiet=True
+        folder.parent, "cochlea", adapt=True, leak=0.2, cache=tmp_path / "cache", quiet=True
     )
-    expected = cochlea([word(db) for db in (-45, -30, -60)], adapt=True, leak=0.1)
+    expected = cochlea([word(db) for db in (-45, -30, -60)], adapt=True, leak=0.2)
     assert [int(counts.sum()) for counts, _ in words] == expected.counts.tolist()
 
 

@@ -45,8 +45,9 @@ nb_output_stderr = "remove"  # Progress bars. tests/docs/test_tutorials.py looks
 default_role = "py:obj"
 # The docstrings give types and shapes in words; the annotations name private aliases.
 autodoc_typehints = "none"
-napoleon_use_ivar = True
-napoleon_use_param = False  # Arguments that share a line stay together.
+# Names that share a line stay together, as in "low, high: the range".
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

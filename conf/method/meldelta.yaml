@@ -3,4 +3,4 @@
 defaults: [logmel, _self_]
 
 name: meldelta
-step_db: 6  # the change of level that one spike stands for  # how far a band moves for each spike
+step_db: 6  # the change of level that one spike stands for

@@ -20,8 +20,6 @@ def write_inputs(folder):
         _write(folder / "clips" / f"{word}.wav", _word(word, random))
     for name, codec in (("a.mp3", "libmp3lame"), ("b.webm", "libopus")):
         _write_with_ffmpeg(folder / "clips" / name, codec, _word("yes", random, rate=48_000))
-    for name in ("clip.wav", "DIR/clip.wav"):
-        _write(folder / name, _word("no", random))
     _write_words(folder / "words", random)
     for digit, word in enumerate(WORDS):
         for speaker in SPEAKERS:

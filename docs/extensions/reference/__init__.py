@@ -16,7 +16,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-process-signature", python.tidy_signature)
     # Napoleon has the priority 500, and adds markup of its own.
     app.connect("autodoc-process-docstring", python.escape_markup, priority=100)
-    app.connect("autodoc-process-docstring", python.drop_types, priority=900)
     app.connect("missing-reference", python.link_to_top_level)
     app.connect("doctree-read", python.warn_of_private_paths)
     return {"parallel_read_safe": True}

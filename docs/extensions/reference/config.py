@@ -81,7 +81,7 @@ def _opening_comment(path: Path) -> list[str]:
 
 def _description(path: Path) -> str:
     lines = (line.lstrip("# ") for line in _opening_comment(path) if "@package" not in line)
-    return re.sub(r"`[^`]*`|([|*<])", lambda m: f"\\{m[1]}" if m[1] else m[0], " ".join(lines))
+    return re.sub(r"`[^`]*`|([|*<_])", lambda m: f"\\{m[1]}" if m[1] else m[0], " ".join(lines))
 
 
 def _keys(path: Path) -> str:

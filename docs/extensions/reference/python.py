@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterator
+from textwrap import indent
 from types import ModuleType
 from typing import Any
 
@@ -60,8 +61,7 @@ def _entries(module: ModuleType, names: list[str]) -> Iterator[str]:
         else:
             lines.append(f".. autoclass:: {name}")
             for member_name, member in _members(found).items():
-                directive = "automethod" if callable(member) else "autoproperty"
-                lines += ["", f"   .. {directive}:: {member_name}"]
+                lines += ["", indent(_member_entry(member_name, member), "   ")]
         yield _rst("\n".join(lines))
 
 
@@ -74,6 +74,13 @@ def _members(kind: type) -> dict[str, Any]:
         for name, member in public.items()
         if (inspect.isroutine(member) or isinstance(member, property)) and member.__doc__
     }
+
+
+def _member_entry(name: str, member: Any) -> str:
+    if callable(member):
+        return f".. automethod:: {name}"
+    # Not by autodoc, which would read the text before a colon as the property's type.
+    return f".. property:: {name}\n\n" + indent(inspect.cleandoc(member.__doc__), "   ")
 
 
 def _rst(text: str) -> str:
@@ -92,11 +99,6 @@ def tidy_signature(
         return signature, ""
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
     return signature, re.sub(r"\b(\w+\.)+(?=\w)", "", text)
-
-
-def drop_types(app: Any, kind: str, name: str, found: Any, options: Any, lines: list) -> None:
-    """Napoleon gives each attribute its annotation, which names private modules."""
-    lines[:] = [line for line in lines if not line.startswith(":vartype ")]
 
 
 def link_to_top_level(app: Any, env: Any, reference: Any, text: Any) -> Any:

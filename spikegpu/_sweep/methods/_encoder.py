@@ -85,7 +85,7 @@ class MethodEncoder(BatchEncoder[Setting, Coded]):
         if result.n_units is None or (result.times is None and result.features is None):
             raise InputError(_NO_SPIKES)
         code = ClipCode(np.zeros(0), np.zeros(0, np.int64), result.n_units, clip.seconds)
-        code = code._replace(encode_s=result.encode_s or 0.0)
+        code = code._replace(encode_s=result.encode_s or 0.0, notes=clip.notes)
         if result.features is None:
             return code._replace(times=result.times.cpu().numpy(), units=result.units.cpu().numpy())
         features = result.features.float().cpu().numpy()

@@ -222,6 +222,15 @@ def test_an_unreadable_file_is_left_out():
         assert classify()["train_clips"].tolist() == [11]
 
 
+def test_a_clips_warning_is_given_again_with_its_cached_code(work):
+    tone = np.sin(np.arange(800.0)) / 2
+    soundfile.write("in/low_train_0.wav", np.stack([tone, -tone], 1), RATE, "DOUBLE")
+    for epochs in (1, 2):
+        with pytest.warns(spikegpu.SpikeGPUWarning, match="low_train_0.wav has channels of opposite"):
+            classify({"task.epochs": epochs})
+    assert len(work["encoded"]) == 27
+
+
 def test_without_a_validation_split_nothing_is_chosen(capsys):
     for path in Path("in").glob("*validation*"):
         path.unlink()

@@ -10,7 +10,8 @@ from filelock import FileLock
 
 from ...._data.catalog.dataset import DataSet, Entry
 from ...._data.clip_code import ClipCode
-from ...._data.conditions import Condition
+from ...._data.clips import Clip
+from ...._data.conditions import CLEAN, Condition
 from ...._data.segment_reading import in_reading_order
 from ...._data.spike_cache import SpikeCache, cache_key, cached_codes
 from ...._errors import InputError, SpikeGPUWarning
@@ -93,6 +94,7 @@ class EncodedSplit:
         recipes = {each: [job.grid.describe(each)["recipe"], condition.recipe] for each in settings}
         self._caches = {s: SpikeCache(folder, split.data.reader, recipes[s]) for s in settings}
         self._unreadable: set[str] = set()
+        self._told: set[str] = set()
         # For each setting, the length in seconds of each clip that it failed on, by its key.
         self._failed: dict[Setting, dict[str, float]] = {setting: {} for setting in settings}
         self._first_failure: dict[Setting, tuple[str, Record]] = {}
@@ -124,16 +126,17 @@ class EncodedSplit:
         caches = {
             setting: each for setting, each in self._caches.items() if setting not in self.lost
         }
-        reader, applied = self._split.data.reader, self._condition.applied
+        locations = {key: entry.location for entry, key in part}
         with ExitStack() as locks:
             # Jobs that need the same codes wait for one of them. One order rules out a deadlock.
             for folder in sorted({each.folder for each in caches.values()}):
                 folder.mkdir(parents=True, exist_ok=True)
                 locks.enter_context(FileLock(folder / ".lock"))
-            codes = cached_codes(part, caches, lambda e: applied(reader.read(e)), self._encoder)
+            codes = cached_codes(part, caches, self._read, self._encoder)
             for key, setting, code in codes:
                 self._bar.update()
                 if isinstance(code, ClipCode):
+                    self._tell(locations[key], code.notes)
                     continue
                 if code.clip.error is None:
                     self._failed[setting][key] = code.clip.seconds
@@ -144,6 +147,17 @@ class EncodedSplit:
                     _warn(f"left out a clip: {code.error}")
         for setting in caches.keys() & self._first_failure.keys():
             self._judge(setting)
+
+    def _read(self, entry: Entry) -> Clip:
+        """Its warnings go with its code, so that a cached code gives them too."""
+        return self._condition.applied(self._split.data.reader.read_quietly(entry))
+
+    def _tell(self, location: str, notes: Sequence[str]) -> None:
+        for message in (location + note for note in notes):
+            # Every split is also encoded clean, so other conditions need not repeat it.
+            if self._condition == CLEAN and message not in self._told:
+                self._told.add(message)
+                _warn(message)
 
     def _judge(self, setting: Setting) -> None:
         # Copies of one recording share a key, and each of them counts.

@@ -45,7 +45,7 @@ def scan_audio(
         span: the samples to scan; by default, all until the kernels have rung out.
         steps: [kernels], as for `Scanner`.
     """
-    device, (rows, samples) = audio.device, audio.shape
+    audio, device, (rows, samples) = audio.contiguous(), audio.device, audio.shape
     table = threshold._lane_table(rows, len(bank), bank.sample_rate, device)
     span = range(samples + max(bank.lengths)) if span is None else span
     if peaks is None:

@@ -75,7 +75,7 @@ def choose_code(
             learned = learned_names(rule, threshold._has_slow_load())
             return ChosenCode(own, bank, taps, no_settings, learned, is_levelled)
     settings_tables([threshold], 1, bank, _CPU)  # It refuses what is no threshold for one clip.
-    if adapt and not threshold._has_slow_load():
+    if adapt and not torch.as_tensor(getattr(threshold, "slow_share", 0), device=_CPU).any():
         raise InputError("adapt=True needs a RatioThreshold with a slow_share")
     settings = threshold._table(1, len(bank), _CPU)[:, 0]
     learned = learned_names(threshold._KIND, threshold._has_slow_load())

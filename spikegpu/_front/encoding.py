@@ -1,6 +1,7 @@
 """A front end's real code: each row's threshold, its spikes, and their counts."""
 
 from collections.abc import Iterator
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import torch
@@ -16,12 +17,14 @@ from .._codec.responses import Responses
 from .._codec.scanner import Scanner
 from .._data.binning import bin_spikes, check_size
 from .._errors import InputError
+from .._model.arrays import Floats
 from .._model.kernels import KernelBank
 from .._model.spikes import Spikes
 from .._model.threshold import Rule
 from .._presets.background import Background, find_background
 from .._presets.drift import family_for
 from .._presets.family import Target
+from .._presets.levels import Levels
 from .._presets.presets import family_of
 from .._presets.signals import Clips, Steps
 from .._presets.targets import find_code
@@ -39,7 +42,17 @@ class Counted(NamedTuple):
 
 
 class _ThresholdOnly(Clips):
-    """Lets a preset choose its threshold, and spares it the scan."""
+    """Lets a preset choose its threshold, and spares it the scan and the stored responses."""
+
+    @cached_property
+    def levels(self) -> Levels:
+        audio = self._responses.audio
+        edges = torch.tensor([0, audio.shape[1] + max(self.bank.lengths)], device=self.device)
+
+        def peaks() -> Floats:
+            return find_peaks(audio, self.bank, edges).heights.amax((1, 2)).cpu().numpy()
+
+        return super().levels._replace(find_peaks=cache(peaks))
 
     def scan(self, threshold: Rule, steps: Steps) -> Iterator[Spikes]:
         none = torch.zeros(0, dtype=torch.int64, device=self.device)

@@ -27,6 +27,8 @@ def check_state(own: Mapping[str, Tensor], given: Mapping[str, Any], prefix: str
                 f"the state's {prefix}{name} was cast to {tensor.dtype}, which changes the code; "
                 f"keep it as {own[name].dtype}"
             )
+    if not found["taps"].cpu().allclose(own["taps"].cpu(), rtol=0, atol=1e-12):
+        raise InputError(f"the state's {prefix}taps are not those of its recipe's bank")
 
 
 def _read(recipe: Any) -> dict[str, Any]:

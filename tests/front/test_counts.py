@@ -46,6 +46,7 @@ def test_a_users_bank_and_threshold(threshold, backend):
     assert list(front.centres) == sorted(bank.centres)
 
 
+@pytest.mark.filterwarnings("ignore:the data set has only one class")
 def test_the_counts_are_those_of_audio_dataset(tmp_path):
     audio = words(1)[0]
     (tmp_path / "yes").mkdir()

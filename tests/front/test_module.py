@@ -66,6 +66,14 @@ def test_a_state_that_does_not_fit_changes_nothing(options, message):
     torch.testing.assert_close(stored(front), before, rtol=0, atol=0)
 
 
+def test_a_state_with_altered_taps_is_refused():
+    front = SpikeEncoder(RATE, bank=own_bank())
+    state = stored(front)
+    state["0.taps"][5] += 1e-3
+    with pytest.raises(InputError, match="taps"):
+        torch.nn.Sequential(front).load_state_dict(state)
+
+
 def test_it_runs_in_a_forked_worker():
     front, audio = SpikeEncoder(RATE), words()
     expected = front(audio)

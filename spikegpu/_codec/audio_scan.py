@@ -48,11 +48,12 @@ def scan_audio(
     audio, device, (rows, samples) = audio.contiguous(), audio.device, audio.shape
     table = threshold._lane_table(rows, len(bank), bank.sample_rate, device)
     span = range(samples + max(bank.lengths)) if span is None else span
+    most = int(limits.max())
     if peaks is None:
         peaks = new_peaks(torch.zeros(1, dtype=torch.int64, device=device), rows, len(bank))
 
     def scan_rows(part: slice) -> T:
-        scanner = Scanner(threshold._KIND, table[:, None, part], "auto", steps)
+        scanner = Scanner(threshold._KIND, table[:, None, part], "auto", steps, most)
         for done in range(0, len(span), LONGEST_HOP):
             hop = span[done : done + LONGEST_HOP]
             scanner.advance_audio(audio[part], bank, hop, peaks.of_rows(part), limits[part])

@@ -1,5 +1,6 @@
 """Driving a scan through successive tiles, and collecting its spikes."""
 
+import sys
 from collections.abc import Callable
 
 import torch
@@ -24,13 +25,21 @@ class Scanner:
         rule: the thresholds' `_KIND`.
         settings: [the rule's values, thresholds, rows, kernels], from `Rule._lane_table`.
         steps: [rows, kernels] or [kernels]: the grid for spike times, in samples; None for none.
+        most: the most spikes that a lane is expected to have, if that is known.
     """
 
-    def __init__(self, rule: str, settings: Tensor, scan: str, steps: Tensor | None = None) -> None:
+    def __init__(
+        self,
+        rule: str,
+        settings: Tensor,
+        scan: str,
+        steps: Tensor | None = None,
+        most: int = sys.maxsize,
+    ) -> None:
         self._shape = settings.shape[1:]
         step = settings.new_zeros(()) if steps is None else steps
         step = step.expand(self._shape).flatten()
-        capacity = min(_CAPACITY, max(_LEAST_CAPACITY, _TOTAL_CAPACITY // len(step)))
+        capacity = min(most + 1, _CAPACITY, max(_LEAST_CAPACITY, _TOTAL_CAPACITY // len(step)))
         self._lanes = new_lanes(rule, settings.flatten(1), step, now=-1, capacity=capacity)
         self._backend, self._scan = backend(settings.device), scan_for(settings.device, scan)
         self._read = torch.zeros_like(self._lanes.clocks.filled)

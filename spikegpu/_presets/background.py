@@ -62,10 +62,11 @@ def find_background(
     first_frame, has_stretch = _quietest(audio.unflatten(1, (-1, frame)))
     # The first sample is held before the clip begins, so that an offset does not make a click.
     places = frame * first_frame[:, None] + torch.arange(-lead, stretch, device=audio.device)
-    excerpts = audio.gather(1, places.clamp(min=0)).double()
+    excerpts = audio.gather(1, places.clamp_(min=0))
+    excerpts = excerpts.to(torch.promote_types(audio.dtype, torch.float32))
     found = find_peaks(excerpts, bank, first_frame.new_tensor([lead, lead + stretch]))
     peaks = found.heights[..., 0] * has_stretch[:, None]
-    return Background(peaks, places.gather(1, found.places[..., 0]).clamp(min=0))
+    return Background(peaks, places.gather(1, found.places[..., 0]))
 
 
 def starting_load(

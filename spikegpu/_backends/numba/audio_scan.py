@@ -20,7 +20,7 @@ from .bounds import BOUND_VECTORS, next_bounds, renew_bound, start_bound
 from .convolution import convolve
 from .crossing import lane_settings
 from .jit import compiled
-from .recursion import TILE, Recursions, at_rest, filter_part, next_tile, recursions_of
+from .recursion import TILE, at_rest, filter_part, next_tile, recursions_of
 from .rules.ratio import scan_lane
 from .simd import (
     LANES,
@@ -52,7 +52,8 @@ def scan_audio(
 ) -> None:
     if stores_responses(bank, lanes.rule):
         return definition.scan_audio(audio, bank, span, lanes, scan, peaks, convolve)
-    samples, recursions = audio.contiguous().numpy(), recursions_of(bank)
+    # Numba is slow to find the type of a named tuple.
+    samples, recursions = audio.contiguous().numpy(), tuple(recursions_of(bank) or ())
     state = tuple(field.numpy() for field in (lanes.settings, lanes.step, *lanes.clocks))
     found = lanes.times.numpy(), (peaks.heights.numpy(), peaks.places.numpy(), *_edges(peaks, span))
     # The filters start from rest, early enough to have heard all that bears on the span.
@@ -60,15 +61,19 @@ def scan_audio(
     begin, groups = span.start - lead if span.start else 0, -(-len(audio) // LANES)
     threads = thread_count() if len(bank) * len(span) > _VALUES_WORTH_THREADS else 1
     # With few rows, the threads share each group's kernels.
-    parts = threads if groups < 4 * threads and groups % threads else 1
+    parts = min(len(bank), threads) if groups < 4 * threads and groups % threads else 1
+    threads = min(threads, groups * parts)
+    # Each thread takes one while it works. Fresh pages for each task would cost more.
+    sizes = (lead + span.stop - begin + TILE) * LANES, (TILE + 1 + BOUND_VECTORS) * LANES + _SPARE
+    spares = [(aligned(sizes[0]), aligned(sizes[1], np.zeros)) for _ in range(threads)]
 
     def run(task: int) -> None:
-        first_row, heard = task // parts * LANES, aligned((lead + span.stop - begin + TILE) * LANES)
+        first_row, (heard, work) = task // parts * LANES, spares.pop()
         group = samples[first_row : first_row + LANES]
         _interleave(group, max(begin, 0), span.stop, heard, lead + max(-begin, 0))
-        work = aligned((TILE + 1 + BOUND_VECTORS) * LANES + _SPARE, np.zeros)
         job = first_row, len(group), begin, span.start, span.stop, task % parts, parts
         _scan_group(heard[lead * LANES :], job, recursions, state, *found, work)
+        spares.append((heard, work))
 
     run_tasks(run, groups * parts, threads)
 
@@ -101,7 +106,7 @@ def _interleave(rows: Floats, begin: int, stop: int, out: Floats, lead: int) -> 
 def _scan_group(
     heard: Floats,
     job: Any,
-    recursions: Recursions,
+    recursions: Any,
     state: Any,
     times: Floats,
     peaks: Any,
@@ -120,7 +125,9 @@ def _scan_group(
         first_lane, live = first_row * n_kernels + kernel, 0
         for row in range(rows):
             lane = first_lane + row * n_kernels
-            start_bound(at(bounds, row), lane_settings(settings, lane))
+            column = lane_settings(settings, lane)
+            start_bound(at(bounds, row), column)
+            renew_bound(at(bounds, row), column, loads[lane], anchors[lane], lasts[lane], start - 1)
             live |= int(nows[lane] < stop - 1 and fills[lane] < capacity) << row
         if not live:
             continue
@@ -160,7 +167,7 @@ def _scan_group(
                 clock = scan_lane(stretch, rule, clock, at(times, lane * capacity), capacity)
                 nows[lane], anchors[lane], loads[lane], lasts[lane], olds[lane], fills[lane] = clock
                 live &= ~(int(fills[lane] == capacity) << row)
-                renew_bound(at(bounds, row), rule, clock, now + TILE - 1)
+                renew_bound(at(bounds, row), rule, clock[2], clock[1], clock[3], now + TILE - 1)
         for row in range(rows):
             if live >> row & 1:
                 nows[first_lane + row * n_kernels] = stop - 1

@@ -21,15 +21,17 @@ _SHORT = 1 - 1e-9  # Keeps rounding from lifting a bound above its threshold.
 
 @compiled(inline="always")
 def start_bound(lane: Pointer, rule: Any) -> None:
-    lane[_BOUND] = lane[_FLOOR] = _SHORT * np.exp(rule[0])
-    lane[_FAST] = lane[_SLOW] = 0.0
+    """Set what stays the same for a lane. `renew_bound` sets the rest."""
+    lane[_FLOOR] = _SHORT * np.exp(rule[0])
     lane[_FAST_KEPT], lane[_SLOW_KEPT] = np.exp(-TILE / rule[2]), np.exp(-TILE / rule[4])
 
 
 @compiled(inline="always")
-def renew_bound(lane: Pointer, rule: Any, clock: Any, sample: int) -> None:
+def renew_bound(
+    lane: Pointer, rule: Any, fast: float, slow: float, last: float, sample: int
+) -> None:
     """Start again from the threshold at `sample`, the last of a tile."""
-    level, raised, settled = threshold_at(rule, clock[2], clock[1], clock[3], float(sample))
+    level, raised, settled = threshold_at(rule, fast, slow, last, float(sample))
     lane[_BOUND] = _SHORT * level
     lane[_FAST], lane[_SLOW] = raised * (1 - lane[_FAST_KEPT]), settled * (1 - lane[_SLOW_KEPT])
 

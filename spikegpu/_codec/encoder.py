@@ -21,7 +21,7 @@ from .responses import Responses
 from .scanner import Scanner
 
 MAX_RATE = 4.0
-_LONGEST_CLIP = 2**17
+_LONGEST_CLIP = 2**16
 
 
 def encode(
@@ -148,8 +148,8 @@ def scan_responses(
 def _needs_no_tiles(responses: Responses, thresholds: Sequence[Rule], scan: str) -> bool:
     """Whether it is quicker to scan straight from the audio.
 
-    That way takes several rows at once, and a long recording seldom comes in a batch. The number
-    of rows is not asked, so that a short clip gets the same bits alone as in a batch.
+    That way filters several rows at the cost of one, and a long recording seldom comes in a batch.
+    The number of rows plays no part, so a short clip has the same bits alone as among others.
     """
     device, is_short = responses.device, max(responses.lengths) <= _LONGEST_CLIP
     if len(thresholds) > 1 or responses.keep or not is_short:

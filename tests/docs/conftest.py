@@ -19,6 +19,8 @@ def readers_folder(inputs, tmp_path, monkeypatch):
     shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    # Not the cache in the home folder. XDG_CACHE_HOME would move the compiled kernels too.
+    monkeypatch.setattr("spikegpu._data.audio_dataset._default_folder", lambda: tmp_path / ".cache")
     # Hydra replaces the root logger's handlers.
     root = logging.getLogger()
     handlers, level = root.handlers[:], root.level

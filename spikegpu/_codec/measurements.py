@@ -14,14 +14,14 @@ from .._backends.threads import own_threads
 from .._checks import positive
 from .._errors import InputError
 from .._model.arrays import as_numbers
-from .._model.atoms import Atoms, atoms_of
+from .._model.atoms import Atoms, atoms_of, joined
 from .._model.cropping import cropped
 from .._model.rounding import timing_ridges
 from .._model.spikes import Spikes
 from .._model.threshold import UnknownRule
 from .batch import past_the_end
 from .outcome import MAX_FLOPS, raise_first_error, warn_of_ridge
-from .solving import RIDGE, Factorisation, factorise
+from .solving import RIDGE, Factorisation, FittedCoefficients, factorise, fit
 from .synthesis import synthesise
 from .thresholds import threshold_lines
 
@@ -124,6 +124,11 @@ class Measurements:
         """The projection of silence."""
         return self._synthesise(self._factorised().solve(self._values))
 
+    def _fitted(self) -> FittedCoefficients:
+        """The exact decoder's solve, which is quicker because it ignores the clip's ends."""
+        counts, ridge = self._counts().tolist(), self._first_ridge
+        return fit(self._bank, self._atoms, self._values, counts, ridge, noise=self._noise)
+
     def _subset(self, index: Tensor) -> "Measurements":
         """The system of some of the spikes, which keep their values."""
         subset = copy(self)
@@ -141,6 +146,15 @@ class Measurements:
         batch._lengths, batch._batched = lengths, True
         batch._chosen_ridge = None  # Whoever joins the excerpts warns once for them all.
         return batch
+
+    def _extended(self, atoms: Atoms, values: Tensor, ridge: float) -> "Measurements":
+        """The system with further measurements, which have this much noise."""
+        extended = copy(self)
+        extended._atoms = both = joined([self._atoms, atoms])
+        extended._values = torch.cat([self._values, values])
+        extended._noise = torch.cat([self._noise, torch.full_like(values, ridge)])
+        order = both.sample.argsort(stable=True)
+        return extended._subset(order[both.row[order].argsort(stable=True)])
 
     def _scaled(self, gains: Tensor) -> "Measurements":
         """The system of the audio times a gain for each row. It keeps the factorisation."""
@@ -169,25 +183,27 @@ class Measurements:
         raise_first_error(self._factorisation.errors)
         return self._factorisation
 
-    def _measure(self, audio: Tensor) -> Tensor:
-        axes = audio.shape[: -len(self._shape)]
-        if not (audio.numel() and len(self._atoms)):
-            return audio.new_zeros(*axes, len(self._atoms))
+    def _measure(self, audio: Tensor, atoms: Atoms | None = None) -> Tensor:
+        """The inner products with `atoms`, which by default are the spikes'."""
+        axes, atoms = audio.shape[: -len(self._shape)], self._atoms if atoms is None else atoms
+        if not (audio.numel() and len(atoms)):
+            return audio.new_zeros(*axes, len(atoms))
         rows = self._inside(audio).reshape(-1, audio.shape[-1])
-        products = backend(self._device).measure(self._bank, self._repeated(math.prod(axes)), rows)
-        return products.view(*axes, -1)
+        repeated = self._repeated(atoms, math.prod(axes))
+        return backend(self._device).measure(self._bank, repeated, rows).view(*axes, -1)
 
     def _synthesise(self, weights: Tensor) -> Tensor:
         axes, samples = weights.shape[:-1], max(self._lengths)
         if not (weights.numel() and samples):
             return weights.new_zeros(*axes, *self._shape)
-        atoms, rows = self._repeated(math.prod(axes)), math.prod(axes) * len(self._lengths)
+        atoms = self._repeated(self._atoms, math.prod(axes))
+        rows = math.prod(axes) * len(self._lengths)
         audio = synthesise(self._bank, atoms, weights.flatten(), rows, samples)
         return self._inside(audio.reshape(*axes, *self._shape))
 
-    def _repeated(self, signals: int) -> Atoms:
+    def _repeated(self, atoms: Atoms, signals: int) -> Atoms:
         """The atoms once for each signal, with the signals' rows laid end to end."""
-        sample, fraction, kernel, row = (f.repeat(signals) for f in vars(self._atoms).values())
+        sample, fraction, kernel, row = (f.repeat(signals) for f in vars(atoms).values())
         first_rows = len(self._lengths) * torch.arange(signals, device=self._device)
         row.view(signals, -1).add_(first_rows[:, None])
         return Atoms(sample, fraction, kernel, row)

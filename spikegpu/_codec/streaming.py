@@ -165,7 +165,8 @@ class StreamDecoder:
         starts = range(self._given, length if is_last else length - hop - lag + 1, hop)
         blocks = [held.times.new_zeros(len(held.lengths), 0)]
         if starts:
-            held, self._waiting = Spikes.join([held, *self._waiting]), []
+            self._held = held = Spikes.join([held, *self._waiting])
+            self._waiting = []
             level, fall = threshold_lines(held)
             position = held.times * rate
             for start in starts:

@@ -1,8 +1,10 @@
 """What a spike says about the signal: <x, atom> = threshold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from .kernels import KernelBank
@@ -36,3 +38,8 @@ def atoms_of(spikes: Spikes) -> Atoms:
     position = spikes.times * spikes.sample_rate
     sample = position.floor()
     return Atoms(sample.long(), position - sample, spikes.kernels, spikes.rows)
+
+
+def joined(parts: Sequence[Atoms]) -> Atoms:
+    """The atoms of all the parts, one part after another."""
+    return Atoms(*map(torch.cat, zip(*(vars(part).values() for part in parts), strict=True)))

@@ -88,4 +88,6 @@ class _RefinedStream(StreamDecoder):
         yield self.flush()
 
     def _solve(self, spikes: Spikes, level: Tensor, fall: Tensor, start: int) -> Tensor:
-        return refine_rows(spikes, Measurements(spikes, level), start, self._given).checked()
+        # The thresholds between these spikes also depend on the earlier ones that are held.
+        system = Measurements(spikes, level)
+        return refine_rows(self._held or spikes, system, start, self._given).checked()

@@ -66,6 +66,8 @@ class Grid:
         }
         if "decoder_code" in origin:
             portable["decoder"] = [portable["decoder"], origin["decoder_code"]]
+        elif "decoder" in portable and decoder.version > 1:
+            portable["decoder"] = [portable["decoder"], decoder.version]
         if self.user_method is not None:
             origin |= {"target": self.user_method.target, "code": self.user_method.fingerprint}
             contents["method"] = digest(origin["code"], contents.get("method"))[:16]

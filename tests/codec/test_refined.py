@@ -174,10 +174,9 @@ def test_a_spectrogram_gives_its_audio_back(window):
     torch.testing.assert_close(spectrogram.audio(spectrogram.of(audio), 1001), audio)
 
 
-def test_the_weights_are_non_negative_least_squares(monkeypatch):
-    monkeypatch.setattr(mixing, "_DAMPING", 0)
+def test_the_weights_are_non_negative_least_squares():
     guesses = normal(5, 200)[:4] + normal(5, 200)[4]
     truth = guesses.new_tensor([0.4, -0.2, 0.3, 0.1]) @ guesses
-    signals = torch.cat([guesses, truth[None]])
-    weights = mixing._least_squares(signals @ signals.T, 0)[0]
-    np.testing.assert_allclose(weights, nnls(guesses.T, truth)[0], atol=1e-9)
+    is_allowed = torch.tensor([True, True, True, False])
+    weights = mixing._non_negative_solution(guesses @ guesses.T, guesses @ truth, is_allowed)
+    np.testing.assert_allclose(weights, [*nnls(guesses[:3].T, truth)[0], 0], atol=1e-9)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,14 +11,26 @@ from torch import Tensor
 from ..._backends import backend
 from ..._backends.threads import own_threads, run_tasks, thread_count
 from ..measurements import Measurements
+from .bounding import Bounds
+from .ceilings import Ceilings
 from .mixing import Mixer, leaning, trusted_weights
-from .priors import Descent, Prior, descend
+from .priors import Descent, Penalty, descend
 
-PRIORS = (Prior(16), Prior(512), Prior(2048, 0.7), Prior(8192, 0.35), Prior(8192, 0.6))
+PRIORS = (
+    (Penalty(16, 0.5),),  # Clicks.
+    (Penalty(8192, 0.35),),  # Tones in noise.
+    (Penalty(8192, 0.6),),  # Clear tones.
+    (Penalty(64, 0.7), Penalty(512, 0.7)),  # Attacks, and what rings after them.
+    (Penalty(1536, 0.7, is_harmonic=True),),  # Voices.
+)
+# The mix where the held-out spikes say little.
+_USUAL = (0.0, 0.45, 0.0, 0.38, 0.38)
 # Spikes come at loud instants, which flatters the prior for clicks. It has to show more.
 _HANDICAPS = (0.15, 0.0, 0.0, 0.0, 0.0)
+# Short windows cannot tell a low note from a rumble, and would invent one below the lowest kernel.
+_LOWEST = (1, 0, 0, 1, 0)  # Each prior's first octave.
 # Long windows join a voice's harmonics across the gaps, which is heard more than the SNR shows.
-_FOR_THE_EAR = (0.0, 0.0, 0.6, 0.0, 0.4)
+_FOR_THE_EAR = (0.0, 0.0, 0.55, 0.0, 0.55)
 
 # Each trial holds out one share of the spikes, in runs of this many lengths of their kernel. Short
 # runs test a prior on gaps like the code's own. A periodic code fills those from its other periods,
@@ -26,40 +39,65 @@ _RUNS = (0.25, 16.0)
 _SHARES = 8
 TRIALS = len(_RUNS)
 
-# The cuts of a trial's steps, and of those that go on from the last trial with every spike.
-_CUTS = np.geomspace(1.0, 0.06, 12).tolist(), np.geomspace(0.25, 0.015, 14).tolist()
+
+class _Cuts(NamedTuple):
+    """The cut at each step of the three stages. Each stage goes on from the one before."""
+
+    trial: list[float]
+    draft: list[float]
+    final: list[float]
+
+
+def _falling(first: float, last: float, steps: int) -> list[float]:
+    return [first * (last / first) ** (step / (steps - 1)) for step in range(steps)]
+
+
+_CUTS = _Cuts(_falling(1.0, 0.08, 9), _falling(0.25, 0.04, 8), _falling(0.12, 0.02, 9))
 # Where values are not exact, a small cut would let the signal fit their errors.
-_ROUNDED_CUTS = np.geomspace(1.0, 0.2, 12).tolist(), [0.2] * 14
-PROJECTIONS = len(PRIORS) * (TRIALS * (len(_CUTS[0]) + 1) + len(_CUTS[1]))
+_ROUNDED_CUTS = _Cuts(_falling(1.0, 0.2, 9), [0.2] * 8, [0.2] * 9)
+STEPS = TRIALS * (len(_CUTS.trial) + 1) + len(_CUTS.draft) + len(_CUTS.final)
+ROUNDS = 2  # Of lowering overshoots, after the draft and again at the end.
 
 
-def refined(system: Measurements, *, for_the_ear: bool) -> Tensor:
+def refined(system: Measurements, ceilings: Ceilings, *, for_the_ear: bool) -> Tensor:
     """[rows, samples]: the signal of least energy, plus the corrections that are trusted."""
     least = system._least_energy()
     # Spectrograms are float32, which holds neither very faint nor very loud audio.
     scale = least.abs().amax(-1, keepdim=True)
     scale = scale.masked_fill(scale < 1e-200, 1)
     system, least = system._scaled(1 / scale[:, 0]), least / scale
-    trial_cuts, final_cuts = _ROUNDED_CUTS if system._noise.any() else _CUTS
-    rate = system._bank.sample_rate
-    mixer, findings, truths = Mixer(rate, least.device), [], []
+    cuts = _ROUNDED_CUTS if system._noise.any() else _CUTS
+    mixer, bounds = Mixer(system._bank.sample_rate, least.device), Bounds(system, ceilings, scale)
+
+    descents, evidence = _trials(system, least, mixer, cuts.trial)
+    weights = trusted_weights(evidence, *map(evidence.new_tensor, (_USUAL, _HANDICAPS, _LOWEST)))
+    if for_the_ear:
+        weights = leaning(weights, evidence.new_tensor(_FOR_THE_EAR), evidence)
+
+    def mix(known: Measurements, cuts: list[float]) -> Tensor:
+        corrections = _descend_all(known, descents, cuts) - known._least_energy()
+        return bounds.lowered(known.project(mixer.mixed(corrections, weights)), ROUNDS)
+
+    return scale * mix(bounds.pinned(mix(system, cuts.draft)), cuts.final)
+
+
+def _trials(
+    system: Measurements, least: Tensor, mixer: Mixer, cuts: list[float]
+) -> tuple[list[Descent], Tensor]:
+    """The priors' descents as the last trial left them, and the evidence of all the trials."""
+    findings, truths = [], []
     for trial, run in enumerate(_RUNS):
         rest = system._subset(_shares(system, run) != trial)
         start = rest._least_energy()
         # This is what the held-out spikes add. With no prior, the guess at it is zero.
         truths.append(least - start)
         doubt = torch.stack(truths).sum(0) / math.sqrt(len(truths))
-        descents = [Descent(prior, rate, start, doubt) for prior in PRIORS]
-        corrections = _descend_all(rest, descents, trial_cuts) - start
+        descents = [Descent(prior, system._bank.sample_rate, start, doubt) for prior in PRIORS]
+        corrections = _descend_all(rest, descents, cuts) - start
         # The part of each correction that the held-out spikes can see.
         guesses = corrections + least - system.project(corrections)
         findings.append(mixer.evidence(guesses, truths[-1]))
-    evidence = torch.stack(findings).sum(0)
-    weights = trusted_weights(evidence, system._counts(), evidence.new_tensor(_HANDICAPS))
-    if for_the_ear:
-        weights = leaning(weights, evidence.new_tensor(_FOR_THE_EAR), evidence)
-    corrections = _descend_all(system, descents, final_cuts) - least
-    return scale * system.project(mixer.mixed(corrections, weights))
+    return descents, torch.stack(findings).sum(0)
 
 
 def _shares(system: Measurements, run: float) -> Tensor:

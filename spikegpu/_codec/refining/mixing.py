@@ -17,11 +17,9 @@ _LOWEST_OCTAVE = 100.0  # Hz
 _NEIGHBOURS = 0.5  # An octave's evidence counts this much in the next.
 _MEMORY = 2.0  # Frames over which evidence fades by a factor of e.
 _WHOLE = 0.7  # The weight of an octave's evidence from all times, beside that from nearby.
-_DAMPING = 0.02
-# Among n spikes, a correlation of a / √n + b / n is put down to chance.
-_CHANCE = (1.5, 60.0)
-# The weights sum to at most a + b times the share of the truth that they explain, and to at most 1.
-_TRUST = (0.6, 1.3)
+# The pull towards the usual weights: a constant, and a share of each guess's own energy.
+_PULL = (0.1, 0.15)
+_MOST = 1.25  # The greatest sum of the weights.
 _SPARED = 0.35  # The share of its gain that a mix may give up to lean towards other weights.
 _TINY = 1e-30
 
@@ -53,18 +51,24 @@ class Mixer:
         return self._spectrogram.audio(cells, corrections.shape[-1])
 
 
-def trusted_weights(evidence: Tensor, counts: Tensor, handicaps: Tensor) -> Tensor:
-    """Non-negative weights that sum to at most 1.
+def trusted_weights(evidence: Tensor, usual: Tensor, handicaps: Tensor, lowest: Tensor) -> Tensor:
+    """The non-negative weights that best give the truth, pulled towards the `usual` ones.
 
     Args:
-        counts: the spikes in each row.
-        handicaps: for each prior, a correlation that it must have beyond chance.
+        handicaps: for each prior, a correlation with the truth that does not count.
+        lowest: for each prior, the first octave in which it has any weight.
     """
-    spikes = counts.double()[:, None, None, None]
-    chance = _CHANCE[0] / spikes.sqrt() + _CHANCE[1] / spikes + handicaps
-    weights, explained = _least_squares(_pooled(evidence), chance)
-    most = (_TRUST[0] + _TRUST[1] * explained).clamp(max=1)
-    return weights / (weights.sum(-1, keepdim=True) / most).clamp(min=1)
+    products = _pooled(evidence)
+    products = products / (products[..., -1:, -1:] + _TINY)
+    among, gains = products[..., :-1, :-1], products[..., :-1, -1]
+    energies = among.diagonal(dim1=-2, dim2=-1) + _TINY
+    # The less the best guess leaves unexplained, the less of a correlation can be chance.
+    unexplained = (1 - (gains.clamp(min=0) ** 2 / energies).amax(-1, keepdim=True)).clamp(min=1e-3)
+    pull = unexplained * (_PULL[0] + _PULL[1] * energies)
+    gains = gains - handicaps * (energies * unexplained).sqrt() + pull * usual
+    is_allowed = torch.arange(gains.shape[2], device=gains.device)[:, None] >= lowest
+    weights = _non_negative_solution(among + torch.diag_embed(pull), gains, is_allowed)
+    return weights / (weights.sum(-1, keepdim=True) / _MOST).clamp(min=1)
 
 
 def leaning(weights: Tensor, wanted: Tensor, evidence: Tensor) -> Tensor:
@@ -100,22 +104,15 @@ def _pooled(evidence: Tensor) -> Tensor:
     return pooled
 
 
-def _least_squares(products: Tensor, chance: Tensor | float) -> tuple[Tensor, Tensor]:
-    """The non-negative weights that best give the truth, and the share of it that they explain.
+def _non_negative_solution(matrix: Tensor, gains: Tensor, is_allowed: Tensor) -> Tensor:
+    """Non-negative least squares from its normal equations, among the priors that are allowed.
 
     Priors whose weights come out negative are dropped, the worst first.
     """
-    sizes = (products.diagonal(dim1=-2, dim2=-1) + _TINY).sqrt()
-    cosines = products / (sizes[..., None] * sizes[..., None, :])
-    among, gains = cosines[..., :-1, :-1], cosines[..., :-1, -1]
-    # The less the best guess leaves unexplained, the less of a correlation can be chance.
-    unexplained = (1 - gains.clamp(min=0).amax(-1, keepdim=True) ** 2).clamp(min=1e-4)
-    gains = gains - chance * unexplained.sqrt()
-    priors, is_used = torch.arange(gains.shape[-1], device=gains.device), gains > 0
+    priors = torch.arange(gains.shape[-1], device=gains.device)
+    is_used = is_allowed.expand_as(gains).clone()
     for _ in range(len(priors)):
-        matrix = among * (is_used[..., None] & is_used[..., None, :])
-        matrix.diagonal(dim1=-2, dim2=-1).copy_(1 + _DAMPING * unexplained)
-        weights: Tensor = torch.linalg.solve_ex(matrix, gains * is_used)[0]
+        kept = (is_used[..., None] & is_used[..., None, :]) | (priors[:, None] == priors)
+        weights: Tensor = torch.linalg.solve_ex(matrix * kept, gains * is_used)[0]
         is_used &= (weights >= 0) | (priors != weights.argmin(-1, keepdim=True))
-    explained = (weights.clamp_(min=0) * gains).sum(-1, keepdim=True)
-    return weights * sizes[..., -1:] / sizes[..., :-1], explained
+    return weights.clamp_(min=0)

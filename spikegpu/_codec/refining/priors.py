@@ -1,8 +1,8 @@
-"""The signal that meets the spikes and has the sparsest spectrogram, for one window length.
+"""The signal that meets the spikes and has the sparsest spectrograms, for a few window lengths.
 
 The penalty is the sum of the cells' magnitudes, where a cell's magnitude is averaged with its
-neighbours'. It is minimised by ADMM: shrink the spectrogram, project on the spikes, and carry what
-the two disagree on into the next step.
+neighbours'. It is minimised by ADMM: shrink the spectrograms, project their mean on the spikes, and
+carry what the two disagree on into the next step.
 """
 
 from collections.abc import Sequence
@@ -10,23 +10,28 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool1d, interpolate
 
 from ..measurements import Measurements
 from .spectrogram import Spectrogram
 
-_OVERSHOOT = 1.6  # ADMM's relaxation.
+_RELAXATION = 1.6
+# How much of a cell's power is the mean of its two neighbours, in time and in frequency.
+_TIME_SHARE, _FREQUENCY_SHARE = 0.6, 0.1
+_HARMONIC_SHARE = 0.4  # The weight of the expected harmonics, in a geometric mean.
+_ENVELOPE_HERTZ = 350  # A spectrum's envelope is its mean over this much on either side.
+_MEAN_BINS = 3  # These first bins hold a rectified signal's mean, which is no harmonic.
 _TINY = 1e-30
 
 
-class Prior(NamedTuple):
-    """What sound is taken to be like."""
+class Penalty(NamedTuple):
+    """One spectrogram that should be sparse. A prior is one or more of these."""
 
     window: int  # Samples at 44.1 kHz.
     # At 0.5 the penalty is the magnitude itself. Higher ones spare loud cells more.
-    exponent: float = 0.5
-    # How much of a cell's power is the mean of its two neighbours, in time and in frequency.
-    time_share: float = 0.6
-    frequency_share: float = 0.1
+    exponent: float
+    # Whether to spare the cells where a voice or a note should have its harmonics.
+    is_harmonic: bool = False
 
 
 class Descent:
@@ -37,32 +42,55 @@ class Descent:
             shares of its largest one, so the number of steps does not depend on the code's SNR.
     """
 
-    def __init__(self, prior: Prior, sample_rate: int, start: Tensor, doubt: Tensor) -> None:
-        self._prior, self._samples = prior, start.shape[-1]
-        self._spectrogram = Spectrogram(prior.window, sample_rate, start.device)
-        peak = self._power(self._spectrogram.of(doubt)).amax((-2, -1), keepdim=True)
-        self._peak, self._state = peak + _TINY, self._spectrogram.of(start)
+    def __init__(
+        self, prior: Sequence[Penalty], sample_rate: int, start: Tensor, doubt: Tensor
+    ) -> None:
+        self._terms = [_Term(penalty, sample_rate, start, doubt) for penalty in prior]
+        self._audio = start
         self._cut: float | None = None
 
     def shrunk(self, cut: float) -> Tensor:
         """The signal to project next."""
-        power = self._power(self._state).div_(self._peak * (self._cut or cut) ** 2).clamp_(min=1)
-        taken = power.rsqrt_() if self._prior.exponent == 0.5 else power.pow_(-self._prior.exponent)
-        # The carried disagreement is in units of the cut, which changes.
-        carried = taken * (cut / (self._cut or cut))
-        kept = taken.neg_().add_(1)
-        self._cut, cells = cut, torch.view_as_real(self._state)
-        shrunk = torch.view_as_complex(cells * (kept - carried)[..., None])
-        cells.mul_(carried.add_(kept, alpha=1 - _OVERSHOOT)[..., None])
-        return self._spectrogram.audio(shrunk, self._samples)
+        signals = [term.shrunk(self._audio, self._cut or cut, cut) for term in self._terms]
+        self._cut = cut
+        return signals[0] if len(signals) == 1 else torch.stack(signals).mean(0)
 
     def take(self, projected: Tensor) -> None:
-        self._state.add_(self._spectrogram.of(projected), alpha=_OVERSHOOT)
+        self._audio = projected.float()
+        for term in self._terms:
+            term.state.add_(term.spectrogram.of(self._audio), alpha=_RELAXATION)
 
-    def _power(self, cells: Tensor) -> Tensor:
-        power = torch.addcmul(cells.real.square(), cells.imag, cells.imag)
-        power = _blurred(power, self._prior.time_share, -2)
-        return _blurred(power, self._prior.frequency_share, -1)
+
+class _Term:
+    """One penalty's part of a descent."""
+
+    def __init__(self, penalty: Penalty, sample_rate: int, start: Tensor, doubt: Tensor) -> None:
+        self._penalty = penalty
+        self.spectrogram = Spectrogram(penalty.window, sample_rate, start.device)
+        self._peak = _smoothed(self.spectrogram.of(doubt)).amax((-2, -1), keepdim=True) + _TINY
+        self.state = self.spectrogram.of(start)
+
+    def shrunk(self, audio: Tensor, last_cut: float, cut: float) -> Tensor:
+        power, exponent = _smoothed(self.state), self._penalty.exponent
+        if self._penalty.is_harmonic:
+            power = self._with_harmonics(power, audio)
+        power.div_(self._peak * last_cut**2).clamp_(min=1)
+        taken = power.rsqrt_() if exponent == 0.5 else power.log_().mul_(-exponent).exp_()
+        # The carried disagreement is in units of the cut, which changes.
+        carried = taken * (cut / last_cut)
+        kept, cells = taken.neg_().add_(1), torch.view_as_real(self.state)
+        shrunk = torch.view_as_complex(cells * (kept - carried)[..., None])
+        cells.mul_(carried.add_(kept, alpha=1 - _RELAXATION)[..., None])
+        return self.spectrogram.audio(shrunk, audio.shape[-1])
+
+    def _with_harmonics(self, power: Tensor, audio: Tensor) -> Tensor:
+        """The spikes fix the low harmonics. Rectifying those gives the places of the high ones."""
+        comb = _blurred(_power(self.spectrogram.of(audio.abs())), _TIME_SHARE / 2, -2).add_(_TINY)
+        comb[..., :_MEAN_BINS] = comb[..., _MEAN_BINS, None]
+        reach = max(1, round(_ENVELOPE_HERTZ * 2 * self.spectrogram.hop / self.spectrogram.rate))
+        own, combs = (avg_pool1d(p, 2 * reach + 1, reach, reach) for p in (power.add_(_TINY), comb))
+        gain = interpolate((own / combs).log_(), power.shape[-1], mode="linear", align_corners=True)
+        return power.log_().lerp_(comb.log_().add_(gain), _HARMONIC_SHARE).exp_()
 
 
 def descend(system: Measurements, descents: Sequence[Descent], cuts: Sequence[float]) -> Tensor:
@@ -72,6 +100,14 @@ def descend(system: Measurements, descents: Sequence[Descent], cuts: Sequence[fl
         for descent, audio in zip(descents, projected, strict=True):
             descent.take(audio)
     return projected
+
+
+def _power(cells: Tensor) -> Tensor:
+    return torch.addcmul(cells.real.square(), cells.imag, cells.imag)
+
+
+def _smoothed(cells: Tensor) -> Tensor:
+    return _blurred(_blurred(_power(cells), _TIME_SHARE, -2), _FREQUENCY_SHARE, -1)
 
 
 def _blurred(power: Tensor, share: float, axis: int) -> Tensor:

@@ -8,20 +8,25 @@ from torch import Tensor
 
 from ..._backends import backend
 from ..._backends.memory import in_chunks, usable_memory
+from ..._backends.primitives import LONGEST_HOP
 from ..._errors import CostLimitError, SpikeGPUError
+from ..._model.arrays import Floats
 from ..._model.kernels import KernelBank
 from ..._model.spikes import Spikes
 from ..._model.threshold import RatioThreshold
 from ..measurements import Measurements
 from ..outcome import Decoded, suspects
 from ..skyline import column_heights
-from ..solving import fit
-from .holding_out import PRIORS, PROJECTIONS, TRIALS, refined
+from .bounding import PEAKS_A_SPIKE
+from .ceilings import Ceilings
+from .holding_out import PRIORS, ROUNDS, STEPS, TRIALS, refined
 
 _SECONDS, _CONTEXT_SECONDS = 6.0, 0.4
 _SHORTEST = 2**15  # Samples.
 _FLOPS_A_SAMPLE = 150  # Of a step's two transforms and its shrinking.
+_FLOPS_A_RESPONSE = 40  # For each sample of each kernel.
 _BYTES_A_SAMPLE = 200  # For each prior.
+_BYTES_A_RESPONSE = 24
 
 
 class Stretch(NamedTuple):
@@ -46,11 +51,15 @@ def hop_and_margin(bank: KernelBank) -> tuple[int, int]:
 def refine_rows(
     spikes: Spikes, system: Measurements, start: int = 0, stop: int | None = None
 ) -> Decoded:
-    """Samples `start:stop` of each row. `spikes` are sorted, and `system` is theirs."""
+    """Samples `start:stop` of each row.
+
+    `spikes` are sorted. `system` holds them all, or else those near the samples that are wanted.
+    """
     rows, stop = len(spikes.lengths), max(spikes.lengths) if stop is None else stop
     audio = spikes.times.new_zeros(rows, stop - start)
-    decoded = Decoded(audio, [0.0] * rows, [None] * rows, [False] * rows, spikes.counts.tolist())
-    stretches = _stretches(system, decoded.counts, start, stop)
+    counts = system._counts().tolist()
+    decoded = Decoded(audio, [0.0] * rows, [None] * rows, [False] * rows, counts)
+    stretches = _stretches(system, counts, start, stop)
     is_ratio, flops = isinstance(spikes.threshold, RatioThreshold), [0.0] * rows
     for stretch in stretches:
         flops[stretch.row] += stretch.flops
@@ -66,9 +75,10 @@ def refine_rows(
         if not batch:
             return
         part = system._excerpts([(s.members, s.low, s.high - s.low) for s in batch])
+        ceilings = Ceilings(spikes, [(s.row, s.low, s.high - s.low) for s in batch])
         try:
             with torch.autocast(audio.device.type, enabled=False):
-                results = refined(part, for_the_ear=is_ratio)
+                results = refined(part, ceilings, for_the_ear=is_ratio)
         except SpikeGPUError as error:
             if len(batch) == 1:
                 decoded.errors[batch[0].row] = error.with_traceback(None)
@@ -82,7 +92,7 @@ def refine_rows(
                 decoded.is_suspect[s.row] |= is_suspect
             return
         # Go one by one, so that the row at fault fails alone.
-        del part
+        del part, ceilings
         for stretch in batch:
             decode_together([stretch])
 
@@ -95,11 +105,19 @@ def refine_rows(
 
 
 def _suspects(system: Measurements) -> list[bool]:
-    """The exact decoder's verdict. Its signs of contradiction hold only for whole atoms."""
-    atoms, values, counts = system._atoms, system._values, system._counts().tolist()
-    fitted = fit(system._bank, atoms, values, counts, system._first_ridge, noise=system._noise)
-    audio = system._synthesise(fitted.coefficients)
-    return suspects(audio, values, fitted.coefficients, atoms.row, fitted.ridges)
+    """The exact decoder's verdict, which needs a solve of its own only where ours is in doubt.
+
+    Atoms that are cut off at the clip's ends show the signs of contradiction more readily.
+    """
+    atoms, values, factors = system._atoms, system._values, system._factorised()
+
+    def verdict(coefficients: Tensor, ridges: Floats) -> list[bool]:
+        return suspects(system._synthesise(coefficients), values, coefficients, atoms.row, ridges)
+
+    if not any(doubted := verdict(factors.solve(values), factors.ridges)):
+        return doubted
+    fitted = system._fitted()
+    return verdict(fitted.coefficients, fitted.ridges)
 
 
 def _stretches(system: Measurements, counts: list[int], start: int, stop: int) -> list[Stretch]:
@@ -108,7 +126,10 @@ def _stretches(system: Measurements, counts: list[int], start: int, stop: int) -
     first, device = atoms.first_sample(system._bank), system._device
     heights, taps = column_heights(atoms, first).double(), (atoms.sample - first).double()
     # A factorisation also sums its entries from the atoms' samples.
-    flops = (TRIALS + 2) * heights * (heights + taps) + PROJECTIONS * (4 * heights + 8 * taps)
+    factorising = (TRIALS + 2 + 2 * ROUNDS) * (1 + PEAKS_A_SPIKE) * heights * (heights + taps)
+    flops = factorising + STEPS * len(PRIORS) * (4 * heights + 8 * taps)
+    transforming = STEPS * sum(map(len, PRIORS)) * _FLOPS_A_SAMPLE
+    filtering = 2 * ROUNDS * len(system._bank) * _FLOPS_A_RESPONSE
     stretches, offset = [], 0
     for row, (length, count) in enumerate(zip(system._lengths, counts, strict=True)):
         ends = atoms.sample[offset : offset + count]
@@ -123,8 +144,9 @@ def _stretches(system: Measurements, counts: list[int], start: int, stop: int) -
                 index = index[first[index] >= low]
             if len(index):
                 work, entries = torch.stack([flops[index].sum(), heights[index].sum()]).tolist()
-                work += PROJECTIONS * _FLOPS_A_SAMPLE * (high - low)
+                work += (transforming + filtering) * (high - low)
                 memory = 64 * entries + len(PRIORS) * _BYTES_A_SAMPLE * (high - low)
+                memory += _BYTES_A_RESPONSE * len(system._bank) * min(high - low, LONGEST_HOP)
                 stretches.append(Stretch(row, begin, end, low, high, index, work, memory))
         offset += count
     return stretches

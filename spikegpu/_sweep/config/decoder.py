@@ -9,6 +9,8 @@ from ..._errors import InputError
 from .schema import Schema, added
 
 DECODERS = ("exact", "windowed", "paper", "thinned", "refined")
+# Raised when a decoder's results change, so that a resumed sweep makes its rows again.
+_VERSIONS = {"refined": 2}
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Decoder(Schema):
         for key in ("ridge", "max_flops", "budget"):
             if getattr(self, key) is not None:
                 positive(key, getattr(self, key), or_zero=key == "ridge")
+
+    @property
+    def version(self) -> int:
+        return _VERSIONS.get(self.name, 1)
 
     def arguments(self, refractory_samples: float = 1.0) -> dict[str, Any]:
         """Keywords for `decode_rows`. Only the paper's rule reads the refractory period."""

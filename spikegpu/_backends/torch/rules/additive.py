@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ...lanes import Lanes
 from ..crossing import Tile, first_crossing, is_live, record
+from ..history import LaneHistory
 
 TICKS = 2.0**40  # In a sample.
 
@@ -55,3 +56,14 @@ def replay(settings: Tensor, lane: Tensor, position: Tensor) -> tuple[Tensor, Te
 
     age = total_age(sample) + total_age((fraction * TICKS).round().long()) / TICKS
     return baseline + jump * (active - age / refractory), jump * active / refractory
+
+
+def levels(
+    settings: Tensor, history: LaneHistory, lane: Tensor, stop: Tensor, at: Tensor
+) -> Tensor:
+    baseline, jump, refractory = settings[:, lane]
+    oldest = torch.minimum(history.stop(lane, at - refractory), stop)
+    origin, active = history.position.min(), stop - oldest
+    sums = torch.nn.functional.pad((history.position - origin).cumsum(0), (1, 0))
+    age = active * (at - origin) - (sums[stop] - sums[oldest])
+    return baseline + jump * (active - age / refractory)

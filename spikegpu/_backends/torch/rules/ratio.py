@@ -10,6 +10,7 @@ from torch import Tensor
 from ...._model.threshold import HIGHEST_EXPONENT
 from ...lanes import Lanes
 from ..crossing import Tile, first_crossing, is_live, record
+from ..history import LaneHistory
 
 
 def _ends(
@@ -43,6 +44,23 @@ def step(tile: Tile, lanes: Lanes) -> None:
 
 
 def replay(settings: Tensor, lane: Tensor, position: Tensor) -> tuple[Tensor, Tensor]:
+    last, loads = _loads(settings, lane, position)
+    fast, slow = loads.roll(1, 1)
+    before, after = _ends(settings, fast, slow, last, position)
+    return torch.lerp(before, after, position - position.floor()), before - after
+
+
+def levels(
+    settings: Tensor, history: LaneHistory, lane: Tensor, stop: Tensor, at: Tensor
+) -> Tensor:
+    latest = (stop - 1).clamp(min=0)
+    has_spiked = (stop > 0) & (history.lane[latest] == lane)
+    fast, slow = _loads(settings[:, history.lane], *history)[1][:, latest] * has_spiked
+    return _ends(settings[:, lane], fast, slow, history.position[latest], at)[0]
+
+
+def _loads(settings: Tensor, lane: Tensor, position: Tensor) -> tuple[Tensor, Tensor]:
+    """The time of the spike before each, and the two loads just after each: [2, spikes]."""
     is_first = lane.diff(prepend=lane[:1] - 1) != 0
     last = position.roll(1).masked_fill(is_first, -torch.inf)
     # load[i] = 1 + kept[i] * load[i - 1], solved by doubling the reach of each term.
@@ -50,6 +68,4 @@ def replay(settings: Tensor, lane: Tensor, position: Tensor) -> tuple[Tensor, Te
     loads = torch.ones_like(kept)
     for reach in (1 << bit for bit in range((len(lane) - 1).bit_length())):
         loads, kept = loads + kept * loads.roll(reach, 1), kept * kept.roll(reach, 1)
-    fast, slow = loads.roll(1, 1)
-    before, after = _ends(settings, fast, slow, last, position)
-    return torch.lerp(before, after, position - position.floor()), before - after
+    return last, loads

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from .._model.atoms import Atoms
 from .._model.kernels import KernelBank
+from .history import LaneHistory
 from .lanes import FoundSpikes, Lanes
 from .peaks import Peaks
 from .pursuit import AudioPlace, ChosenSpikes, PursuitTask
@@ -30,6 +31,7 @@ class Backend(NamedTuple):
     unread: Callable[[Tensor, Tensor, Tensor], Tensor]
     in_order: Callable[[list[tuple[Tensor, Tensor]], int, int], FoundSpikes]
     replay: Callable[[str, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
+    levels: Callable[[str, Tensor, LaneHistory, Tensor, Tensor, Tensor], Tensor]
     overlaps: Callable[[Tensor, Tensor], Tensor]
     solve: Callable[[System, Spans, bool, bool], Solution]
     measure: Callable[[KernelBank, Atoms, Tensor], Tensor]

@@ -72,38 +72,22 @@ def decode(
 
 @own_threads()
 def decode_rows(
-    spikes: Spikes,
-    *,
-    refine: bool = False,
-    jitter: float = 0.0,
-    budget: float | None = None,
-    **options: Any,
+    spikes: Spikes, *, refine: bool = False, window: int | None = None, **options: Any
 ) -> Decoded:
-    """`decode`, but a row that fails does not stop the others.
-
-    A row that needs more flops than `budget` is decoded from fewer of its spikes. `options` go
-    to `project`.
-    """
-    spikes = _in_order(spikes)
+    """`decode`, but a row that fails does not stop the others. `options` are `decode_windows`'."""
     if not isinstance(refine, bool):
         raise InputError(f"refine must be True or False, got {refine!r}")
     if refine:
-        return _refine(spikes, jitter=jitter, budget=budget, **options)
-    level, fall = threshold_lines(spikes)
-    if budget is not None:
-        # Only now, since every spike has raised the thresholds of those after it.
-        kept = affordable(spikes, budget)
-        spikes, level, fall = spikes._take(kept), level[kept], fall[kept]
-    noise = timing_ridges(spikes, level, fall, jitter)
-    return project(spikes, level, noise=noise, **options)
+        return _refine(_in_order(spikes), window=window, **options)
+    return decode_windows(spikes, [window], Observer(), **options)[0][0]
 
 
 def _refine(
     spikes: Spikes,
     *,
-    window: int | None = None,
+    window: int | None,
     block: int = 1,
-    budget: float | None,
+    budget: float | None = None,
     **options: Any,
 ) -> Decoded:
     is_set = {"window": window is not None, "block": block != 1, "budget": budget is not None}
@@ -126,17 +110,29 @@ def _refine(
 
 @own_threads()
 def decode_windows(
-    spikes: Spikes, windows: Sequence[int | None], observer: Observer, **options: Any
+    spikes: Spikes,
+    windows: Sequence[int | None],
+    observer: Observer,
+    *,
+    jitter: float = 0.0,
+    budget: float | None = None,
+    **options: Any,
 ) -> list[tuple[Decoded, float]]:
-    """`decode_rows` for each window, sharing the work; None is the exact decoder.
+    """The audio for each window, sharing the work; None is the exact decoder.
 
-    Each comes with the seconds of all the work that it used, whether shared or not.
+    Each comes with the seconds of all the work that it used, whether shared or not. A row that
+    needs more flops than `budget` is decoded from fewer of its spikes. `options` go to `project`.
     """
     start = observer.clock()
     spikes = _in_order(spikes)
-    level = threshold_lines(spikes)[0]
+    level, fall = threshold_lines(spikes)
+    if budget is not None:
+        # Only now, since every spike has raised the thresholds of those after it.
+        kept = affordable(spikes, budget)
+        spikes, level, fall = spikes._take(kept), level[kept], fall[kept]
+    noise = timing_ridges(spikes, level, fall, jitter)
     seconds = observer.clock() - start
-    decoded = _project_windows(spikes, level, windows, observer, **options)
+    decoded = _project_windows(spikes, level, windows, observer, noise=noise, **options)
     return [(rows, seconds + own) for rows, own in decoded]
 
 

@@ -27,9 +27,11 @@ def random_atoms(count, samples):
     return Atoms(*map(torch.from_numpy, (sample, fraction, kernel, 0 * kernel)))
 
 
-def skyline(bank, atoms, before=None):
+def skyline(bank, atoms, before=None, threads=1):
     fields = (atoms.sample.numpy(), atoms.fraction.numpy(), atoms.kernel.numpy())
-    return products.skyline(taps_of(bank), fields, atoms.first_sample(bank).numpy(), before)
+    return products.skyline(
+        taps_of(bank), fields, atoms.first_sample(bank).numpy(), before, threads
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_the_skyline_holds_every_inner_product(bank, count, samples, monkeypatch
 
 
 @pytest.mark.parametrize("share_known", [0.02, 0.5, 0.98, 1])
-def test_copying_known_entries_changes_no_bit(bank, share_known):
+def test_copying_known_entries_changes_no_bit(bank, share_known, monkeypatch):
     rng, every = np.random.default_rng(1), random_atoms(300, 3000)
     was_there, is_there = rng.random(300) < share_known, rng.random(300) < 0.9
     places = np.where(was_there, was_there.cumsum() - 1, -1)[is_there]
@@ -57,3 +59,6 @@ def test_copying_known_entries_changes_no_bit(bank, share_known):
     atoms = every[torch.from_numpy(is_there)]
     copied = skyline(bank, atoms, (*before, places))
     np.testing.assert_array_equal(copied[0], skyline(bank, atoms)[0])
+    monkeypatch.setattr(products, "_ENTRIES_A_THREAD", 1)
+    for earlier in (None, (*before, places)):
+        np.testing.assert_array_equal(skyline(bank, atoms, earlier, threads=5)[0], copied[0])

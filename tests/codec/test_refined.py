@@ -12,9 +12,11 @@ import spikegpu
 from spikegpu import Spikes, decode, snr_db
 from spikegpu._backends import torch_only
 from spikegpu._codec.decoder import decode_rows
-from spikegpu._codec.refining import mixing, stretches
+from spikegpu._codec.refining import bounding, mixing, stretches
+from spikegpu._codec.refining.ceilings import Ceilings
 from spikegpu._codec.refining.lean_codes import lean_rows
 from spikegpu._codec.refining.spectrogram import Spectrogram
+from spikegpu._codec.thresholds import spike_thresholds
 from spikegpu._presets import recording
 
 from ..reference import RATE, clip, small_bank
@@ -23,6 +25,12 @@ pytestmark = pytest.mark.filterwarnings("error::spikegpu.SpikeGPUWarning")
 
 STORED = Path(__file__).parents[1] / "released" / "stored"
 THRESHOLD = spikegpu.Threshold(0.01, 1.0, 0.004)
+
+RULES = [
+    THRESHOLD,
+    spikegpu.RatioThreshold(0.01, 4.0, 0.005),
+    spikegpu.RatioThreshold(0.01, 4.0, 0.005, slow_share=0.05, slow_leak=0.05, slow_start=0.5),
+]
 
 
 def normal(*shape):
@@ -60,6 +68,63 @@ def test_it_gains_on_tones_and_clicks_and_spares_noise(audio, least, compact):
 def test_the_result_meets_every_spike(ragged):
     system = spikegpu.Measurements(ragged)
     assert (system.measure(decode(ragged, refine=True)) - system.values).abs().max() < 1e-6
+
+
+def two_rows(rule):
+    audio = torch.stack([clip("perc_till", 300, 3000), clip("guit_harmonics", 2000, 3000)])
+    return audio, spikegpu.encode(audio, small_bank(), rule)._sorted()
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_threshold_between_spikes_is_what_one_more_spike_would_meet(rule):
+    spikes, rng = two_rows(rule)[1], np.random.default_rng(0)
+    excerpts = [(1, 1200, 1500), (0, 0, 3000)]
+    ceilings = Ceilings(spikes, excerpts)
+    for number, kernel, sample in rng.integers([2, 5, 1500], size=(40, 3)).tolist():
+        row, start, _ = excerpts[number]
+        added = {"times": (start + sample) / RATE, "kernels": kernel, "rows": row}
+        earlier = spikes._take(spikes.times < added["times"])
+        fields = {name: getattr(earlier, name) for name in added}
+        fields = {name: torch.cat([v, v.new_tensor([added[name]])]) for name, v in fields.items()}
+        lane, at = torch.tensor([[5 * number + kernel], [sample]])
+        expected = spike_thresholds(replace(earlier, **fields))[-1:]
+        torch.testing.assert_close(ceilings.at(lane, at, at), expected, rtol=1e-7, atol=0)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_overshoots_are_all_the_peaks_above_the_thresholds(rule):
+    audio, spikes = two_rows(rule)
+    ceilings = Ceilings(spikes, [(0, 0, 3000), (1, 0, 3000)])
+    assert len(ceilings.overshoots(audio).atoms) == 0
+    louder = spikegpu.responses(1.5 * audio, spikes.bank)[..., :3000].flatten(0, 1)
+    is_peak = (louder[:, 1:-1] >= louder[:, :-2]) & (louder[:, 1:-1] >= louder[:, 2:])
+    lane, before = is_peak.nonzero().T
+    is_over = louder[lane, before + 1] > ceilings.at(lane, before + 1, before + 1)
+    found = ceilings.overshoots(1.5 * audio).atoms
+    assert is_over.sum() > 20 and torch.equal(found.sample, before[is_over] + 1)
+    assert torch.equal(5 * found.row + found.kernel, lane[is_over])
+
+
+def test_lowering_the_overshoots_brings_noise_nearer(monkeypatch):
+    audio = 0.1 * normal(4000)
+    spikes = spikegpu.encode_preset(audio, RATE, preset="paper", rate=0.2)
+    lowered = gain(audio, spikes)
+    monkeypatch.setattr(bounding, "PEAKS_A_SPIKE", 0)
+    assert lowered > gain(audio, spikes) + 0.1
+
+
+def test_kernels_that_were_taken_out_are_not_held_to_be_silent():
+    audio = clip("guit_harmonics", 2000, 4000)
+    spikes = spikegpu.encode_preset(audio, RATE, preset="paper", rate=0.1)
+    assert gain(audio, spikes._take(spikes.kernels % 3 > 0)) > 0
+
+
+def test_a_prior_has_no_weight_below_its_lowest_octave():
+    signals = normal(3, 50) + normal(50)
+    evidence = (signals @ signals.T).expand(1, 4, 3, 3, 3)
+    usual, handicaps, lowest = signals.new_tensor([[0.5, 0.5], [0, 0], [1, 0]])
+    is_used = mixing.trusted_weights(evidence, usual, handicaps, lowest)[0, 0] > 0
+    assert is_used.tolist() == [[False, True], [True, True], [True, True]]
 
 
 @pytest.mark.parametrize("compact", [False, True])
@@ -135,7 +200,7 @@ def test_a_long_recording_goes_in_stretches_and_streams_to_the_same_audio(monkey
     expected, encoder = decode(spikes, refine=True), spikegpu.StreamEncoder(small_bank(), THRESHOLD)
     pieces = [*map(encoder.push, audio.split(700)), encoder.flush()]
     blocks = list(recording.decode_recording(pieces, refine=True))
-    assert len(blocks) > 1 and snr_db(audio, expected) > snr_db(audio, decode(spikes)) + 6
+    assert len(blocks) > 1 and snr_db(audio, expected) > snr_db(audio, decode(spikes)) + 9
     torch.testing.assert_close(torch.cat(blocks, 1)[0], expected, rtol=0, atol=1e-4)
 
 

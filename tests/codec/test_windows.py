@@ -213,3 +213,12 @@ def test_when_a_factorisation_fails_the_steps_are_solved_afresh(fault, fresh_ste
     got, expected = (f(spikes, window=30, block=7, ridge=1e-4) for f in (decode_rows, afresh))
     assert got.ridges == expected.ridges == [1e-4, 1e-3 if fault == "step" else 1e-4]
     assert_agree(got.audio, expected.audio)
+
+
+def test_listed_windows_allow_for_rounded_times_as_one_window_does():
+    audio = clip("perc_bell", 300, 1500)
+    spikes = spikegpu.encode_preset(audio, RATE, preset="paper", rate=0.1, compact=True)
+    listed = decode_windows(spikes, [40, None], windows.Observer(), block=10)
+    for window, (decoded, _) in zip([40, None], listed, strict=True):
+        expected = decode_rows(spikes, window=window, block=10).audio
+        torch.testing.assert_close(decoded.audio, expected, rtol=0, atol=1e-9)

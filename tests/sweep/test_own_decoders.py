@@ -65,6 +65,14 @@ def test_a_list_reuses_the_rows_of_its_members(sweep, capsys):
     assert "0 computed, 4 reused" in capsys.readouterr().out
 
 
+def test_rows_of_an_earlier_refined_decoder_are_made_again(sweep, capsys, monkeypatch):
+    keys = CODE | {"decoder": ["exact", "refined"], "data.limit": 1}
+    with monkeypatch.context() as earlier:
+        earlier.setattr("spikegpu._sweep.config.decoder._VERSIONS", {})
+        sweep(keys)
+    assert len(sweep(keys)) == 2 and "1 computed, 1 reused" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("method", ["paper", "lean", "cochlea"])
 def test_a_preset_takes_the_newer_decoders(sweep, monkeypatch, method):
     keys = {"method.rate": 0.1, "method.lost": 0.1}

@@ -1,6 +1,7 @@
 """This back end's version of each primitive."""
 
 from ..primitives import Backend
+from ..torch.replay import levels
 from .audio_scan import scan_audio, stores_responses
 from .convolution import convolve
 from .envelopes import peak_energies
@@ -19,6 +20,7 @@ BACKEND = Backend(
     unread,
     in_order,
     replay,
+    levels,
     overlaps,
     solve,
     measure,

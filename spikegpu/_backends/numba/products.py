@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.arrays import Floats, Ints
+from ..threads import run_tasks
 from .jit import compiled
 from .simd import (
     LANES,
@@ -32,27 +33,44 @@ _PANEL = _STRETCH * LANES + _TILE  # Panels a power of two apart would fight ove
 _SUMS = 4 * _TILE  # Scratch, ahead of the panels: a tile of zeros, and three of sums.
 _MOMENTS, _DURATIONS = 16, 5  # A stretch's atoms are sorted into this many classes of each.
 _CLASSES = _MOMENTS * _DURATIONS
+_ENTRIES_A_THREAD = 8000  # Fewer are summed before another thread has woken up.
 
 _compiled = compiled(fastmath={"contract"})
 
 
-def skyline(taps: ReversedTaps, atoms: Any, first: Ints, before: Any = None) -> tuple[Floats, Ints]:
+def skyline(
+    taps: ReversedTaps, atoms: Any, first: Ints, before: Any = None, threads: int = 1
+) -> tuple[Floats, Ints]:
     """The `Skyline` of one row's atoms (sample, fraction, kernel), which begin at `first`.
 
     `before` is an earlier skyline and each atom's place in it (-1 if none), to copy entries from.
     """
-    count = len(first)
-    diagonals = np.cumsum(np.arange(1, count + 1) - atoms[0].searchsorted(first)) - 1
+    count, earliest = len(first), atoms[0].searchsorted(first)
+    diagonals = np.cumsum(np.arange(1, count + 1) - earliest) - 1
     values = np.zeros(diagonals[-1] + 1 if count else 0)
-    if count:
-        places = np.full(count, -1) if before is None else before[2]
-        if before is not None:
-            _copy(values, diagonals, *before)
-        arrivals = np.argsort(first, kind="stable")
-        begun = first[arrivals].searchsorted(atoms[0] + _STRETCH, side="right")
-        most = int((begun - np.arange(count)).max())
+    if count == 0:
+        return values, diagonals
+    places = np.full(count, -1) if before is None else before[2]
+    parts = max(1, min(threads, len(values) // _ENTRIES_A_THREAD))
+    if before is not None:
+        _copy(values, diagonals, *before)
+        parts = 1  # A part could not tell its earlier atoms from those that were copied.
+    edges = np.unique([*diagonals.searchsorted(np.arange(parts) * len(values) // parts), count])
+
+    def fill_part(part: int) -> None:
+        """The entries of some atoms with all earlier ones, which count as known."""
+        start, stop = edges[part : part + 2]
+        low = earliest[start:stop].min()
+        own, begins = tuple(field[low:stop] for field in atoms), first[low:stop]
+        known = places[low:stop].copy()
+        known[: start - low] = 0
+        arrivals = np.argsort(begins, kind="stable")
+        begun = begins[arrivals].searchsorted(own[0] + _STRETCH, side="right")
+        most = int((begun - np.arange(stop - low)).max())
         work = aligned(_SUMS + (most // LANES + 2) * _PANEL)
-        _fill(values, diagonals, taps, atoms, first, arrivals, places, work)
+        _fill(values, diagonals[low:stop], taps, own, begins, arrivals, known, work)
+
+    run_tasks(fill_part, len(edges) - 1, threads)
     return values, diagonals
 
 

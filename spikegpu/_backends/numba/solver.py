@@ -59,7 +59,7 @@ def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solu
         """The windowed decoder's spans share most of their entries."""
         first, stop = spans.first[spans.row == row].min(), spans.stop[spans.row == row].max()
         *own, begins = (part[first:stop] for part in arrays[:4])
-        return first, *skyline(taps_of(system.bank), tuple(own), begins)
+        return first, *skyline(taps_of(system.bank), tuple(own), begins, threads=spare)
 
     def solve_one(index: int) -> Floats | None:
         first, new, stop = spans.first[index], spans.new[index], spans.stop[index]

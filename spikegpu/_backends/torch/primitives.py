@@ -8,7 +8,7 @@ from .gradients import count_gradients, spread
 from .measurement import measure
 from .ordering import in_order, unread
 from .pursuit import pursue
-from .replay import replay
+from .replay import levels, replay
 from .solver import overlaps, solve
 from .synthesis import synthesise
 
@@ -19,6 +19,7 @@ BACKEND = Backend(
     unread,
     in_order,
     replay,
+    levels,
     overlaps,
     solve,
     measure,

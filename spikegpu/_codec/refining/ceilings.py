@@ -9,9 +9,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..._backends import backend
+from ..._backends.history import LaneHistory
 from ..._backends.primitives import LONGEST_HOP
-from ..._backends.torch.history import LaneHistory
-from ..._backends.torch.rules import LEVELS
 from ..._model.atoms import Atoms
 from ..._model.rounding import periods
 from ..._model.spikes import Spikes
@@ -41,21 +41,18 @@ class Ceilings:
         rows, starts, lengths = spikes.rows.new_tensor(excerpts).T
         kernels, rate = len(spikes.bank), spikes.sample_rate
         table = rule._lane_table(len(spikes.lengths), kernels, rate, device)
-        self._levels, self._settings = LEVELS[rule._KIND], table[:, rows].flatten(1)
+        self._rule, self._settings = rule._KIND, table[:, rows].flatten(1)
         self._history, self._starts = _history(spikes, excerpts), starts
         self.periods = spikes.times.new_tensor(periods(spikes.bank))
         # An excerpt from inside a row lacks the audio before it, which its first responses need.
         self._first, self._lengths = (starts > 0)[:, None] * self._bank._lengths(device), lengths
-        begins = torch.arange(0, max(e[2] for e in excerpts), _BLOCK, device=device)
-        lane = torch.arange(len(rows) * kernels, device=device).repeat_interleave(len(begins))
-        begins = begins.repeat(len(rows) * kernels)
-        self._floors = self.at(lane, begins + _BLOCK, begins).view(len(rows), kernels, -1, 1)
+        self._floors = self._least_in_blocks(max(length for _, _, length in excerpts))
 
     def at(self, lane: Tensor, sample: Tensor, until: Tensor) -> Tensor:
         """Each lane's threshold at `sample`, as raised by the spikes before `until`."""
         start = self._starts[lane // len(self._bank)].double()
-        stop = self._history.stop(lane, start + until)
-        return self._levels(self._settings, self._history, lane, stop, start + sample)
+        times = start + sample, start + until
+        return backend(lane.device).levels(self._rule, self._settings, self._history, lane, *times)
 
     def overshoots(self, audio: Tensor) -> Overshoots:
         """Those of `audio`, which is [excerpts, samples]."""
@@ -68,6 +65,20 @@ class Ceilings:
         index = index[lane[index].argsort(stable=True)]
         atoms = Atoms(sample, torch.zeros_like(response), kernel, row)
         return Overshoots(atoms[index], response[index], threshold[index])
+
+    def _least_in_blocks(self, samples: int) -> Tensor:
+        """[excerpts, kernels, blocks, 1].
+
+        A kernel with no spike in its excerpt sets no bound, since a user may have taken it out.
+        """
+        rows, kernels, device = len(self._starts), len(self._bank), self._starts.device
+        lanes = torch.arange(rows * kernels, device=device)
+        begins = torch.arange(0, samples, _BLOCK, device=device)
+        lane, begin = lanes.repeat_interleave(len(begins)), begins.repeat(len(lanes))
+        floors = self.at(lane, begin + _BLOCK, begin).view(len(lanes), -1)
+        edges = torch.stack([self._starts, self._starts + self._lengths]).double()
+        first, stop = self._history.stop(lanes, edges.repeat_interleave(kernels, 1))
+        return floors.masked_fill((first == stop)[:, None], torch.inf).view(rows, kernels, -1, 1)
 
     def _peaks(self, audio: Tensor, start: int) -> tuple[Tensor, Tensor, Tensor]:
         """The lane, sample and height of each peak in one tile that is above its block's floor."""

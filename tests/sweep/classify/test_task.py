@@ -226,7 +226,9 @@ def test_a_clips_warning_is_given_again_with_its_cached_code(work):
     tone = np.sin(np.arange(800.0)) / 2
     soundfile.write("in/low_train_0.wav", np.stack([tone, -tone], 1), RATE, "DOUBLE")
     for epochs in (1, 2):
-        with pytest.warns(spikegpu.SpikeGPUWarning, match="low_train_0.wav has channels of opposite"):
+        with pytest.warns(
+            spikegpu.SpikeGPUWarning, match="low_train_0.wav has channels of opposite"
+        ):
             classify({"task.epochs": epochs})
     assert len(work["encoded"]) == 27
 

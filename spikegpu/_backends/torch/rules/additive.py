@@ -8,9 +8,9 @@ where `anchor` is the time of the last event.
 import torch
 from torch import Tensor
 
+from ...history import LaneHistory
 from ...lanes import Lanes
 from ..crossing import Tile, first_crossing, is_live, record
-from ..history import LaneHistory
 
 TICKS = 2.0**40  # In a sample.
 

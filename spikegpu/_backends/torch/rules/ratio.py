@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from ...._model.threshold import HIGHEST_EXPONENT
+from ...history import LaneHistory
 from ...lanes import Lanes
 from ..crossing import Tile, first_crossing, is_live, record
-from ..history import LaneHistory
 
 
 def _ends(

@@ -38,8 +38,11 @@ RUN_ELSEWHERE = {
         "tests/experiments/test_refined_study.py::test_a_stage_runs_both_decoders"
     ),
     r"python experiments/pictures\.py": "tests/experiments/test_pictures.py::test_both_pictures",
-    # Only the benchmarks' parts are tested: the scripts take many minutes and an idle machine.
-    r"make benchmark|python experiments/benchmark(_lean)?\.py": (
-        "tests/experiments/test_benchmarks.py::test_every_part_is_a_function_of_its_module"
+    # One part of each: the whole scripts take many minutes and an idle machine.
+    r"make benchmark|python experiments/benchmark\.py": (
+        "tests/experiments/test_benchmarks.py::test_the_benchmark_runs_a_part"
+    ),
+    r"python experiments/benchmark_lean\.py": (
+        "tests/experiments/test_benchmarks.py::test_the_benchmark_of_lean_runs_a_part"
     ),
 }

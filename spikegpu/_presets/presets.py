@@ -25,6 +25,7 @@ def check_option_names(
     preset: str, names: Iterable[str], spelled: Callable[..., str] = str
 ) -> None:
     """`spelled` gives an option's name as the user wrote it."""
-    known = inspect.signature(family_of(preset)).parameters
+    parameters = inspect.signature(family_of(preset)).parameters.values()
+    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"the preset {preset} has no option {spelled(unknown[0])}")

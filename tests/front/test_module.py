@@ -122,3 +122,9 @@ def test_the_gradient_of_the_audio_stays_on_the_gpu(cuda):
     backend(places.device).spread(bank, *given)
     backend(cuda).spread(bank, *moved)
     torch.testing.assert_close(moved[2].cpu(), given[2])
+
+
+@pytest.mark.parametrize("name", ["signal", "steps", "target"])
+def test_an_inner_argument_of_a_preset_is_no_option(name):
+    with pytest.raises(InputError, match=f"cochlea has no option {name}"):
+        SpikeEncoder(8000, **{name: 1})

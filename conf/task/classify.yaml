@@ -24,7 +24,7 @@ train_copies: 2            # mixtures of each training clip, beside the clean cl
 # paper), so as to spend this many spikes a second on clean clips. It may be a list, in which null
 # leaves the setting as it is. The column front_ends names each seed's state for a SpikeEncoder.
 learn_spikes: null
-learn_epochs: 10  # the first epochs, in which it learns; later ones read its codes, which is faster
+learn_epochs: 24  # the first epochs, in which it learns; later ones read its codes, which is faster
 
 max_failures: 0     # clips of a split that a method may fail on before its rows fail
 spike_budget: null  # spikes a second, above which a search's objective falls

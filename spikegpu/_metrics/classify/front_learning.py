@@ -12,13 +12,16 @@ from ..._errors import InputError
 from .inputs import InputFormat, Integers, LabelledCodes, check_batch_size
 
 # Raise it when the learning changes, so that stored front ends and their rows are redone.
-VERSION = 1
+VERSION = 2
 # Adam moves a setting by about its rate at each step. So a short training needs a higher rate, to
 # let the settings travel this far in their logarithms.
-_RATE, _HIGHEST_RATE, _TRAVEL = 0.03, 0.2, 4.0
-_BUDGET_WEIGHT = 1.0
+_RATE, _HIGHEST_RATE, _TRAVEL = 0.1, 0.2, 4.0
+_BUDGET_WEIGHT = 2.0
+# The budget moves from what the front end spends at first to the one asked for, over this share of
+# the steps. Asked for at once, it would silence units before the classifier shows which it needs.
+_TIGHTENING = 0.5
 # Clips are held in memory up to this. The others are read and mixed again for each batch.
-_HELD_BYTES = 2**28
+_HELD_BYTES = 2**29
 
 
 class TrainingAudio:
@@ -69,7 +72,7 @@ def peak_rate(steps: int) -> float:
     return min(max(_RATE, 2 * _TRAVEL / steps), _HIGHEST_RATE)
 
 
-@dataclass(frozen=True)
+@dataclass
 class FrontLearning:
     """A front end that learns in the first epochs of a training, and is then left as it is.
 
@@ -87,11 +90,21 @@ class FrontLearning:
     budget: float
     epochs: int
     encode: Callable[[], LabelledCodes]
+    _first_excess: Tensor | None = None
 
     def bins(
-        self, rows: Integers, form: InputFormat, device: torch.device, shifts: Integers
+        self,
+        rows: Integers,
+        form: InputFormat,
+        device: torch.device,
+        shifts: Integers,
+        progress: float,
     ) -> tuple[Tensor, Tensor]:
-        """What `LabelledCodes.bins` would give, with gradients, and the budget's loss."""
+        """What `LabelledCodes.bins` would give, with gradients, and the budget's loss.
+
+        Args:
+            progress: the share of the front end's steps that are done.
+        """
         check_batch_size(len(rows), form)
         audio, lengths = self.audio.padded(rows)
         audio = nn.functional.pad(audio.to(device), (0, self.ring))
@@ -102,7 +115,11 @@ class FrontLearning:
             allowed = self.budget * float(lengths[is_clean].sum()) / self.sample_rate
             # One is added to each, so that a batch without a spike has a finite loss.
             spent = counts[is_clean.to(device)].sum()
-            penalty = _BUDGET_WEIGHT * ((spent + 1) / (allowed + 1)).log().square()
+            excess = ((spent + 1) / (allowed + 1)).log()
+            if self._first_excess is None:
+                self._first_excess = excess.detach()
+            granted = self._first_excess * max(0.0, 1 - progress / _TIGHTENING)
+            penalty = _BUDGET_WEIGHT * (excess - granted).square()
         counts = nn.functional.pad(counts, (0, form.n_bins - counts.shape[2])).transpose(1, 2)
         sources = torch.from_numpy((np.arange(form.n_bins) - shifts[:, None]) % form.n_bins)
         shifted = counts.gather(1, sources.to(device)[:, :, None].expand(counts.shape))

@@ -88,7 +88,9 @@ class Trainer:
                 for rows in np.array_split(random.permutation(codes.coded), n_batches):
                     shifts = random.integers(-reach, reach + 1, len(rows))
                     if learning:
-                        bins, penalty = learning.bins(rows, self.form, self.device, shifts)
+                        bins, penalty = learning.bins(
+                            rows, self.form, self.device, shifts, cycles[1].progress
+                        )
                         loss = self._loss(model, bins, codes.labels[rows]) + penalty
                     else:
                         bins = codes.bins(rows, self.form, self.device, shifts)
@@ -168,9 +170,15 @@ class _Cycle:
         self._optimiser.zero_grad()
         progress = (np.arange(steps) + 0.5) / steps
         falling = (1 + np.cos(np.pi * (progress - 0.2) / 0.8)) / 2
-        self._rates = iter((peak * np.where(progress < 0.2, progress / 0.2, falling)).tolist())
+        self._rates = (peak * np.where(progress < 0.2, progress / 0.2, falling)).tolist()
+        self._done = 0
+
+    @property
+    def progress(self) -> float:
+        return self._done / len(self._rates)
 
     def step(self) -> None:
-        self._optimiser.param_groups[0]["lr"] = next(self._rates)
+        self._optimiser.param_groups[0]["lr"] = self._rates[self._done]
+        self._done += 1
         self._optimiser.step()
         self._optimiser.zero_grad()

@@ -53,7 +53,7 @@ def test_the_classifier_hears_the_same_bins_from_audio_as_from_codes(monkeypatch
     def checking(self, codes, seed, advance, learning):
         model, rows = train(self, codes, seed, advance, learning), np.arange(36)
         arguments = (rows, self.form, self.device, rows % 5 - 2)
-        found.extend([learning.bins(*arguments)[0], learning.encode().bins(*arguments)])
+        found.extend([learning.bins(*arguments, 1)[0], learning.encode().bins(*arguments)])
         assert len(learning.audio._held) == 3 and learning.front.leak_offset.any()
         return model
 

@@ -52,7 +52,7 @@ class _Keys(Task):
     train_copies: int = 2
     folds: str | None = None
     learn_spikes: float | None = None
-    learn_epochs: int = 10
+    learn_epochs: int = 24
 
     def check(self) -> None:
         microseconds = 1000 * positive("bin_ms", self.bin_ms)

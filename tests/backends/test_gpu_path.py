@@ -55,9 +55,10 @@ import itertools, triton
 from triton.backends.compiler import GPUTarget
 from spikegpu._backends.triton.rules import KERNELS
 from spikegpu._backends.triton.scan import LOOK_AHEAD, OPTIONS
-types = ["*fp64"] * 9 + ["*i64"] * 2 + ["*fp64"] + ["i32"] * 5 + ["constexpr"]
+last_types = ["*i64"] * 2 + ["*fp64"] + ["i32"] * 5 + ["constexpr"]
 targets = ((80, "i32"), (90, "i64"))
 for kernel, (architecture, start) in itertools.product(KERNELS.values(), targets):
+    types = ["*fp64"] * kernel.arg_names.index("olds") + last_types
     signature = dict(zip(kernel.arg_names, types, strict=True), start=start)
     source = triton.compiler.ASTSource(kernel, signature, {"AHEAD": LOOK_AHEAD})
     built = triton.compile(source, GPUTarget("cuda", architecture, 32), OPTIONS)

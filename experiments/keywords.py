@@ -10,7 +10,10 @@ from studies.stages import Study, make_parser, run_script
 
 
 def main() -> None:
-    data_help = "the Speech Commands folder; by default, synthetic words"
+    data_help = (
+        "the Speech Commands folder, with spoken-digits, librispeech, noise/train and noise/test "
+        "beside it; by default, synthetic words"
+    )
     args = make_parser(__doc__, "keywords", STAGES, data_help).parse_args()
     study = Study("keywords", args, "recorded" if args.data else "synthetic")
     if not args.redraw:

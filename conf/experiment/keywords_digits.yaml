@@ -1,5 +1,6 @@
 # @package _global_
-# Accuracy on spoken digits. Give data.root, a folder of files such as 7_theo_12.wav.
+# Accuracy on spoken digits, with each speaker tested in turn by networks that never heard them.
+# Give data.root, a folder of files such as 7_theo_12.wav, and task.train_noise.
 defaults:
   - override /data: folder
   - override /task: classify
@@ -9,4 +10,7 @@ data:
   pattern: "{label}_{group}_*"
   sample_rate: null
   seconds: 1
-  test: george+jackson  # the speakers to test on
+task:
+  folds: group
+  train_noise: ???
+  epochs: 10  # each meets a clip three times: clean, and in two mixtures

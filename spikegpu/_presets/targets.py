@@ -101,7 +101,8 @@ def encode_preset(
         adapt: for "cochlea", with no target: thresholds that settle on the background, so that
             noise costs few spikes. Each row starts as if its quietest 100 ms, within its first
             3 s, had been going on for long. Zeros at its ends count as padding, and a row with
-            less than 100 ms of sound starts from rest.
+            less than 100 ms of sound starts from rest. A tightly trimmed clip has no pause, so a
+            part of its sound is taken for background; there the default may be more accurate.
         floor_db, step_db, leak, slow_share, slow_leak: for "cochlea", with no target: as for
             `cochlea`. Each replaces the preset's own value, with `adapt` or without.
 

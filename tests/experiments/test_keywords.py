@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
-from studies.keywords import peers, stages, synthetic
+from studies.keywords import peers, stages, stream, synthetic
 from studies.keywords.sources import find_sources
 
 import spikegpu
@@ -54,6 +54,24 @@ def test_the_clips_that_tuned_the_preset_are_not_measured(tmp_path):
         assert (sources.words, sources.digits) == (tmp_path / "speech-commands", None)
     measured = sources.copy_speech(tmp_path / "copies")
     assert sorted(path.stem for path in measured.iterdir()) == ["10", "11"]
+
+
+def test_a_word_in_the_stream_is_cut_out_where_it_was_put(monkeypatch):
+    monkeypatch.setattr(stream, "LEAD_IN", 3)
+    time = torch.arange(stream.RATE, dtype=torch.float64) / stream.RATE
+    # A word at 1 kHz in the first half of its second, and one at 2 kHz in the second half.
+    halves = torch.stack([(time - middle).abs() < 0.1 for middle in (0.25, 0.75)])
+    words = 0.1 * halves * torch.sin(2 * torch.pi * torch.tensor([[1000], [2000]]) * time)
+    hiss = torch.from_numpy(np.random.default_rng(0).standard_normal(7 * stream.RATE))
+    audio = stream.mixed(words, hiss, noise_db=30, pause=1)
+    noise_db = 20 * (words.std() / audio[: 3 * stream.RATE].std()).log10()
+    assert float(noise_db) == pytest.approx(30, abs=0.1)
+
+    ways = dict(stream.encodings(audio, pause=1))
+    for counts in ways.values():
+        assert counts[0, 0, 15:20, 13].sum() >= 3 and counts[1, 0, 65:70, 17].sum() >= 3
+    running, lone, rest = (ways[True, way] for way in ("running stream", "lone clip", "from rest"))
+    assert running[:, 1].sum() < running[:, 0].sum() and lone.sum() < 0.6 * rest.sum()
 
 
 def test_the_batched_peer_gives_the_packages_own_spikes():

@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from spikegpu._metrics.classify.intervals import interval
+import spikegpu
 from spikegpu._metrics.curves import setting_labels
 from spikegpu.figures import accuracy_vs_spikes, snr_vs_rate
 from spikegpu.figures._style import save
+
+from .names import code_names, condition_names
+from .noise_figure import noise_figure
 
 _CURVES = ("cnn", "snn", "others")
 
@@ -17,12 +19,17 @@ def _percent(mean: float, low: float, high: float) -> str:
     return f"{100 * mean:.1f} ({100 * low:.1f} to {100 * high:.1f})"
 
 
+def _percents(table: pd.DataFrame, name: str = "accuracy") -> list[str]:
+    """A column with its interval; empty where it has no value."""
+    ends = table.reindex(columns=[name, f"{name}_low", f"{name}_high"]).itertuples(index=False)
+    return ["" if pd.isna(row[0]) else _percent(*row) for row in ends]
+
+
 def _accuracies(table: pd.DataFrame) -> pd.DataFrame:
     """Means over seeds, with their 95% intervals."""
-    ends = table[["accuracy", "accuracy_low", "accuracy_high"]]
     rows = table.assign(
         code=setting_labels(table),
-        accuracy=[_percent(*row) for row in ends.itertuples(index=False)],
+        accuracy=_percents(table),
         validation=(100 * table["validation_accuracy"]).round(1),
         spikes=table["spikes_per_clip"].round(),
     )
@@ -31,16 +38,45 @@ def _accuracies(table: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values([*keys, "code"])[shown]
 
 
+def _in_noise(table: pd.DataFrame) -> pd.DataFrame:
+    """`lead` is over the tuned peer, and its interval also covers the choice of speakers."""
+    rows = table.assign(
+        words=condition_names(table),
+        code=code_names(table),
+        spikes=table["spikes_per_clip"].round(),
+        accuracy=_percents(table),
+        lead=_percents(table, "lead"),
+    )
+    shown = ["words", "code", "spikes", "accuracy", "lead", "seeds", "status"]
+    return rows.sort_values(["words", "code"])[shown]
+
+
 def _digits(table: pd.DataFrame) -> pd.DataFrame:
-    """Each seed's accuracy is its mean over the pairs of speakers that were tested."""
-    rows = []
-    for code, folds in table.groupby(setting_labels(table)):
-        seeds = np.mean([np.array(text.split(), float) for text in folds["accuracies"]], axis=0)
-        each = dict(zip(folds["tested"], (100 * folds["accuracy"]).round(1), strict=True))
-        overall = _percent(seeds.mean(), *interval(seeds))
-        spikes = round(folds["spikes_per_clip"].mean())
-        rows.append({"code": code, "spikes": spikes, "accuracy": overall, **each})
-    return pd.DataFrame(rows)
+    """Means over the speakers, with intervals over them too; and then each speaker's accuracy."""
+    table = table.assign(code=code_names(table))
+    means = spikegpu.mean_over_folds(table)
+    rows = means.assign(
+        spikes=means["spikes_per_clip"].round(),
+        accuracy=_percents(means),
+        lead=_percents(means, "lead"),
+    )
+    speakers = (100 * table.pivot_table("accuracy", "code", "fold")).round(1)
+    return rows[["code", "spikes", "accuracy", "lead", "folds_done"]].join(speakers, on="code")
+
+
+def _stream(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table.assign(accuracy=_percents(table)).drop(columns=["accuracy_low", "accuracy_high"])
+    return rows.round({"spikes_per_word": 0, "spikes_per_idle_second": 0})
+
+
+def _candidates(table: pd.DataFrame) -> pd.DataFrame:
+    """Each setting's accuracy and spikes in each condition, by its mean accuracy."""
+    table = table.assign(code=setting_labels(table), words=condition_names(table))
+    cells = [f"{100 * row.accuracy:.1f}; {row.spikes_per_clip:.0f}" for row in table.itertuples()]
+    rows = table.assign(cell=cells).pivot(index="code", columns="words", values="cell")
+    rows.columns = rows.columns.astype(str)
+    rows["mean"] = (100 * table.groupby("code")["accuracy"].mean()).round(1)
+    return rows.sort_values("mean", ascending=False).reset_index()
 
 
 def _per_second(table: pd.DataFrame) -> pd.DataFrame:
@@ -58,7 +94,15 @@ def _slow_peer(table: pd.DataFrame) -> pd.DataFrame:
     return table.groupby("method", as_index=False)[["n_spikes", "encode_s"]].mean().round(3)
 
 
-_SUMMARIES = {"digits": _digits, "speech": _speech, "lauscher": _slow_peer, "speed": pd.DataFrame}
+_SUMMARIES = {
+    "noise": _in_noise,
+    "digits": _digits,
+    "stream": _stream,
+    "adapting": _candidates,
+    "speech": _speech,
+    "lauscher": _slow_peer,
+    "speed": pd.DataFrame,
+}
 
 
 def report(stage: str, table: pd.DataFrame) -> str:
@@ -71,6 +115,8 @@ def draw(tables: dict[str, pd.DataFrame], folder: Path) -> None:
         figure = accuracy_vs_spikes(pd.concat(curves, ignore_index=True))
         figure.suptitle(f"{curves[0]['source'].iloc[0]}: {figure.get_suptitle().lower()}")
         save(figure, folder / "keywords_accuracy")
+    if "noise" in tables:
+        save(noise_figure(tables["noise"]), folder / "keywords_noise")
     if "speech" in tables:
         rows = _per_second(tables["speech"]).dropna(subset="method.rate")
         figure = snr_vs_rate(rows, by="method", x="spikes_per_second", y="estoi")

@@ -16,6 +16,7 @@ class Sources(NamedTuple):
 
     words: Path
     digits: Path | None
+    noise: Path | None  # It holds the folders train and test.
     speech: Path
     synthesised: Path
 
@@ -41,12 +42,17 @@ def find_sources(data: Path | None, out: Path) -> Sources:
     """`data` holds the words, or a folder `speech-commands`. The other sets lie beside them."""
     made = out / "synthesised"
     if data is None:
-        return Sources(write_words(made / "words"), None, write_sentences(made / "sentences"), made)
+        words, speech = write_words(made / "words"), write_sentences(made / "sentences")
+        return Sources(words, None, None, speech, made)
     if not data.is_dir():
         raise spikegpu.InputError(f"there is no folder {data}")
     words = data / "speech-commands" if (data / "speech-commands").is_dir() else data
-    digits, speech = (words.resolve().parent / name for name in ("spoken-digits", "librispeech"))
+    beside = words.resolve().parent
+    digits, noise, speech = (beside / name for name in ("spoken-digits", "noise", "librispeech"))
+    has_noise = (noise / "train").is_dir() and (noise / "test").is_dir()
     if not speech.is_dir():
         print(f"There is no {speech}: intelligibility is measured on synthetic sentences.")
         speech = write_sentences(made / "sentences")
-    return Sources(words, digits if digits.is_dir() else None, speech, made)
+    return Sources(
+        words, digits if digits.is_dir() else None, noise if has_noise else None, speech, made
+    )

@@ -94,7 +94,7 @@ def _common_keys(stage: str, sources: Sources, out: Path) -> dict[str, Any]:
         keys["task.cache"] = out / "cache"
     if sources.noise and stage in TRAINED_IN_NOISE:
         keys["task.train_noise"] = sources.noise / "train"
-    if sources.noise and stage == "noise":
+    if sources.noise and stage in ("noise", "learned"):
         keys["task.test_noise"] = sources.noise / "test"
     return keys
 

@@ -24,7 +24,7 @@ PRIORS = (
     (Penalty(1536, 0.7, is_harmonic=True),),  # Voices.
 )
 # The mix where the held-out spikes say little.
-_USUAL = (0.0, 0.45, 0.0, 0.38, 0.38)
+_USUAL: Sequence[float] = (0.0, 0.45, 0.0, 0.38, 0.38)
 # Spikes come at loud instants, which flatters the prior for clicks. It has to show more.
 _HANDICAPS = (0.15, 0.0, 0.0, 0.0, 0.0)
 # Short windows cannot tell a low note from a rumble, and would invent one below the lowest kernel.
@@ -54,7 +54,7 @@ def _falling(first: float, last: float, steps: int) -> list[float]:
 
 _CUTS = _Cuts(_falling(1.0, 0.08, 9), _falling(0.25, 0.04, 8), _falling(0.12, 0.02, 9))
 # Where values are not exact, a small cut would let the signal fit their errors.
-_ROUNDED_CUTS = _Cuts(_falling(1.0, 0.2, 9), [0.2] * 8, [0.2] * 9)
+_ROUNDED_CUTS = _Cuts(_falling(1.0, 0.12, 9), _falling(0.2, 0.08, 8), [0.08] * 9)
 STEPS = TRIALS * (len(_CUTS.trial) + 1) + len(_CUTS.draft) + len(_CUTS.final)
 ROUNDS = 2  # Of lowering overshoots, after the draft and again at the end.
 
@@ -66,11 +66,14 @@ def refined(system: Measurements, ceilings: Ceilings, *, for_the_ear: bool) -> T
     scale = least.abs().amax(-1, keepdim=True)
     scale = scale.masked_fill(scale < 1e-200, 1)
     system, least = system._scaled(1 / scale[:, 0]), least / scale
-    cuts = _ROUNDED_CUTS if system._noise.any() else _CUTS
+    cuts, usual = _CUTS, _USUAL
+    if system._noise.any():
+        # A prior can amplify the errors of a dense code, so here each must earn all its weight.
+        cuts, usual = _ROUNDED_CUTS, (0.0,) * len(PRIORS)
     mixer, bounds = Mixer(system._bank.sample_rate, least.device), Bounds(system, ceilings, scale)
 
     descents, evidence = _trials(system, least, mixer, cuts.trial)
-    weights = trusted_weights(evidence, *map(evidence.new_tensor, (_USUAL, _HANDICAPS, _LOWEST)))
+    weights = trusted_weights(evidence, *map(evidence.new_tensor, (usual, _HANDICAPS, _LOWEST)))
     if for_the_ear:
         weights = leaning(weights, evidence.new_tensor(_FOR_THE_EAR), evidence)
 

@@ -18,6 +18,8 @@ from .._model.kernels import KernelBank
 from .._model.recipes import bank_from_recipe
 from .._presets.family import Target
 
+# Of a stored state. If the same tensors come to mean another code, raise it and migrate.
+VERSION = 1
 _FINEST = 10**6  # Parts of a sample.
 
 
@@ -42,6 +44,7 @@ class Recipe:
     rate: float | None = None
     snr: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    version: int = VERSION
 
     def text(self) -> str:
         return json.dumps(asdict(self), sort_keys=True, default=lambda number: number.item())

@@ -39,6 +39,11 @@ def _read(recipe: Any) -> dict[str, Any]:
 
 
 def _check_recipe(own: dict[str, Any], given: dict[str, Any]) -> None:
+    if given.get("version") != own["version"]:
+        raise InputError(
+            f"the state is of version {given.get('version')}, and this spikegpu reads version "
+            f"{own['version']}; upgrade spikegpu"
+        )
     differences = [
         "its bank" if name == "bank" else f"{name} ({given.get(name)!r} there, {value!r} here)"
         for name, value in own.items()

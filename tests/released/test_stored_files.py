@@ -70,3 +70,29 @@ def test_files_that_name_their_bank_still_decode_to_their_sound(name):
     """They name their bank and time grid, so a change to either would spoil the sound."""
     spikes = spikegpu.load_spikes(STORED / f"{name}.spikes")
     assert spikegpu.snr_db(chirp(spikes.sample_rate), spikegpu.decode(spikes)) >= NAMED[name]
+
+
+def learned_front_end():
+    front = spikegpu.transforms.SpikeEncoder(1000, adapt=True, learn=True)
+    with torch.no_grad():
+        for number, offsets in enumerate(front.parameters()):
+            offsets += (torch.arange(len(offsets)) - number) / 16
+    return front
+
+
+def test_a_stored_front_end_gives_the_code_that_it_had_learned():
+    front = spikegpu.transforms.SpikeEncoder(1000, adapt=True)
+    audio = torch.sin(torch.arange(1000.0) ** 2 / 700) * torch.linspace(0, 1, 1000)
+    unlearned = front(audio)
+    front.load_state_dict(torch.load(STORED / "v1-front-end.pt", weights_only=True))
+    assert front(audio).equal(learned_front_end()(audio)) and not front(audio).equal(unlearned)
+    step_db = 9 * ((torch.arange(len(front.bank), dtype=torch.float64) - 1) / 16).exp()
+    torch.testing.assert_close(front.threshold.step_db, step_db)
+
+
+def test_a_front_end_of_a_later_version_is_refused():
+    state = torch.load(STORED / "v1-front-end.pt", weights_only=True)
+    text = bytes(state["recipe"].tolist()).replace(b'"version": 1', b'"version": 2')
+    state["recipe"] = torch.tensor(list(text), dtype=torch.uint8)
+    with pytest.raises(spikegpu.InputError, match="version 2.*upgrade"):
+        learned_front_end().load_state_dict(state)

@@ -16,11 +16,12 @@ from ._front.choosing import choose_code
 from ._front.encoding import BatchCode
 from ._front.inputs import as_rows
 from ._front.recipe import count_bins, read_recipe
-from ._front.settings import as_threshold, bin_model, moved, settled
+from ._front.settings import as_threshold, bin_model, in_proportion_to, moved, settled
 from ._front.state import check_state
 from ._model.kernels import KernelBank
 from ._model.spikes import Spikes
 from ._model.threshold import Rule
+from ._presets.background import largest_samples
 
 __all__ = ["SpikeEncoder"]
 
@@ -199,7 +200,7 @@ class SpikeEncoder(torch.nn.Module):
         wanted = torch.is_grad_enabled() and (rows.requires_grad or offsets.requires_grad)
         heard = rows if self._has_gradients else rows.detach()
         state = self._text, self.taps.to(rows.device), settings, offsets.detach()
-        counts, table, heights, _, background, _ = operators.encode(
+        counts, table, heights, _, background, places = operators.encode(
             heard, sizes, *state, self._kernels, wanted
         )
         if not (wanted and self._has_gradients):
@@ -208,8 +209,10 @@ class SpikeEncoder(torch.nn.Module):
         if self._is_levelled:
             # The baseline is in proportion to the clip's peak, so it shares that peak's gradient.
             peak = self._without_padding(heights, sizes).amax((1, 2))
-            level = peak.clamp(min=1e-300).log()[:, None]
-            table = torch.cat([table[:1] * (level - level.detach()).exp(), table[1:]])
+            table = torch.cat([table[:1] * in_proportion_to(peak), table[1:]])
+        if self._adapts and rows.requires_grad:
+            largest = in_proportion_to(largest_samples(rows, self.sample_rate))
+            background = torch.where(places == 0, background * largest, background)
         if self._adapts:
             table = settled(table, background)
         model = bin_model(self._rule, table, self.bin_seconds)

@@ -44,6 +44,12 @@ def settled(table: Tensor, background: Tensor) -> Tensor:
     return torch.cat([table[:5], starting_load(background, *table[:5].unbind())[None]])
 
 
+def in_proportion_to(sizes: Tensor) -> Tensor:
+    """Ones [rows, 1], which give what they multiply the gradient of a share of these sizes."""
+    levels = sizes.clamp(min=1e-300).log()[:, None]
+    return (levels - levels.detach()).exp()
+
+
 def as_threshold(rule: str, table: Tensor) -> Rule:
     """Settings that all rows or all kernels share are given once, which keeps files small."""
     values = []

@@ -16,6 +16,9 @@ from .._model.kernels import KernelBank
 SEARCHED_SECONDS = 3.0
 _FRAME_SECONDS = 0.01
 _STRETCH_FRAMES = 10
+# A clip with less sound than this may be all word. Its background is then taken to lie at least so
+# far under its largest sample. That depth was chosen on validation words that were trimmed.
+_FRAMES_TO_TRUST, _DEPTH_DB = 70, 45.0
 _VALUES_AT_ONCE = {"cpu": 2**16}  # Few enough to stay in the cache as float64.
 
 
@@ -23,12 +26,18 @@ class Background(NamedTuple):
     """Each unit's peak response to the background, and the sample at which it lies."""
 
     peaks: Tensor  # float64 [rows, kernels]
-    places: Tensor  # int64 [rows, kernels]
+    # int64 [rows, kernels]. It is 0 for a peak that was held down, and no kernel responds there.
+    places: Tensor
 
 
 def searched_samples(sample_rate: int) -> int:
     """How much of the start of a clip `background_peaks` reads."""
     return _frame(sample_rate) * round(SEARCHED_SECONDS / _FRAME_SECONDS)
+
+
+def largest_samples(audio: Tensor, sample_rate: int) -> Tensor:
+    """The size to which a short row's peaks are held in proportion: float64 [rows]."""
+    return audio[:, : searched_samples(sample_rate)].abs().amax(1).double()
 
 
 def background_peaks(
@@ -38,7 +47,8 @@ def background_peaks(
 
     The stretch is the 100 ms with the least energy in the row's first 3 s. Zeros before and after
     the sound count as padding, and not as a silent background. A row with less than 100 ms of
-    sound has no background to measure, and gets zeros. No gradient reaches the audio.
+    sound has no background to measure, and gets zeros. A row with less than 0.7 s may have no
+    pause, so its peaks are held 45 dB under its largest sample. No gradient reaches the audio.
 
     Args:
         audio: [rows, samples], of any float type.
@@ -59,14 +69,19 @@ def find_background(
         audio = audio.masked_fill(torch.arange(audio.shape[1], device=audio.device) >= ends, 0)
     if missing := max(stretch - audio.shape[1], -audio.shape[1] % frame):
         audio = torch.nn.functional.pad(audio, (0, missing))
-    first_frame, has_stretch = _quietest(audio.unflatten(1, (-1, frame)))
+    energies, is_inside = _energies(audio.unflatten(1, (-1, frame)))
+    stretches = energies.masked_fill(~is_inside, torch.inf).unfold(1, _STRETCH_FRAMES, 1)
+    least, first_frame = stretches.sum(2).min(1)
     # The first sample is held before the clip begins, so that an offset does not make a click.
     places = frame * first_frame[:, None] + torch.arange(-lead, stretch, device=audio.device)
     excerpts = audio.gather(1, places.clamp_(min=0))
     excerpts = excerpts.to(torch.promote_types(audio.dtype, torch.float32))
     found = find_peaks(excerpts, bank, first_frame.new_tensor([lead, lead + stretch]))
-    peaks = found.heights[..., 0] * has_stretch[:, None]
-    return Background(peaks, places.gather(1, found.places[..., 0]))
+    peaks = found.heights[..., 0] * least.isfinite()[:, None]
+    highest = largest_samples(audio, bank.sample_rate) * 10 ** (-_DEPTH_DB / 20)
+    highest = highest.masked_fill(is_inside.sum(1) >= _FRAMES_TO_TRUST, torch.inf)[:, None]
+    places = places.gather(1, found.places[..., 0]).masked_fill(peaks > highest, 0)
+    return Background(peaks.minimum(highest), places)
 
 
 def starting_load(
@@ -96,13 +111,11 @@ def _frame(sample_rate: int) -> int:
     return max(1, round(_FRAME_SECONDS * sample_rate))
 
 
-def _quietest(frames: Tensor) -> tuple[Tensor, Tensor]:
-    """The first frame of each row's quietest stretch, and whether the row has such a stretch."""
+def _energies(frames: Tensor) -> tuple[Tensor, Tensor]:
+    """Each frame's energy, and whether it lies between the row's first and last sound."""
     at_once = _VALUES_AT_ONCE.get(frames.device.type, frames.numel())
     parts = frames.split(max(1, at_once // frames[0].numel()))
     energies = torch.cat([torch.linalg.vector_norm(p.double(), dim=2) for p in parts]).square()
     has_sound = energies > 0
     is_inside = (has_sound.cumsum(1) > 0) & (has_sound.flip(1).cumsum(1).flip(1) > 0)
-    energies = energies.masked_fill(~is_inside, torch.inf)
-    least, first_frame = energies.unfold(1, _STRETCH_FRAMES, 1).sum(2).min(1)
-    return first_frame, least.isfinite()
+    return energies, is_inside

@@ -21,7 +21,9 @@ CODES = {
 
 @pytest.mark.parametrize("code", CODES)
 def test_gradients_match_finite_differences_over_many_clips(code):
-    front, audio = SpikeEncoder(RATE, learn=True, **CODES[code]), words(48).requires_grad_()
+    # Only a clip of 0.7 s or more starts on its own background.
+    audio = words(48, 5600 if code == "adapt" else 2400).requires_grad_()
+    front = SpikeEncoder(RATE, learn=True, **CODES[code])
     front(audio).sum().backward()
     with torch.no_grad():
         for name, offset in front.named_parameters():
@@ -59,7 +61,10 @@ def slow_counts(front, audio):
     table = moved(rule, front.settings[:, None].expand(-1, rows, -1), offsets, RATE)
     if len(offsets) > 3:
         places = find_background(audio, bank).places
-        table = settled(table, responses.gather(2, places[..., None])[..., 0])
+        held = audio.abs().amax(1, keepdim=True) * 10 ** (-45 / 20)
+        peaks = responses.gather(2, places[..., None])[..., 0]
+        assert (places == 0).any() and (places > 0).any()
+        table = settled(table, torch.where(places == 0, held, peaks))
     order = torch.tensor(bank.centres).argsort()
     counts = front(audio).detach()[:, order.argsort()]
     model = bin_model(rule, table, 0.01).flatten(1)
@@ -72,6 +77,8 @@ def test_the_backward_pass_is_autograd_of_the_model(code, backend):
     bank = own_bank() if code == "additive" else spikegpu.gammatone_bank(4, RATE, low=500)
     front = shaken(SpikeEncoder(RATE, learn=True, bank=bank, **CODES[code]))
     audio = words(2, 1600, dtype=torch.float64)
+    if code == "adapt":
+        audio[1, :820] /= 100  # So that one background is measured, and the other is held down.
     audio[:, 0] = 0  # The background's filters hold this sample before the clip begins.
     given = [audio.requires_grad_(), *front.parameters()]
     weights = torch.randn(2, len(bank), 20, generator=torch.Generator().manual_seed(0)).double()

@@ -37,7 +37,18 @@ def slow_peaks(clip):
     starts = 160 * np.arange(sound[0], sound[-1] - 8)
     start = 2000 + min(starts, key=lambda start: np.square(clip[start : start + 1600]).sum())
     held = np.concatenate([np.full(2000, clip[0]), clip, np.zeros(160)])
-    return np.array([np.convolve(held, taps)[start : start + 1600].max() for taps in BANK.kernels])
+    peaks = np.array([np.convolve(held, taps)[start : start + 1600].max() for taps in BANK.kernels])
+    is_short = sound[-1] - sound[0] + 1 < 70
+    return peaks.clip(None, abs(clip).max() * 10 ** (-45 / 20)) if is_short else peaks
+
+
+def test_a_word_that_is_trimmed_is_not_taken_for_its_own_background():
+    whole, trimmed = (
+        spikegpu.encode_preset(clip, RATE, preset="cochlea", adapt=True)
+        for clip in (word(), word()[4000:-4000])
+    )
+    during = ((whole.times > 0.25) & (whole.times < 0.75)).sum()
+    assert len(trimmed) > 0.7 * during
 
 
 @pytest.mark.parametrize("kind", [torch.float64, torch.float16])

@@ -22,6 +22,9 @@ def test_the_committed_tables_give_the_pages_accuracies(run, tmp_path):
     page = (ROOT / "docs" / "results" / "keywords.md").read_text(encoding="utf-8").replace("**", "")
     stated = re.findall(r"\d+\.\d \(\d+\.\d to \d+\.\d\)", page)
     assert len(stated) > 10 and [each for each in stated if each not in text] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").replace("%", "")
+    headline = re.findall(r"\d+\.\d \(\d+\.\d to \d+\.\d\)", readme)
+    assert len(headline) > 3 and set(headline) <= set(stated)
     drawn = {path.name for path in tmp_path.iterdir()}
     assert drawn == {path.name for path in (ROOT / "docs" / "figures").glob("keywords_*")}
 

@@ -9,6 +9,7 @@ import torch
 
 import spikegpu
 from spikegpu._backends import backend, scan_for
+from spikegpu._backends.history import LaneHistory
 from spikegpu._backends.lanes import new_lanes
 from spikegpu._backends.peaks import new_peaks
 from spikegpu._backends.primitives import Backend
@@ -70,6 +71,19 @@ def replay(backend, random):
     tables = {k: RULES[k](*SETTINGS[k])._lane_table(3, 3, 1, CPU).flatten(1) for k in RULES}
     lane = 3 * spikes.rows + spikes.kernels
     return [backend.replay(kind, table, lane, spikes.times) for kind, table in tables.items()]
+
+
+@case
+def levels(backend, random):
+    """At a spike on a whole sample, the level is also the replay's."""
+    lane = torch.arange(3).repeat_interleave(40)
+    at = torch.from_numpy(random.integers(1, 30, (3, 40)).cumsum(1)).flatten().double()
+    results = []
+    for kind, rule in RULES.items():
+        table = rule(*SETTINGS[kind])._lane_table(1, 3, 1, CPU).flatten(1)
+        results.append(backend.levels(kind, table, LaneHistory(lane, at), lane, at, at - 0.5))
+        torch.testing.assert_close(results[-1], backend.replay(kind, table, lane, at)[0])
+    return results
 
 
 @case

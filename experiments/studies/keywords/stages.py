@@ -138,8 +138,7 @@ def _with_leads(table: pd.DataFrame, folder: Path) -> pd.DataFrame:
 def _stream(sources: Sources, out: Path) -> pd.DataFrame:
     """It takes the networks of the stage noise, and trains them only if that has not run."""
     assert sources.noise is not None
-    keys = _common_keys("noise", sources, out) | {"experiment": "keywords_noise_cochlea"}
-    keys |= {"task.test_noise": None, "task.noise_db": [], "task.level_db": []}
+    keys = _common_keys("stream", sources, out) | {"experiment": "keywords_stream"}
     trained = spikegpu.sweep(keys, out=out / "sweeps" / "stream")
     return stream_accuracies(sources.words, sources.noise / "test", trained, out / "cache/models")
 

@@ -46,11 +46,11 @@ class _ThresholdOnly(Clips):
 
     @cached_property
     def levels(self) -> Levels:
-        audio = self._responses.audio
+        audio, bank = self._responses.audio, self.bank
         edges = torch.tensor([0, audio.shape[1] + max(self.bank.lengths)], device=self.device)
 
         def peaks() -> Floats:
-            return find_peaks(audio, self.bank, edges).heights.amax((1, 2)).cpu().numpy()
+            return find_peaks(audio, bank, edges).heights.amax((1, 2)).cpu().numpy()
 
         return super().levels._replace(find_peaks=cache(peaks))
 

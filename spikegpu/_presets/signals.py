@@ -70,8 +70,9 @@ class Clips:
 
     @cached_property
     def levels(self) -> Levels:
-        audio, lengths = self._responses.audio, self.lengths
-        peaks = cache(lambda: self._responses.peaks().cpu().numpy())
+        responses, audio, lengths = self._responses, self._responses.audio, self.lengths
+        # Not through `self`: that cycle would hold every batch's responses until a collection.
+        peaks = cache(lambda: responses.peaks().cpu().numpy())
         return Levels(peaks, row_sums(audio**2, lengths), row_sums(audio, lengths), lengths)
 
     def with_bank(self, bank: KernelBank) -> "Clips":

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -182,25 +183,31 @@ def _meet(signal: Signal, family: Family, target: Target) -> Code:
     if target == Target():
         return Code(family, [family.DEFAULT] * rows, [None] * rows)
 
-    def measure(knobs: list[float | None]) -> list[float]:
-        try:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                if target.rate is not None:
-                    counts = sum(piece.counts.cpu().numpy() for piece in family.pieces(knobs))
-                    return list(np.log(counts / np.array(signal.lengths) / target.rate))
-                errors = signal.errors(_within_rate(family.pieces(knobs), signal))
-                return list(10 * np.log10(signal.levels.energies / errors) - target.snr)
-        except CostLimitError:
-            live = [row for row, knob in enumerate(knobs) if knob is not None]
-            results = [math.nan] * rows
-            for row in live if len(live) > 1 else ():
-                results[row] = measure([k if r == row else None for r, k in enumerate(knobs)])[row]
-            return results
-
+    measure = partial(_excesses, signal, family, target)
     knobs = [family.knob(row) if signal.levels.energies[row] else None for row in range(rows)]
     trials = solve(knobs, measure, _SNR_WINDOW if target.rate is None else _RATE_WINDOW)
     best, misses = zip(*(_verdict(tried, target, signal.bank) for tried in trials), strict=True)
     return Code(family, list(best), list(misses))
+
+
+def _excesses(
+    signal: Signal, family: Family, target: Target, knobs: list[float | None]
+) -> list[float]:
+    """How far each row's code is past the target; NaN where it costs too much."""
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if target.rate is not None:
+                counts = sum(piece.counts.cpu().numpy() for piece in family.pieces(knobs))
+                return list(np.log(counts / np.array(signal.lengths) / target.rate))
+            errors = signal.errors(_within_rate(family.pieces(knobs), signal))
+            return list(10 * np.log10(signal.levels.energies / errors) - target.snr)
+    except CostLimitError:
+        live = [row for row, knob in enumerate(knobs) if knob is not None]
+        results = [math.nan] * len(knobs)
+        for row in live if len(live) > 1 else ():
+            alone = [knob if other == row else None for other, knob in enumerate(knobs)]
+            results[row] = _excesses(signal, family, target, alone)[row]
+        return results
 
 
 def _within_rate(pieces: Iterator[Spikes], signal: Signal) -> Iterator[Spikes]:

@@ -55,11 +55,7 @@ def encode(
         ((1600, 800), [True, False])
     """
     warn_of_cut_gradient(audio, [threshold])
-    with own_threads():
-        responses = Responses(
-            audio, bank, lengths=lengths, device=device, memory_budget=memory_budget, keep=False
-        )
-        return scan_responses(responses, [threshold], scan=scan, max_rate=max_rate)[0]
+    return _encode_each(audio, bank, [threshold], lengths, device, scan, memory_budget, max_rate)[0]
 
 
 def encode_grid(
@@ -92,11 +88,25 @@ def encode_grid(
         True
     """
     warn_of_cut_gradient(audio, thresholds)
-    with own_threads():
-        responses = Responses(
-            audio, bank, lengths=lengths, device=device, memory_budget=memory_budget, keep=False
-        )
-        return scan_responses(responses, thresholds, scan=scan, max_rate=max_rate)
+    return _encode_each(audio, bank, thresholds, lengths, device, scan, memory_budget, max_rate)
+
+
+@own_threads()
+def _encode_each(
+    audio: Audio,
+    bank: KernelBank,
+    thresholds: Sequence[Rule],
+    lengths: Sequence[int] | Tensor | None,
+    device: Device | None,
+    scan: str,
+    memory_budget: int | None,
+    max_rate: float,
+) -> list[Spikes]:
+    """The callers warn of a cut gradient themselves, so that the warning names the user's line."""
+    responses = Responses(
+        audio, bank, lengths=lengths, device=device, memory_budget=memory_budget, keep=False
+    )
+    return scan_responses(responses, thresholds, scan=scan, max_rate=max_rate)
 
 
 @own_threads()

@@ -102,8 +102,8 @@ def encode_preset(
         adapt: for "cochlea", with no target: thresholds that settle on the background, so that
             noise costs few spikes. Each row starts as if its quietest 100 ms, within its first
             3 s, had been going on for long. Zeros at its ends count as padding, and a row with
-            less than 100 ms of sound starts from rest. A tightly trimmed clip has no pause, so a
-            part of its sound is taken for background; there the default may be more accurate.
+            less than 100 ms of sound starts from rest. A row with less than 0.7 s may have no
+            pause, so its background is taken to lie at least 45 dB under its largest sample.
         floor_db, step_db, leak, slow_share, slow_leak: for "cochlea", with no target: as for
             `cochlea`. Each replaces the preset's own value, with `adapt` or without.
 

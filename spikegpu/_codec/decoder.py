@@ -196,7 +196,7 @@ def _project_windows(
 
 def _audio(spikes: Spikes, atoms: Atoms, coefficients: Tensor, start: int) -> Tensor:
     lengths = [length - start for length in spikes.lengths]
-    shifted = replace(atoms, sample=atoms.sample - start)
+    shifted = replace(atoms, sample=atoms.sample - start) if start else atoms
     audio = synthesise(spikes.bank, shifted, coefficients, len(lengths), max(lengths))
     if min(lengths) < max(lengths):
         audio.masked_fill_(past_the_end(lengths, audio.shape[1], audio.device), 0)

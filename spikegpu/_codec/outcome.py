@@ -59,8 +59,10 @@ def suspects(
     """Whether each row looks blown up."""
     terms = (values * values, coefficients * coefficients, coefficients * values)
     sums = [values.new_zeros(len(audio)).scatter_add_(0, row, term) for term in terms]
-    energies = torch.linalg.vecdot(audio, audio)
-    measured, size, objective, energy = torch.stack([*sums, energies]).cpu().numpy()
+    norms = torch.linalg.vector_norm(audio, dim=1)
+    measured, size, objective, norm = torch.stack([*sums, norms]).cpu().numpy()
     penalty = np.where(ridges <= 1e-9, ridges * size, 0)
-    is_sound = (energy <= _SUSPECT_GAIN * measured) & (penalty <= _SUSPECT_PENALTY * abs(objective))
+    is_sound = (norm * norm <= _SUSPECT_GAIN * measured) & (
+        penalty <= _SUSPECT_PENALTY * abs(objective)
+    )
     return (~is_sound).tolist()

@@ -127,6 +127,8 @@ def solve_spans(
             continue
         factors += solution.factors
         failed = np.bincount(todo.row[solution.failed], minlength=rows) > 0
+        if tried.all() and not failed.any():
+            return FittedCoefficients(solution.coefficients, ridges, errors), factors
         is_solved = torch.as_tensor(tried & ~failed, device=values.device).take(atoms.row)
         coefficients = torch.where(is_solved, solution.coefficients, coefficients)
         again = failed & (ridges < MAX_RIDGE)

@@ -1,5 +1,6 @@
-"""Short names for the types of NumPy arrays, and users' arrays as tensors."""
+"""Short names for the types of NumPy arrays, and conversions between arrays and tensors."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,3 +28,18 @@ def as_numbers(name: str, given: Any) -> Tensor:
         raise InputError(f"{name} must be real, got {given.dtype}")
     tensor: Tensor = given
     return tensor
+
+
+def quickest(tensor: Tensor) -> Any:
+    """The tensor itself, or on a CPU its NumPy view, whose small operations take far less time.
+
+    It is for bookkeeping that both libraries spell alike. No gradient flows through it.
+    """
+    return tensor.detach().numpy() if tensor.is_cpu else tensor.detach()
+
+
+def on_host(parts: Sequence[Any]) -> NDArray[Any]:
+    """Results of one shape from `quickest` values, stacked, in one transfer from their device."""
+    if isinstance(parts[0], Tensor):
+        return torch.stack(list(parts)).cpu().numpy()
+    return np.array(parts)

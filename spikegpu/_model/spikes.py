@@ -9,7 +9,7 @@ from torch import Tensor
 
 from .._checks import whole
 from .._errors import InputError
-from .arrays import as_numbers
+from .arrays import as_numbers, on_host, quickest
 from .kernels import KernelBank
 from .threshold import Rule, UnknownRule
 
@@ -157,8 +157,9 @@ class Spikes:
 
     def _order(self) -> Tensor | None:
         """The indexes that sort the spikes by row and time; None if they are sorted."""
-        step = self.rows.diff()
-        if not ((step < 0) | ((step == 0) & (self.times.diff() < 0))).any():
+        rows, times = quickest(self.rows), quickest(self.times)
+        step = rows[1:] - rows[:-1]
+        if not ((step < 0) | ((step == 0) & (times[1:] < times[:-1]))).any():
             return None
         order = self.times.argsort(stable=True)
         return order[self.rows[order].argsort(stable=True)]
@@ -180,9 +181,9 @@ class Spikes:
         )
         if len(self) == 0:
             return
-        ends = [end for part in (self.times, self.kernels, self.rows) for end in part.aminmax()]
-        ranges = torch.stack(ends).view(3, 2).tolist()
-        for (low, high), (least, most, message) in zip(ranges, limits, strict=True):
+        parts = map(quickest, (self.times, self.kernels, self.rows))
+        ranges = on_host([end for part in parts for end in (part.min(), part.max())]).reshape(3, 2)
+        for (low, high), (least, most, message) in zip(ranges.tolist(), limits, strict=True):
             if not least <= low <= high <= most:
                 raise InputError(f"spike {message}")
 

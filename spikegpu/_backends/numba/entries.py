@@ -12,6 +12,7 @@ from .simd import (
     LANES,
     Pointer,
     at,
+    gather,
     gather_triples,
     load,
     splat,
@@ -49,25 +50,26 @@ def describe(out: Pointer, members: Pointer, rows: int, atoms: Any, table: Any) 
 
 
 @compiled()
-def add_skyline(panel: Pointer, rows: int, depth: int, members: Pointer, skyline: Any) -> None:
+def add_skyline(
+    panel: Pointer, rows: int, depth: int, members: Pointer, skyline: Any, scratch: Pointer
+) -> None:
     """`add_gram` for entries that are already in a `Skyline`."""
-    values, diagonals = at(skyline[0], 0), at(skyline[1], 0)
-    is_run = True
-    for k in range(depth):
-        is_run &= members[k] == members[0] + k
+    values, diagonals, zero = at(skyline[0], 0), at(skyline[1], 0), splat(0.0)
+    # Each row's atom, where its entry with atom 0 would lie, and the first atom that it overlaps.
+    atoms, origins, earliest = scratch, at(scratch, rows), at(scratch, 2 * rows)
     for i in range(rows):
-        atom, out = members[i], at(panel, panel_index(i, 0, depth))
-        if is_run and atom >= members[0] + depth:
-            # The usual case: a later atom, whose entries with the pivots lie side by side.
-            place = diagonals[atom] - atom + members[0]
-            for k in range(max(0, diagonals[atom - 1] + 1 - place), depth):
-                out[k * LANES] += values[place + k]
-            continue
-        for k in range(min(depth, (i | (LANES - 1)) + 1) if atom >= 0 else 0):
-            late, early = max(atom, members[k]), min(atom, members[k])
-            place = diagonals[late] - late + early
-            if early >= 0 and (late == 0 or place > diagonals[late - 1]):
-                out[k * LANES] += values[place]
+        atom = max(members[i], 0)
+        atoms[i], origins[i] = members[i], diagonals[atom] - atom
+        earliest[i] = max(0, atom + 1 - diagonals[atom] + diagonals[atom - 1]) if atom else 0
+    for i in range(0, rows, LANES):
+        a, origin, first = load(atoms, i), load(origins, i), load(earliest, i)
+        out = at(panel, i * depth)
+        for k in range(min(depth, i + LANES)):
+            b = splat(atoms[k])
+            place = where_less(a, b, splat(origins[k]) + a, origin + b)
+            margin = where_less(a, b, a - splat(earliest[k]), b - first)
+            entry = gather(values, where_less(margin, zero, zero, place))
+            store(out, k * LANES, load(out, k * LANES) + where_less(margin, zero, zero, entry))
 
 
 @compiled()

@@ -43,7 +43,7 @@ def eliminate(
             describe(described, members, rows, atoms, table)
             add_gram(panel, rows, depth, described, at(table[0], 0), at(plan.indexes, 0))
         else:
-            add_skyline(panel, rows, depth, members, table)
+            add_skyline(panel, rows, depth, members, table, described)
         if not factor_panel(panel, rows, depth, at(plan.pivots, step * depth)):
             return False
         forward_panel(panel, rows, depth, members, at(plan.values, 1), described)

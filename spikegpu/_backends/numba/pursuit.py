@@ -27,6 +27,7 @@ from ..pursuit import (
 from ..threads import own_threads, run_tasks, thread_count
 from .envelopes import bands_of, block_spectra, contenders, new_cells, winners
 from .pairs import place, responses_at, subtract
+from .pieces import uncut
 from .products import skyline
 from .pruning import droppable, independence
 from .simd import aligned
@@ -69,6 +70,7 @@ class _RowPursuit:
         self, bank: KernelBank, audio: Floats, window: AudioPlace, task: PursuitTask
     ) -> None:
         self._taps, self._grid, self._bands = taps_of(bank), grid_of(bank), bands_of(bank)
+        self._pieces = uncut(bank)  # A refit has too few new atoms to gain by cutting.
         self._task, self._origin, grid = task, window.origin, self._grid
         self._zero, self._blocks = grid.lead + window.history, grid.blocks(task.last)
         self._signal = np.zeros(self._zero + self._blocks * grid.stride + grid.size)
@@ -163,7 +165,7 @@ class _RowPursuit:
         sample = whole.astype(np.int64) + self._zero
         atoms = sample, members.time - whole, members.kernel
         first, weights = sample + 2 - taps.lengths[members.kernel], members.value
-        self._gram = skyline(taps, atoms, first, (*self._gram, places))
+        self._gram = skyline(self._pieces, atoms, first, (*self._gram, places))
         if len(first):
             ridge, heights = np.full(len(first), RIDGE), later_and_begun(np.sort(first), sample)
             solved = solve_span([*atoms, first, members.value, ridge, heights], self._gram, 0, True)

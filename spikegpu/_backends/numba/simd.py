@@ -25,11 +25,12 @@ _CHOSEN = vars(config)["CPU_FEATURES"]
 _FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 # Either way three tiles and their operands just fill the registers (AVX-512; AVX2 or NEON).
 LANES = 8 if "+avx512f" in _FEATURES else 4
+LINE = 8  # The float64 values in a cache line.
+GROUP = 4  # The vectors on the right of `plus_products`.
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
-_CACHE_LINE = 64
 
 
 class _VectorType(types.Type):
@@ -53,8 +54,8 @@ _TILE = types.UniTuple(_VECTOR, LANES)
 
 def aligned(size: int, make: Callable[[int], NDArray[np.float64]] = np.empty) -> NDArray[Any]:
     """A float64 array whose vectors do not straddle cache lines."""
-    array = make(size + _CACHE_LINE // 8)
-    return array[-array.__array_interface__["data"][0] % _CACHE_LINE // 8 :][:size]
+    array = make(size + LINE)
+    return array[-array.__array_interface__["data"][0] // 8 % LINE :][:size]
 
 
 def _emit(result: Any, arguments: tuple[Any, ...], build: Callable[..., Any]) -> Any:
@@ -115,6 +116,19 @@ def load(_: Any, pointer: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, pointer: Any, offset: Any) -> Any:
+    """Ask for this memory to be brought into the cache, without waiting. It need not exist."""
+
+    def build(builder: Any, start: Any, shift: Any) -> None:
+        place = builder.bitcast(builder.gep(start, [shift]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [place, _INT(0), _INT(3), _INT(1)])  # Data, to read and keep.
+
+    return _emit(types.void, (pointer, types.intp), build)
+
+
+@intrinsic
 def store(_: Any, pointer: Any, offset: Any, vector: Any) -> Any:
     def build(builder: Any, start: Any, shift: Any, value: Any) -> None:
         builder.store(value, _place(builder, start, shift), align=8)
@@ -163,6 +177,21 @@ def lanes_at_least(_: Any, a: Any, b: Any) -> Any:
 def lowest_bit(_: Any, bits: Any) -> Any:
     """The place of the lowest bit that is set."""
     return _emit(types.int64, (types.int64,), lambda b, value: b.cttz(value, cgutils.false_bit))
+
+
+@intrinsic
+def gather(_: Any, pointer: Any, places: Any) -> Any:
+    """pointer[places], for a vector of whole numbers."""
+
+    def build(builder: Any, start: Any, where: Any) -> Any:
+        offsets = builder.fptosi(where, ir.VectorType(ir.IntType(64), LANES))
+        vector = _DOUBLES(ir.Undefined)
+        for lane in map(_INT, range(LANES)):
+            place = builder.gep(start, [builder.extract_element(offsets, lane)])
+            vector = builder.insert_element(vector, builder.load(place), lane)
+        return vector
+
+    return _emit(_VECTOR, (pointer, _VECTOR), build)
 
 
 @intrinsic
@@ -245,6 +274,43 @@ def plus_scaled(_: Any, tile: Any, factor: Any, other: Any) -> Any:
         return cgutils.pack_array(builder, [builder.fadd(*pair, flags=_FUSE) for pair in pairs])
 
     return _emit(_TILE, (_TILE, types.float64, _TILE), build)
+
+
+@intrinsic
+def zero_tile(_: Any) -> Any:
+    return _emit(_TILE, (), lambda builder: cgutils.pack_array(builder, [_DOUBLES(None)] * LANES))
+
+
+@intrinsic
+def plus_products(_: Any, tiles: Any, left: Any, right: Any) -> Any:
+    """Row i * GROUP + j of a tuple of tiles, plus vector i at `left` times vector j at `right`."""
+
+    def build(builder: Any, given: Any, ours: Any, theirs: Any) -> Any:
+        def vector(pointer: Any, index: int) -> Any:
+            return builder.load(_place(builder, pointer, _INT(index * LANES)), align=8)
+
+        parts = [cgutils.unpack_tuple(builder, t) for t in cgutils.unpack_tuple(builder, given)]
+        for row in range(len(parts) * LANES):
+            a, b = vector(ours, row // GROUP), vector(theirs, row % GROUP)
+            rows, product = parts[row // LANES], builder.fmul(a, b, flags=_FUSE)
+            rows[row % LANES] = builder.fadd(rows[row % LANES], product, flags=_FUSE)
+        return cgutils.pack_array(builder, [cgutils.pack_array(builder, rows) for rows in parts])
+
+    return _emit(tiles, (tiles, left, right), build)
+
+
+@intrinsic
+def lane_sums(_: Any, tile: Any) -> Any:
+    """Lane i is the sum of row i. Every row is summed in the same order."""
+
+    def build(builder: Any, value: Any) -> Any:
+        rows = cgutils.unpack_tuple(builder, value)
+        for run in (1 << bit for bit in range(LANES.bit_length() - 1)):
+            pairs = zip(rows[::2], rows[1::2], strict=True)
+            rows = [builder.fadd(*_interleave(builder, a, b, run)) for a, b in pairs]
+        return rows[0]
+
+    return _emit(_VECTOR, (_TILE,), build)
 
 
 @intrinsic

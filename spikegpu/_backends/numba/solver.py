@@ -19,8 +19,8 @@ from ..threads import run_tasks, thread_count
 from .entries import host_table
 from .factor import KeptFactors, SpanFactor, factor_span
 from .jit import compiled
+from .pieces import pieces_of
 from .products import skyline
-from .taps import taps_of
 
 _SPANS_AT_ONCE = 256
 # Smaller spans are mostly Python, and threads would only queue for its lock.
@@ -54,12 +54,14 @@ def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solu
     coefficients, pivots, innovations = np.zeros((3, len(atoms)))
     failed, kept = np.zeros(len(spans.row), bool), {}
 
-    @lru_cache(maxsize=threads * (len(np.unique(spans.row)) < len(spans.row)))
     def row_skyline(row: int) -> tuple[int, Floats, Ints]:
-        """The windowed decoder's spans share most of their entries."""
         first, stop = spans.first[spans.row == row].min(), spans.stop[spans.row == row].max()
         *own, begins = (part[first:stop] for part in arrays[:4])
-        return first, *skyline(taps_of(system.bank), tuple(own), begins, threads=spare)
+        return first, *skyline(pieces_of(system.bank), tuple(own), begins, threads=spare)
+
+    if (spans.row[1:] == spans.row[:-1]).any():
+        # The windowed decoder's spans share most of their entries.
+        row_skyline = lru_cache(threads)(row_skyline)
 
     def solve_one(index: int) -> Floats | None:
         first, new, stop = spans.first[index], spans.new[index], spans.stop[index]

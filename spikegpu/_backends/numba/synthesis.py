@@ -9,7 +9,7 @@ from ..._model.atoms import Atoms
 from ..._model.kernels import KernelBank
 from ..threads import run_tasks
 from .jit import compiled
-from .simd import LANES, at, load_tile, plus_scaled, store_tile
+from .simd import LANES, LINE, at, load_tile, plus_scaled, prefetch, store_tile
 from .taps import ReversedTaps, taps_of
 
 _SAMPLES_PER_TASK = 2**14
@@ -33,7 +33,8 @@ def synthesise(bank: KernelBank, atoms: Atoms, weights: Tensor, rows: int, sampl
     def add_stretch(task: int) -> None:
         row, start = task // stretches, task % stretches * _SAMPLES_PER_TASK
         out = audio[row, start : start + _SAMPLES_PER_TASK]
-        first, stop = keys.searchsorted(row * stride + start + np.array([0, len(out) + longest]))
+        key = row * stride + start
+        first, stop = keys.searchsorted((key, key + len(out) + longest)).tolist()
         add_atoms(out, start, taps, *(field[first:stop] for field in fields))
 
     # Each task owns a stretch of the output, so the sums do not depend on the number of threads.
@@ -74,6 +75,8 @@ def add_atoms(
         for j in range(0, 2 * active, 2):
             offset, first, a, b = place[j], place[j + 1], share[j], share[j + 1]
             shape = load_tile(at(values, offset + now), LANES)
+            for ahead in range(-2 * _TILE, -_TILE, LINE):
+                prefetch(values, offset + now + ahead)
             late, early = plus_scaled(late, a, shape), plus_scaled(early, b, shape)
             place[kept], place[kept + 1], share[kept], share[kept + 1] = offset, first, a, b
             kept += 2 * (first < now)

@@ -1,5 +1,7 @@
 """The CPU's skyline of Gram entries, against the plain sum over the atoms' samples."""
 
+import pickle
+
 import numpy as np
 import pytest
 import torch
@@ -66,6 +68,14 @@ def test_cutting_loses_nothing_of_any_kernel(kind, rate):
     kernel, sample = rng.permutation(len(bank)), np.sort(rng.integers(-2000, 2000, len(bank)))
     atoms = Atoms(*map(torch.from_numpy, (sample, rng.random(len(bank)), kernel, 0 * kernel)))
     assert largest_error(bank, atoms) < 2e-14
+
+
+def test_copies_of_a_bank_share_its_pieces():
+    stored = pickle.dumps(bank_from_recipe({"kind": "lean"}, 44100))
+    one, other = pickle.loads(stored), pickle.loads(stored)
+    assert pieces_of(one) is pieces_of(other)
+    assert pieces_of(one) is not pieces_of(bank_from_recipe({"kind": "lean"}, 48000))
+    assert largest_error(other, random_atoms(other, 100, 3000)) < 2e-14
 
 
 @pytest.mark.parametrize("share_known", [0.02, 0.5, 0.98, 1])

@@ -19,6 +19,7 @@ import numpy as np
 from ..._model.arrays import Floats, Ints
 from ..._model.cosines import SCALES
 from ..._model.kernels import KernelBank
+from ..._model.recipes import bank_from_recipe
 from .simd import LANES
 from .taps import taps_of
 
@@ -55,9 +56,16 @@ class _Piece(NamedTuple):
 
 def pieces_of(bank: KernelBank) -> list[Pieces]:
     """The products within each of these add up to those of the whole kernels."""
-    if (bank._recipe or {}).get("kind") in SCALES and bank.sample_rate >= _LEAST_RATE:
-        return bank._cached("pieces", lambda: _cut(bank))
-    return uncut(bank)
+    recipe = bank._recipe or {}
+    if recipe.get("kind") not in SCALES or bank.sample_rate < _LEAST_RATE:
+        return uncut(bank)
+
+    def shared() -> list[Pieces]:
+        """Each unpickled code has its own copy of the bank, and cutting outlasts most decodes."""
+        original = bank_from_recipe(recipe, bank.sample_rate)
+        return original._cached("pieces", lambda: _cut(original))
+
+    return bank._cached("pieces", shared)
 
 
 def uncut(bank: KernelBank) -> list[Pieces]:

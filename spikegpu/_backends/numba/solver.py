@@ -45,6 +45,7 @@ def later_and_begun(begins: Ints, ends: Ints) -> Ints:
 def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solution:
     cpu, atoms = system.values.device, system.atoms
     table = host_table(system.bank) if wants_table(system.bank, system.heights) else None
+    cuts = pieces_of(system.bank) if table is None else []  # Here, or each thread would cut anew.
     fields = (atoms.sample, atoms.fraction, atoms.kernel)
     arrays = [part.contiguous().numpy() for part in (*fields, *system[2:])]
     threads = int(max(1, min(thread_count(), usable_memory(cpu) // spans.memory.max())))
@@ -57,7 +58,7 @@ def solve(system: System, spans: Spans, in_time_order: bool, keep: bool) -> Solu
     def row_skyline(row: int) -> tuple[int, Floats, Ints]:
         first, stop = spans.first[spans.row == row].min(), spans.stop[spans.row == row].max()
         *own, begins = (part[first:stop] for part in arrays[:4])
-        return first, *skyline(pieces_of(system.bank), tuple(own), begins, threads=spare)
+        return first, *skyline(cuts, tuple(own), begins, threads=spare)
 
     if (spans.row[1:] == spans.row[:-1]).any():
         # The windowed decoder's spans share most of their entries.

@@ -162,6 +162,10 @@ class Measurements:
         scaled._values = self._values * gains.take(self._atoms.row)
         return scaled
 
+    def _silenced(self) -> "Measurements":
+        """The system with zeros for values, whose projection keeps what no spike sees."""
+        return self._scaled(self._values.new_zeros(len(self._lengths)))
+
     @property
     def _shape(self) -> tuple[int, ...]:
         rows = (len(self._lengths),) if self._batched else ()

@@ -14,8 +14,11 @@ from spikegpu._backends import torch_only
 from spikegpu._codec.decoder import decode_rows
 from spikegpu._codec.refining import bounding, mixing, stretches
 from spikegpu._codec.refining.ceilings import Ceilings
+from spikegpu._codec.refining.layers import _mean_over_frames
 from spikegpu._codec.refining.lean_codes import lean_rows
+from spikegpu._codec.refining.sampling import white_noise
 from spikegpu._codec.refining.spectrogram import Spectrogram
+from spikegpu._codec.refining.trial import try_priors
 from spikegpu._codec.thresholds import spike_thresholds
 from spikegpu._presets import recording
 
@@ -113,6 +116,48 @@ def test_lowering_the_overshoots_brings_noise_nearer(monkeypatch):
     assert lowered > gain(audio, spikes) + 0.1
 
 
+def test_margins_do_not_spoil_a_signal_that_is_nearly_right():
+    """A few large overshoots at the onset would otherwise set a wide margin for all the others."""
+    time = torch.arange(6000, dtype=torch.float64)
+    note = 0.5 * torch.sin(0.12 * time) + 0.1 * torch.sin(0.36 * time)
+    audio = note * torch.sigmoid((time - 2500) / 150)
+    assert gain(audio, spikegpu.encode_preset(audio, RATE, preset="paper", rate=0.25)) > 10
+
+
+def test_a_sound_is_heard_from_just_before_its_first_spike_until_it_has_rung_out():
+    audio = torch.zeros(1, 30_000, dtype=torch.float64)
+    audio[0, 3000] = 1
+    spikes = spikegpu.encode(audio, small_bank(), THRESHOLD)._sorted()
+    heard = Ceilings(spikes, [(0, 0, 30_000)]).is_heard(30_000)[0].nonzero()[:, 0]
+    first, last = int(heard[0]), int(heard[-1])
+    assert 2600 < first < 3000 and len(heard) == last + 1 - first
+    assert 0.4 < last / RATE - spikes.times[-1] < 0.41
+
+
+def test_steeper_slopes_at_lone_spikes_bring_noise_nearer(monkeypatch):
+    audio = 0.1 * normal(4000)
+    spikes = spikegpu.encode_preset(audio, RATE, preset="paper", rate=0.1)
+    steepened = gain(audio, spikes)
+    monkeypatch.setattr(bounding.Bounds, "steepened", lambda bounds, audio: audio)
+    assert steepened > gain(audio, spikes) + 0.02
+
+
+def test_layers_find_a_tone_and_clicks_together_better_than_one_window_does():
+    audio = clicks() + 0.05 * torch.sin(0.4 * torch.arange(4000, dtype=torch.float64))
+    system = spikegpu.Measurements(spikegpu.encode_preset([audio], RATE, preset="paper", rate=0.1))
+    noise = white_noise(system)
+    trial = try_priors(system, noise - system._silenced().project(noise), 0.0)
+    signals = trial.descent.steps(system, [trial.doubt] * 9)[:, 0]
+    layered, *single = snr_db(audio.expand(4, -1), signals).tolist()
+    assert layered > max(single) + 1
+
+
+def test_the_mean_over_frames_is_the_plain_one():
+    power = normal(2, 30, 3).square().float()
+    padded = torch.nn.functional.pad(power, (0, 0, 4, 4))
+    torch.testing.assert_close(_mean_over_frames(power, 4), padded.unfold(1, 9, 1).mean(-1))
+
+
 def test_kernels_that_were_taken_out_are_not_held_to_be_silent():
     audio = clip("guit_harmonics", 2000, 4000)
     spikes = spikegpu.encode_preset(audio, RATE, preset="paper", rate=0.1)
@@ -120,11 +165,17 @@ def test_kernels_that_were_taken_out_are_not_held_to_be_silent():
 
 
 def test_a_prior_has_no_weight_below_its_lowest_octave():
-    signals = normal(3, 50) + normal(50)
-    evidence = (signals @ signals.T).expand(1, 4, 3, 3, 3)
-    usual, handicaps, lowest = signals.new_tensor([[0.5, 0.5], [0, 0], [1, 0]])
-    is_used = mixing.trusted_weights(evidence, usual, handicaps, lowest)[0, 0] > 0
-    assert is_used.tolist() == [[False, True], [True, True], [True, True]]
+    guesses = normal(4, 500)
+    signals = torch.cat([guesses, guesses.sum(0, keepdim=True)])
+    evidence = (signals @ signals.T).expand(1, 4, 3, 5, 5)
+    is_used = mixing.trusted_weights(evidence, is_rounded=True)[0, 0] > 0
+    assert is_used.tolist() == [[True, True, False, False], [True] * 4, [True] * 4]
+
+
+def test_a_rounded_code_gives_no_weight_to_priors_that_predict_nothing():
+    evidence = torch.eye(5, dtype=torch.float64).expand(1, 4, 3, 5, 5)
+    assert not mixing.trusted_weights(evidence, is_rounded=True).any()
+    assert mixing.trusted_weights(evidence, is_rounded=False).sum(-1).min() > 0.3
 
 
 @pytest.mark.parametrize("compact", [False, True])
@@ -150,7 +201,6 @@ def test_stored_lean_codes_are_told_from_the_others(path):
 
 def test_a_row_has_the_same_bits_alone_and_on_any_number_of_threads(ragged, monkeypatch):
     together = decode(ragged, refine=True)
-    monkeypatch.setattr("spikegpu._codec.refining.holding_out.thread_count", lambda: 3)
     monkeypatch.setattr("spikegpu._backends.threads.thread_count", lambda: 3)
     for row, length in enumerate(ragged.lengths):
         assert torch.equal(decode(ragged.row(row), refine=True), together[row, :length])
@@ -160,7 +210,6 @@ def test_a_row_has_the_same_bits_alone_and_on_any_number_of_threads(ragged, monk
 
 def test_the_callers_torch_modes_change_nothing(ragged, monkeypatch):
     expected = decode(ragged.row(0), refine=True)
-    monkeypatch.setattr("spikegpu._codec.refining.holding_out.thread_count", lambda: 3)
     monkeypatch.setattr("spikegpu._backends.threads.thread_count", lambda: 3)
     with torch.inference_mode(), torch.autocast("cpu"):
         assert torch.equal(decode(ragged.row(0), refine=True), expected)

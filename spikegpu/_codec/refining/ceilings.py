@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import max_pool1d, pad
 
 from ..._backends import backend
 from ..._backends.history import LaneHistory
@@ -18,6 +19,8 @@ from ..._model.spikes import Spikes
 from ..responses import convolve
 
 _BLOCK = 64  # Responses are first compared with the least threshold in so many samples.
+_RAISED = 1.01  # A threshold counts as raised past this factor on its least value.
+_RINGING_SECONDS, _RISING_BLOCKS = 0.4, 4
 
 
 class Overshoots(NamedTuple):
@@ -53,6 +56,21 @@ class Ceilings:
         start = self._starts[lane // len(self._bank)].double()
         times = start + sample, start + until
         return backend(lane.device).levels(self._rule, self._settings, self._history, lane, *times)
+
+    def is_heard(self, samples: int) -> Tensor:
+        """[excerpts, samples]: whether some threshold is above its rest, or lately was.
+
+        A sound rings on after its last spike, but it does not begin long before its first.
+        """
+        floors = self._floors[..., 0]
+        begins = _BLOCK * torch.arange(floors.shape[-1], device=floors.device)
+        is_inside = begins < self._lengths[:, None]
+        rest = floors.where(is_inside[:, None], torch.inf).amin(-1, keepdim=True)
+        is_raised = (floors > _RAISED * rest).any(1) & is_inside
+        ringing = round(_RINGING_SECONDS * self._bank.sample_rate / _BLOCK)
+        padded = pad(is_raised.float(), (ringing, _RISING_BLOCKS))
+        is_heard = max_pool1d(padded, ringing + _RISING_BLOCKS + 1, 1) > 0
+        return is_heard.repeat_interleave(_BLOCK, 1)[:, :samples]
 
     def overshoots(self, audio: Tensor) -> Overshoots:
         """Those of `audio`, which is [excerpts, samples]."""

@@ -10,16 +10,20 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .spectrogram import Spectrogram
+from .priors import PRIORS
+from .spectrogram import Spectrogram, triangles
 
 _WINDOW = 2048
 _LOWEST_OCTAVE = 100.0  # Hz
-_NEIGHBOURS = 0.5  # An octave's evidence counts this much in the next.
-_MEMORY = 2.0  # Frames over which evidence fades by a factor of e.
-_WHOLE = 0.7  # The weight of an octave's evidence from all times, beside that from nearby.
-# The pull towards the usual weights: a constant, and a share of each guess's own energy.
-_PULL = (0.1, 0.15)
-_MOST = 1.25  # The greatest sum of the weights.
+# One frame of one octave holds too few spikes, so it borrows from those around it.
+_MEMORIES = (2.0, 40.0)  # Frames over which evidence fades by a factor of e: nearby, and wide.
+_NEARBY = 0.65  # The weight of nearby evidence, beside the wide.
+_NEIGHBOURS = 0.16  # An octave's evidence counts this much in the next.
+_ALL_OCTAVES = 2.4  # The weight of all octaves' evidence, beside an octave's own.
+# The pull on each weight towards the usual: a constant, and a share of its guess's energy.
+_PULL = (0.25, 0.1)
+_PULL_ON_SUM = 0.7
+_MOST = 1.15  # The greatest sum of the weights.
 _SPARED = 0.35  # The share of its gain that a mix may give up to lean towards other weights.
 _TINY = 1e-30
 
@@ -32,12 +36,10 @@ class Mixer:
         top, bins = spectrogram.rate / 2, spectrogram.hop + 1
         hertz = torch.linspace(0, top, bins, dtype=torch.float32, device=device)
         octave = (hertz / _LOWEST_OCTAVE).clamp(min=1).log2()
-        centres = torch.arange(math.ceil(math.log2(top / _LOWEST_OCTAVE)) + 1, device=device)
-        # [bins, octaves]: triangles that sum to 1.
-        self._bands = (1 - (octave[:, None] - centres).abs()).clamp(min=0)
+        self._bands = triangles(octave, math.log2(top / _LOWEST_OCTAVE)).T.contiguous()
 
     def evidence(self, guesses: Tensor, truth: Tensor) -> Tensor:
-        """From guesses [priors, rows, samples]. The evidence of several trials adds up."""
+        """From guesses [priors, rows, samples]."""
         cells = self._spectrogram.of(torch.cat([guesses, truth[None]]))
         products = [
             (cell.real * cells.real + cell.imag * cells.imag) @ self._bands for cell in cells
@@ -51,28 +53,33 @@ class Mixer:
         return self._spectrogram.audio(cells, corrections.shape[-1])
 
 
-def trusted_weights(evidence: Tensor, usual: Tensor, handicaps: Tensor, lowest: Tensor) -> Tensor:
-    """The non-negative weights that best give the truth, pulled towards the `usual` ones.
+def trusted_weights(evidence: Tensor, is_rounded: bool) -> Tensor:
+    """The non-negative weights that best give the truth, pulled towards the usual ones.
 
-    Args:
-        handicaps: for each prior, a correlation with the truth that does not count.
-        lowest: for each prior, the first octave in which it has any weight.
+    A prior can amplify the errors of rounded times, so there each must earn all its weight.
     """
+    lowest = evidence.new_tensor([prior.first_octave for prior in PRIORS])
     products = _pooled(evidence)
-    products = products / (products[..., -1:, -1:] + _TINY)
     among, gains = products[..., :-1, :-1], products[..., :-1, -1]
     energies = among.diagonal(dim1=-2, dim2=-1) + _TINY
     # The less the best guess leaves unexplained, the less of a correlation can be chance.
     unexplained = (1 - (gains.clamp(min=0) ** 2 / energies).amax(-1, keepdim=True)).clamp(min=1e-3)
-    pull = unexplained * (_PULL[0] + _PULL[1] * energies)
-    gains = gains - handicaps * (energies * unexplained).sqrt() + pull * usual
+    handicaps = evidence.new_tensor([prior.handicap for prior in PRIORS])
+    gains = gains - handicaps * (energies * unexplained).sqrt()
+    pull = torch.diag_embed(unexplained * (_PULL[0] + _PULL[1] * energies))
+    if not is_rounded:
+        if_right, if_wrong = evidence.new_tensor([prior.usual for prior in PRIORS]).T
+        usual = if_right.lerp(if_wrong, unexplained)
+        pull += _PULL_ON_SUM
+        gains = gains + (pull @ usual[..., None])[..., 0]
     is_allowed = torch.arange(gains.shape[2], device=gains.device)[:, None] >= lowest
-    weights = _non_negative_solution(among + torch.diag_embed(pull), gains, is_allowed)
+    weights = _non_negative_solution(among + pull, gains, is_allowed)
     return weights / (weights.sum(-1, keepdim=True) / _MOST).clamp(min=1)
 
 
-def leaning(weights: Tensor, wanted: Tensor, evidence: Tensor) -> Tensor:
-    """`weights`, moved towards `wanted` as far as each row's gain on the evidence can spare."""
+def leaning(weights: Tensor, evidence: Tensor) -> Tensor:
+    """`weights`, moved towards those for the ear as far as each row's gain can spare."""
+    wanted = evidence.new_tensor([prior.for_the_ear for prior in PRIORS])
     miss, move = pad(weights, (0, 1), value=-1.0), pad(wanted - weights, (0, 1))
 
     def product(left: Tensor, right: Tensor) -> Tensor:
@@ -92,16 +99,21 @@ def leaning(weights: Tensor, wanted: Tensor, evidence: Tensor) -> Tensor:
 
 
 def _pooled(evidence: Tensor) -> Tensor:
-    """One frame of one octave holds too few spikes, so it borrows from those around it."""
+    """The evidence around each frame and octave, scaled so that the truth has an energy of 1."""
     frames = torch.arange(evidence.shape[1], dtype=evidence.dtype, device=evidence.device)
-    fading = torch.exp(-(frames[:, None] - frames).abs() / _MEMORY)
-    nearby = (fading @ evidence.flatten(2)).view_as(evidence)
-    whole = evidence.sum(1, keepdim=True)
-    own = nearby / (nearby[..., -1:, -1:] + _TINY) + _WHOLE * whole / (whole[..., -1:, -1:] + _TINY)
+    apart = (frames[:, None] - frames).abs()
+    nearby, wide = (
+        (torch.exp(-apart / memory) @ evidence.flatten(2)).view_as(evidence) for memory in _MEMORIES
+    )
+    own = _NEARBY * _scaled(nearby) + _scaled(wide)
     pooled = own.clone()
     pooled[:, :, 1:] += _NEIGHBOURS * own[:, :, :-1]
     pooled[:, :, :-1] += _NEIGHBOURS * own[:, :, 1:]
-    return pooled
+    return _scaled(_scaled(pooled) + _ALL_OCTAVES * _scaled(wide.sum(2, keepdim=True)))
+
+
+def _scaled(evidence: Tensor) -> Tensor:
+    return evidence / (evidence[..., -1:, -1:] + _TINY)
 
 
 def _non_negative_solution(matrix: Tensor, gains: Tensor, is_allowed: Tensor) -> Tensor:

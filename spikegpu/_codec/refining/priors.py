@@ -1,117 +1,57 @@
-"""The signal that meets the spikes and has the sparsest spectrograms, for a few window lengths.
+"""The priors' settings. docs/results/refined.md says how they were set."""
 
-The penalty is the sum of the cells' magnitudes, where a cell's magnitude is averaged with its
-neighbours'. It is minimised by ADMM: shrink the spectrograms, project their mean on the spikes, and
-carry what the two disagree on into the next step.
-"""
-
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import torch
-from torch import Tensor
-from torch.nn.functional import avg_pool1d, interpolate
 
-from ..measurements import Measurements
-from .spectrogram import Spectrogram
-
-_RELAXATION = 1.6
-# How much of a cell's power is the mean of its two neighbours, in time and in frequency.
-_TIME_SHARE, _FREQUENCY_SHARE = 0.6, 0.1
-_HARMONIC_SHARE = 0.4  # The weight of the expected harmonics, in a geometric mean.
-_ENVELOPE_HERTZ = 350  # A spectrum's envelope is its mean over this much on either side.
-_MEAN_BINS = 3  # These first bins hold a rectified signal's mean, which is no harmonic.
-_TINY = 1e-30
-
-
-class Penalty(NamedTuple):
-    """One spectrogram that should be sparse. A prior is one or more of these."""
+class LayerSettings(NamedTuple):
+    """One layer's window, and the power to which it raises each clue."""
 
     window: int  # Samples at 44.1 kHz.
-    # At 0.5 the penalty is the magnitude itself. Higher ones spare loud cells more.
-    exponent: float
-    # Whether to spare the cells where a voice or a note should have its harmonics.
-    is_harmonic: bool = False
+    share: float  # Of what the spikes ask for at each step. A prior's shares sum to 1.
+    level: float  # The logarithm of a factor on all its cells.
+    tilt: float  # The frequency in kHz. Long windows suit low frequencies.
+    nearby: float  # The layer's own cells around this one.
+    band: float  # The layer's own mean in this cell's band.
+    whole: float  # The whole signal at this cell.
+    onset: float  # How far this frame stands out from those around it, in all bands.
+    harmonics: float  # How far a harmonic is expected here.
+    # The weights of the earlier and the later frame in `nearby` and `band`.
+    before: float
+    after: float
 
 
-class Descent:
-    """One prior's ADMM on a batch of signals [rows, samples].
+class Prior(NamedTuple):
+    """The belief that a sound is a sum of these layers, each with a sparse spectrogram."""
 
-    Args:
-        doubt: a signal as large as what the spikes leave open, in each row. Cells are shrunk by
-            shares of its largest one, so the number of steps does not depend on the code's SNR.
-    """
-
-    def __init__(
-        self, prior: Sequence[Penalty], sample_rate: int, start: Tensor, doubt: Tensor
-    ) -> None:
-        self._terms = [_Term(penalty, sample_rate, start, doubt) for penalty in prior]
-        self._audio = start
-        self._cut: float | None = None
-
-    def shrunk(self, cut: float) -> Tensor:
-        """The signal to project next."""
-        signals = [term.shrunk(self._audio, self._cut or cut, cut) for term in self._terms]
-        self._cut = cut
-        return signals[0] if len(signals) == 1 else torch.stack(signals).mean(0)
-
-    def take(self, projected: Tensor) -> None:
-        self._audio = projected.float()
-        for term in self._terms:
-            term.state.add_(term.spectrogram.of(self._audio), alpha=_RELAXATION)
+    layers: tuple[LayerSettings, ...]
+    steepness: float  # How sharply it tells loud cells from faint ones.
+    # The power of one more clue: how little of a cell the spikes see. It is louder than it looks.
+    hidden: float
+    last_floor: float  # The logarithm of its last floor over its doubt.
+    # Its usual weight in the mix, if the priors predict the held-out spikes fully or not at all.
+    usual: tuple[float, float]
+    for_the_ear: float = 0.0  # The weight towards which a mix for the ear leans.
+    handicap: float = 0.0  # A correlation with the held-out spikes that does not count.
+    first_octave: int = 0  # Short windows would invent a rumble, so they have no say below this.
 
 
-class _Term:
-    """One penalty's part of a descent."""
+# The columns are window, share, level, tilt, nearby, band, whole, onset, harmonics, before, after.
+_ANY_SOUND = (
+    LayerSettings(32, 0.06, 0.4, 0.35, 0.6, 0.3, 0.35, 0.7, 0.0, 0.45, 0.1),
+    LayerSettings(256, 0.12, 0.2, 0.2, 0.1, 1.0, 0.35, 0.5, 0.0, 0.45, 0.3),
+    LayerSettings(1024, 0.25, -0.8, -0.2, 0.6, 0.65, 0.3, -0.15, 0.25, 0.35, 0.25),
+    LayerSettings(4096, 0.24, -2.1, -0.9, 0.6, 0.3, 0.8, 0.25, 0.25, 0.1, 0.05),
+    LayerSettings(16384, 0.33, -1.3, -0.55, 0.85, 0.3, 0.15, 0.25, 0.0, 0.45, 0.45),
+)
+_BURSTS = (LayerSettings(512, 1, -3.6, -0.7, 0.55, 1.05, 0.0, 0.5, 0.0, 0.45, 0.2),)
+_TONES = (LayerSettings(8192, 1, -1.1, -0.15, 1.0, 0.15, 0.0, 0.0, 0.25, 0.3, 0.25),)
+_CLICKS = (LayerSettings(16, 1, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.3, 0.3),)
 
-    def __init__(self, penalty: Penalty, sample_rate: int, start: Tensor, doubt: Tensor) -> None:
-        self._penalty = penalty
-        self.spectrogram = Spectrogram(penalty.window, sample_rate, start.device)
-        self._peak = _smoothed(self.spectrogram.of(doubt)).amax((-2, -1), keepdim=True) + _TINY
-        self.state = self.spectrogram.of(start)
-
-    def shrunk(self, audio: Tensor, last_cut: float, cut: float) -> Tensor:
-        power, exponent = _smoothed(self.state), self._penalty.exponent
-        if self._penalty.is_harmonic:
-            power = self._with_harmonics(power, audio)
-        power.div_(self._peak * last_cut**2).clamp_(min=1)
-        taken = power.rsqrt_() if exponent == 0.5 else power.log_().mul_(-exponent).exp_()
-        # The carried disagreement is in units of the cut, which changes.
-        carried = taken * (cut / last_cut)
-        kept, cells = taken.neg_().add_(1), torch.view_as_real(self.state)
-        shrunk = torch.view_as_complex(cells * (kept - carried)[..., None])
-        cells.mul_(carried.add_(kept, alpha=1 - _RELAXATION)[..., None])
-        return self.spectrogram.audio(shrunk, audio.shape[-1])
-
-    def _with_harmonics(self, power: Tensor, audio: Tensor) -> Tensor:
-        """The spikes fix the low harmonics. Rectifying those gives the places of the high ones."""
-        comb = _blurred(_power(self.spectrogram.of(audio.abs())), _TIME_SHARE / 2, -2).add_(_TINY)
-        comb[..., :_MEAN_BINS] = comb[..., _MEAN_BINS, None]
-        reach = max(1, round(_ENVELOPE_HERTZ * 2 * self.spectrogram.hop / self.spectrogram.rate))
-        own, combs = (avg_pool1d(p, 2 * reach + 1, reach, reach) for p in (power.add_(_TINY), comb))
-        gain = interpolate((own / combs).log_(), power.shape[-1], mode="linear", align_corners=True)
-        return power.log_().lerp_(comb.log_().add_(gain), _HARMONIC_SHARE).exp_()
-
-
-def descend(system: Measurements, descents: Sequence[Descent], cuts: Sequence[float]) -> Tensor:
-    """Take a step for each cut, with one projection for all priors: [priors, rows, samples]."""
-    for cut in cuts:
-        projected = system.project(torch.stack([descent.shrunk(cut) for descent in descents]))
-        for descent, audio in zip(descents, projected, strict=True):
-            descent.take(audio)
-    return projected
-
-
-def _power(cells: Tensor) -> Tensor:
-    return torch.addcmul(cells.real.square(), cells.imag, cells.imag)
-
-
-def _smoothed(cells: Tensor) -> Tensor:
-    return _blurred(_blurred(_power(cells), _TIME_SHARE, -2), _FREQUENCY_SHARE, -1)
-
-
-def _blurred(power: Tensor, share: float, axis: int) -> Tensor:
-    blurred, inner = power * (1 - share), power.shape[axis] - 1
-    blurred.narrow(axis, 1, inner).add_(power.narrow(axis, 0, inner), alpha=share / 2)
-    blurred.narrow(axis, 0, inner).add_(power.narrow(axis, 1, inner), alpha=share / 2)
-    return blurred
+PRIORS = (
+    # Long windows join a voice's harmonics across the gaps, which is heard more than the SNR shows.
+    Prior(_ANY_SOUND, 0.6, hidden=1.0, last_floor=-0.8, usual=(0.7, 1.0), for_the_ear=0.5),
+    Prior(_TONES, 0.6, hidden=0.65, last_floor=-1.2, usual=(0.25, -0.1), for_the_ear=0.6),
+    Prior(_BURSTS, 0.7, hidden=0.95, last_floor=-3.5, usual=(0.05, 0.65), first_octave=1),
+    # Spikes come at loud instants, which flatters the prior for clicks.
+    Prior(_CLICKS, 0.5, hidden=0.0, last_floor=-4.0, usual=(0, 0), handicap=0.15, first_octave=1),
+)

@@ -1,4 +1,4 @@
-"""A short-time Fourier transform whose inverse is its adjoint."""
+"""A short-time Fourier transform whose inverse is its adjoint, and means over its cells."""
 
 import math
 
@@ -10,6 +10,8 @@ from torch.nn.functional import pad
 _USUAL_RATE = 44_100
 # Slower signals are not sound. They get the windows of this rate, counted in samples.
 _LOWEST_RATE = 8_000
+_BANDS_AN_OCTAVE = 1.5
+_NARROWEST_BAND = 100.0  # Hz; below this, bands are evenly spaced.
 
 
 class Spectrogram:
@@ -17,13 +19,23 @@ class Spectrogram:
 
     Args:
         window: samples at 44.1 kHz.
+
+    Attributes:
+        octaves: [bins], which is 0 at 0 Hz and goes up by about 1 for each octave.
+        from_bands: [bands, bins], which interpolates between the bands' centres.
+        to_bands: [bins, bands], which takes each band's mean. A band with no bin gets zero.
     """
 
     def __init__(self, window: int, sample_rate: int, device: torch.device) -> None:
-        self.rate = max(sample_rate, _LOWEST_RATE)
-        self.hop = _fast_size(window / 2 * self.rate / _USUAL_RATE)
+        self.rate = rate = max(sample_rate, _LOWEST_RATE)
+        self.hop = _fast_size(window / 2 * rate / _USUAL_RATE)
         places = torch.arange(2 * self.hop, dtype=torch.float32, device=device)
         self._window = torch.sin((places + 0.5) * (math.pi / (2 * self.hop)))
+        top = rate / 2 / _NARROWEST_BAND
+        self.octaves = (1 + places[: self.hop + 1] * (top / self.hop)).log2()
+        last = math.log2(1 + top) * _BANDS_AN_OCTAVE
+        self.from_bands = triangles(self.octaves * _BANDS_AN_OCTAVE, last)
+        self.to_bands = (self.from_bands / (self.from_bands.sum(1, keepdim=True) + 1e-30)).T
 
     def of(self, audio: Tensor) -> Tensor:
         """[..., samples] to complex [..., frames, bins]."""
@@ -35,6 +47,24 @@ class Spectrogram:
         frames: Tensor = torch.fft.irfft(cells, 2 * self.hop).mul_(self._window)
         added = frames[..., :-1, self.hop :] + frames[..., 1:, : self.hop]
         return added.flatten(-2)[..., :samples]
+
+    def power(self, cells: Tensor) -> Tensor:
+        """Of each cell, scaled so that white noise has its variance in any spectrogram."""
+        return torch.addcmul(cells.real.square(), cells.imag, cells.imag).div_(self.hop)
+
+
+def triangles(places: Tensor, last: float) -> Tensor:
+    """[centres, places], which sums to 1 at each place. The centres are 0, 1, ... past `last`."""
+    centres = torch.arange(math.ceil(last) + 1, device=places.device)
+    return (1 - (places - centres[:, None]).abs()).relu()
+
+
+def blurred(power: Tensor, axis: int, before: float, after: float) -> Tensor:
+    """Each cell's mean with its two neighbours along an axis, which have these weights."""
+    mean, inner = power * (1 - before - after), power.shape[axis] - 1
+    mean.narrow(axis, 1, inner).add_(power.narrow(axis, 0, inner), alpha=before)
+    mean.narrow(axis, 0, inner).add_(power.narrow(axis, 1, inner), alpha=after)
+    return mean
 
 
 def _fast_size(wanted: float) -> int:

@@ -19,13 +19,15 @@ from ..outcome import Decoded, suspects
 from ..skyline import column_heights
 from .bounding import PEAKS_A_SPIKE
 from .ceilings import Ceilings
-from .holding_out import PRIORS, ROUNDS, STEPS, TRIALS, refined
+from .priors import PRIORS
+from .stages import FACTORISATIONS, FILTERINGS, STEPS, refined
 
 _SECONDS, _CONTEXT_SECONDS = 6.0, 0.4
 _SHORTEST = 2**15  # Samples.
-_FLOPS_A_SAMPLE = 150  # Of a step's two transforms and its shrinking.
+_FLOPS_A_SAMPLE = 200  # Of a layer's transforms and its shrinking, in one step.
 _FLOPS_A_RESPONSE = 40  # For each sample of each kernel.
-_BYTES_A_SAMPLE = 200  # For each prior.
+_LAYERS = sum(len(prior.layers) for prior in PRIORS)
+_BYTES_A_SAMPLE = 125  # For each layer.
 _BYTES_A_RESPONSE = 24
 
 
@@ -126,10 +128,10 @@ def _stretches(system: Measurements, counts: list[int], start: int, stop: int) -
     first, device = atoms.first_sample(system._bank), system._device
     heights, taps = column_heights(atoms, first).double(), (atoms.sample - first).double()
     # A factorisation also sums its entries from the atoms' samples.
-    factorising = (TRIALS + 2 + 2 * ROUNDS) * (1 + PEAKS_A_SPIKE) * heights * (heights + taps)
+    factorising = FACTORISATIONS * (1 + PEAKS_A_SPIKE) * heights * (heights + taps)
     flops = factorising + STEPS * len(PRIORS) * (4 * heights + 8 * taps)
-    transforming = STEPS * sum(map(len, PRIORS)) * _FLOPS_A_SAMPLE
-    filtering = 2 * ROUNDS * len(system._bank) * _FLOPS_A_RESPONSE
+    transforming = STEPS * _LAYERS * _FLOPS_A_SAMPLE
+    filtering = FILTERINGS * len(system._bank) * _FLOPS_A_RESPONSE
     stretches, offset = [], 0
     for row, (length, count) in enumerate(zip(system._lengths, counts, strict=True)):
         ends = atoms.sample[offset : offset + count]
@@ -145,7 +147,7 @@ def _stretches(system: Measurements, counts: list[int], start: int, stop: int) -
             if len(index):
                 work, entries = torch.stack([flops[index].sum(), heights[index].sum()]).tolist()
                 work += (transforming + filtering) * (high - low)
-                memory = 64 * entries + len(PRIORS) * _BYTES_A_SAMPLE * (high - low)
+                memory = 64 * entries + _LAYERS * _BYTES_A_SAMPLE * (high - low)
                 memory += _BYTES_A_RESPONSE * len(system._bank) * min(high - low, LONGEST_HOP)
                 stretches.append(Stretch(row, begin, end, low, high, index, work, memory))
         offset += count

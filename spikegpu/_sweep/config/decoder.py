@@ -10,7 +10,7 @@ from .schema import Schema, added
 
 DECODERS = ("exact", "windowed", "paper", "thinned", "refined")
 # Raised when a decoder's results change, so that a resumed sweep makes its rows again.
-_VERSIONS = {"refined": 3}
+_VERSIONS = {"refined": 4}
 
 
 @dataclass(frozen=True)

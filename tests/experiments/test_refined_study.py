@@ -18,7 +18,8 @@ def test_the_committed_tables_give_the_pages_figures(run, tmp_path):
     for measure, digits in (("rate 0.08, plain: mean gain, dB", 1), ("mean eSTOI, gain", 3)):
         value = float(re.search(rf"{measure} +(\S+)", text)[1])
         assert f"+{value:.{digits}f} [" in page
-    assert (tmp_path / "refined_snr_vs_rate.png").exists()
+    drawn = {path.name for path in tmp_path.iterdir()}
+    assert drawn == {path.name for path in (ROOT / "docs" / "figures").glob("refined_*")}
 
 
 def test_a_gain_pairs_the_decoders_and_leaves_out_silent_clips():

@@ -1,4 +1,4 @@
-"""The summaries and the figure of experiments/refined.py, from its tables."""
+"""The summaries and the figures of experiments/refined.py, from its tables."""
 
 from pathlib import Path
 
@@ -8,8 +8,10 @@ import pandas as pd
 import spikegpu
 from spikegpu._metrics.curves import rate_for_snr, snr_at_rate
 from spikegpu.figures import snr_vs_rate
+from spikegpu.figures._style import save
 
 from ..paper.claims import Claim, estimate
+from .class_figure import class_figure
 
 HEADLINE_RATE, TARGET_DB, CBPDN_RATE = 0.08, 20.0, 0.05
 # CBPDN takes hours, so its rows are those that experiments/paper.py measured.
@@ -23,7 +25,10 @@ def report(stage: str, table: pd.DataFrame, figures: Path) -> str:
     lines = [f"{len(failed)} of {len(table)} rows failed"]
     if stage == "rates":
         snr_vs_rate(table, figures / "refined_snr_vs_rate", by="decoder", rate=HEADLINE_RATE)
-        lines += [_by_code(table), _by_class(table), _text(_rates_needed(table))]
+        by_clip = gains(table[table["method.rate"] == HEADLINE_RATE])
+        by_clip = by_clip.fillna({"label": "unlabelled"})
+        save(class_figure(by_clip, HEADLINE_RATE), figures / "refined_gain_by_class")
+        lines += [_by_code(table), _by_class(by_clip), _text(_rates_needed(table))]
     elif stage == "speech":
         lines.append(_text(_intelligibility(table)))
     elif stage == "cbpdn":
@@ -55,8 +60,7 @@ def _by_code(table: pd.DataFrame) -> str:
     return _text(claims)
 
 
-def _by_class(table: pd.DataFrame) -> str:
-    rows = gains(table[table["method.rate"] == HEADLINE_RATE]).fillna({"label": "unlabelled"})
+def _by_class(rows: pd.DataFrame) -> str:
     classes = rows.groupby("label").agg(
         clips=("gain", "size"),
         exact=("exact", "median"),

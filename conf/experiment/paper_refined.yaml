@@ -8,4 +8,4 @@ data:
   min_seconds: 2.26757
   limit: 68
 threshold:
-  refractory: [0.09, 0.045, 0.0227, 0.0136, 0.009, 0.0045]
+  refractory: [0.09, 0.045, 0.018, 0.009]

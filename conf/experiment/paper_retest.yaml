@@ -1,13 +1,11 @@
 # @package _global_
 # The paper's threshold under our decoder with a prior, on clips that paper_regrid has not seen.
 defaults:
-  - override /decoder: refined
+  - paper_regrid
+  - _self_
 
 data:
-  samples: 22050
-  min_seconds: 2.26757
-  limit: 30
+  limit: 68
 threshold:
-  refractory: [0.09, 0.045, 0.0227, 0.0113]
-objective:
-  rate: 0.05
+  baseline: 1.05e-3
+  jump: 0.105

@@ -26,14 +26,14 @@ def refined_claims(table: pd.DataFrame, main: pd.DataFrame) -> Iterator[Claim]:
 
 
 def threshold_claims(table: pd.DataFrame) -> Iterator[Claim]:
-    """For each decoder, the best threshold of the table beside the paper's."""
+    """For each decoder, the threshold with the best median gain over the paper's."""
     for decoder, rows in table.groupby("decoding"):
         values = {
             threshold: snr_at_rate(runs, SEARCH_RATE, fill=True)
             for threshold, runs in rows.groupby(["baseline", "jump"])
         }
         paper = values.pop(PAPER_THRESHOLD)
-        (baseline, jump), rival = max(values.items(), key=lambda item: item[1].median())
+        (baseline, jump), rival = max(values.items(), key=lambda item: (item[1] - paper).median())
         name = f"{decoder}, baseline {baseline:g}, jump {jump:g} (the best other)"
         yield estimate(f"{decoder}, paper's threshold: median SNR at rate 0.05, dB", paper)
         yield estimate(f"{name}: the same", rival)

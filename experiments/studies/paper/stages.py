@@ -24,8 +24,6 @@ SIZES: dict[str, dict[str, dict[str, Any]]] = {
     "small": {
         "cbpdn": {"data.limit": 30, "data.samples": 22050},
         "runtime": {"data.limit": 5, "data.seconds": [0.5, 1.5, 2.5, 3.5]},
-        "refined": {"data.limit": 18},
-        "regrid": {"data.limit": 10},
     },
     "bundled": {
         "grid": {"data.limit": 3, "data.samples": 8820},
@@ -40,7 +38,7 @@ SIZES: dict[str, dict[str, dict[str, Any]]] = {
         "comp": {"data.skip": 3, "data.limit": 3, "data.samples": 6615},
         "runtime": {"data.limit": 2, "data.min_seconds": 2, "data.seconds": [0.5, 1, 2]},
         "refined": {"data.skip": 3, "data.samples": 11025},
-        "regrid": {"data.limit": 2, "data.samples": 4410},
+        "regrid": {"data.limit": 2, "data.samples": 4410, "threshold.jump": [0.105, 0.35]},
         "retest": {"data.skip": 3, "data.limit": 3, "data.samples": 4410},
     },
 }

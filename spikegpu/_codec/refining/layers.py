@@ -43,9 +43,11 @@ class Layer:
     def read(self, audio: Tensor) -> None:
         """Take the clues that come from the whole signal, and not from this layer alone."""
         settings, spectrogram = self.settings, self.spectrogram
-        power = spectrogram.power(spectrogram.of(audio))
-        clues = self._fixed_clues.add(self._onsets(power).log_(), alpha=settings.onset)
-        clues.add_(_logarithm(blurred(power, -2, 0.25, 0.25)), alpha=settings.whole)
+        clues = self._fixed_clues.clone()
+        if settings.onset or settings.whole:
+            power = spectrogram.power(spectrogram.of(audio))
+            clues.add_(self._onsets(power).log_(), alpha=settings.onset)
+            clues.add_(_logarithm(blurred(power, -2, 0.25, 0.25)), alpha=settings.whole)
         if settings.harmonics:
             # The spikes fix the low harmonics. Rectifying those gives the places of the high ones.
             comb = blurred(spectrogram.power(spectrogram.of(audio.abs())), -2, 0.25, 0.25)

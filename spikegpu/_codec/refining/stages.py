@@ -18,10 +18,11 @@ _ROUNDS = (1, 1, 3)  # Of lowering overshoots, after the draft and after each re
 # Where values are not exact, a low floor would let the signal fit their errors.
 _ROUNDED_CAUTION = 2.0
 
-STEPS = len(TRIAL_FLOORS) + len(_DRAFT) + 2 * len(_REDRAFT)
+_REDRAFTS = len(_ROUNDS) - 1
+STEPS = len(TRIAL_FLOORS) + len(_DRAFT) + _REDRAFTS * len(_REDRAFT)
 FILTERINGS = sum(_ROUNDS)
-# All the spikes, those of the trial, two redrafts, two steepenings, and the rounds.
-FACTORISATIONS = 6 + sum(_ROUNDS)
+# All the spikes and those of the trial; each redraft and its steepening; and each round.
+FACTORISATIONS = 2 + 2 * _REDRAFTS + sum(_ROUNDS)
 
 
 def refined(system: Measurements, ceilings: Ceilings, *, for_the_ear: bool) -> Tensor:
